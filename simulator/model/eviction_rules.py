@@ -52,6 +52,10 @@ class Rules(NamedTuple):
     """
     prefetch: Callable[[Any, int], None] | None = None
     """Takes the state and a content that is requested soon. It may only `prefetch` memory."""
+    expire: Rule | None = None
+    """This cached content has left without `evict`, and may be offered again. Stop counting it as
+    cached, but keep what you have learned about it.
+    """
 
 
 class CompiledEviction(EvictionPolicy, ABC):
