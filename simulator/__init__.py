@@ -5,9 +5,11 @@ interface. Every other module inside the package is private.
 """
 
 from simulator.api import load_instance, run, write_report
+from simulator.engine.processes.user_process import Process, StationControl
 from simulator.model.collector import Collector, Run
-from simulator.model.eviction_policy import Decisions, EvictionPolicy, EvictionView
-from simulator.model.eviction_rules import CompiledEviction, Request, Rules
+from simulator.model.decisions import Decisions
+from simulator.model.eviction_policy import CompiledEviction, EvictionPolicy, EvictionView
+from simulator.model.eviction_rules import Request, Rules
 from simulator.model.generator import WorkloadGenerator
 from simulator.model.instance import Costs, Instance
 from simulator.model.joint_policies import JointPlanner, JointSlotPolicy, NetworkPlan, NetworkView
@@ -44,6 +46,7 @@ __all__ = [
     "Plan",
     "Planner",
     "PolicyError",
+    "Process",
     "Request",
     "Requests",
     "Results",
@@ -53,6 +56,7 @@ __all__ = [
     "Simulation",
     "SlotPolicy",
     "SlotView",
+    "StationControl",
     "TraceFormat",
     "Workload",
     "WorkloadGenerator",

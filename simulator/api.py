@@ -56,13 +56,14 @@ def run(
     execution = Execution(jobs, scheduler, loaded.run_time_limit, files)
     if out is None:
         unstored: dict[str, bytes] = {}
-        tables = run_study(design, None, execution, unstored=unstored)
+        tables, engine = run_study(design, None, execution, unstored=unstored)
         results = Results(tables, unstored.get)
     else:
         with study_folder(Path(out), loaded.name, design.manifest, mode, tell) as store:
-            tables = run_study(design, store, execution)
+            tables, engine = run_study(design, store, execution)
         results = Results(tables, Store(Path(out).absolute()).attached)
     results.results.attrs.update(notes=design.manifest["notes"], warnings=study_warnings(tables))
+    results.results.attrs["engine"] = engine
     return results if whole or files else results.results
 
 

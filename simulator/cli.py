@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from simulator.api import first_instance, tell
@@ -27,11 +27,9 @@ from simulator.scenario.loading import Scenario, load_scenario
 from simulator.scenario.named_classes import POLICIES, policy_kind
 from simulator.scenario.plugins import find_plugin
 from simulator.scenario.toml_file import parse_assignment
-from simulator.study.compiling_ahead import compiling_ahead
 from simulator.study.job_list import design_study
 from simulator.study.running import Execution, run_study
 from simulator.study.size_unit import sizes_are_bytes
-from simulator.support import tiny_work
 from simulator.support.compiling import thread_count
 from simulator.support.errors import InputError
 from simulator.support.file_faults import explain
@@ -110,7 +108,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if getattr(sys, name) is None:  # closed; in this order, each gets its own number back
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
     arguments = build_parser().parse_args(argv)
-    arguments.own_process = tiny_work.allowed = argv is None
+    arguments.own_process = argv is None
     arguments.status_so_far = INTERRUPTED if _is_study(arguments) else DONE
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -170,20 +168,17 @@ def _act(arguments: argparse.Namespace) -> int:
     else:
         scenario = load_scenario(arguments.scenario, dict(map(parse_assignment, arguments.set)))
         if _is_study(arguments):
-            cores_are_idle = arguments.jobs == 1 and not arguments.scheduler
-            settings = [point.setting for point in scenario.sweep.points[:2]]
-            with compiling_ahead(settings, arguments.own_process and cores_are_idle) as after_run:
-                return _run(scenario, arguments, after_run)
+            return _run(scenario, arguments)
         _describe(scenario, arguments)
     return DONE
 
 
-def _run(scenario: Scenario, arguments: argparse.Namespace, after_run: Callable[[], object]) -> int:
+def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:
     mode = folder_mode(arguments.overwrite, arguments.extend)
     if arguments.plot and arguments.no_report:
         raise InputError("--plot adds to the report, which --no-report skips. Leave one out.")
     _check_sized(arguments, scenario.sweep.keys)
-    if not any(point.resolved["collectors"] for point in scenario.sweep.points):
+    if not any(p.setting.collectors or p.setting.processes for p in scenario.sweep.points):
         check_columns(arguments.plot)
     design = design_study(scenario, hashing=True)
     events = {"csv": [EVENTS_CSV], "parquet": [EVENTS_PARQUET], None: []}
@@ -194,16 +189,15 @@ def _run(scenario: Scenario, arguments: argparse.Namespace, after_run: Callable[
         scenario.run_time_limit,
         files,
         arguments.own_process,
-        after_run,
     )
     manifest = design.manifest
     with study_folder(arguments.out, scenario.name, manifest, mode, tell) as store:
         notes = manifest["notes"]
         # Warnings come again below the results, but a long study should not have to end first.
         print(scenario.title, *note_lines(notes), *warning_lines(notes), "", sep="\n", flush=True)
-        tables = run_study(design, store, execution, tell)
+        tables, engine = run_study(design, store, execution, tell)
         arguments.status_so_far = RUN_FAILED if tables.failures else DONE
-        _present(tables, store, arguments)
+        _present(tables, store, arguments, engine)
     return arguments.status_so_far
 
 
@@ -212,14 +206,15 @@ def _check_sized(arguments: argparse.Namespace, swept: list[str]) -> None:
         raise InputError(f"--to-save compares caches' sizes. Sweep {' or '.join(SIZE_KEYS)}.")
 
 
-def _present(tables: Tables, store: Store, arguments: argparse.Namespace) -> None:
+def _present(tables: Tables, store: Store, arguments: argparse.Namespace, engine: str = "") -> None:
     folder = store.folder
     print(terminal_text(tables, arguments.to_save), flush=True)
     if tables.failures:
         print(
             *failure_lines(tables), f"Details: {folder / 'errors.txt'}", sep="\n", file=sys.stderr
         )
-    print(f"\nResults: {folder / 'results.csv'}", flush=True)
+    print(f"\nEngine:  {engine}" if engine else "")
+    print(f"Results: {folder / 'results.csv'}", flush=True)
     if not arguments.no_report:
         from simulator.report.writing import write_report
 

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 from simulator.bounds import overall_bound
-from simulator.engine.stepped import SteppedStation
+from simulator.engine.fast.stepping import SteppedRun
+from simulator.engine.figures.ledger import Ledger, wait_totals
+from simulator.engine.record import Record
 from simulator.model.instance import Instance
 from simulator.model.schedule import Schedule
 from simulator.model.slot_policy import SlotView
 from simulator.scenario.loading import ScenarioSource
 from simulator.study.replications import Replications
-from simulator.support.errors import InputError, PolicyError
+from simulator.support.errors import InputError, Place
 
 
 class Simulation:
@@ -29,7 +31,7 @@ class Simulation:
     ) -> None:
         source = Replications(scenario, overrides)
         instance, rng = source.draw(source.top.seed, replication)
-        self._station = SteppedStation(instance, rng, source.top.lookahead)
+        self._run = SteppedRun(instance, rng, source.top.lookahead)
         self._effort = source.top.bound
         self.notes: list[str] = source.notes
         """What was noted while reading the scenario and its trace."""
@@ -37,53 +39,50 @@ class Simulation:
     @property
     def instance(self) -> Instance:
         """The whole run, its future included. A fair decision uses only `view`."""
-        return self._station.instance
+        return self._run.instance
 
     @property
     def done(self) -> bool:
         """Whether the last slot has run."""
-        return self._station.view is None
+        return self._run.view is None
 
     @property
     def view(self) -> SlotView:
         """What a slot policy knows as the next slot starts."""
-        if self._station.view is None:
+        if self._run.view is None:
             raise InputError(
                 f"all {self.instance.slots:,} slots have run. Read totals(), or make a new "
                 "Simulation."
             )
-        return self._station.view
+        return self._run.view
 
     def step(self, decision: Any) -> float:
         """Hold the contents of `decision` (indices or a mask) for a slot, and return its cost.
 
         A decision that breaks a rule raises PolicyError, and the slot can be tried again.
         """
-        slot = self.view.slot
-        try:
-            return self._station.step(decision)
-        except PolicyError as error:
-            raise PolicyError(f"slot {slot}: {error}") from None
+        with Place(f"slot {self.view.slot}"):
+            return self._run.step(decision)
 
     def totals(self) -> dict[str, Any]:
         """The finished run's cost, hits, waits and overall bound, named as in results.csv."""
-        station = self._finished()
-        totals = station.ledger.totals() | station.wait_totals()
+        record = self._finished()
+        totals = Ledger(record).totals() | wait_totals(record)
         return totals | beside_bound(
             totals["total_cost"], *overall_bound(self.instance, self._effort)
         )
 
     def schedule(self) -> Schedule:
         """What the cache held in each slot of the finished run."""
-        return self._finished().cache.history()
+        return self._finished().schedule
 
-    def _finished(self) -> SteppedStation:
+    def _finished(self) -> Record:
         if not self.done:
             raise InputError(
                 f"the run is at slot {self.view.slot:,} of {self.instance.slots:,}. Call step() "
                 "until it is done; each call returns its slot's cost."
             )
-        return self._station
+        return self._run.record()
 
     def __repr__(self) -> str:
         place = "done" if self.done else f"at slot {self.view.slot}"

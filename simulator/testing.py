@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from simulator.engine.network.running import simulate_network
-from simulator.engine.network.service import Staff
 from simulator.engine.simulate import simulate
+from simulator.engine.terms import PolicySetup
 from simulator.model.eviction_policy import EvictionPolicy
 from simulator.model.instance import Instance
 from simulator.model.network import Network
@@ -47,7 +46,7 @@ def check_policy(policy: type | str, /, **options: Any) -> None:
             seen = []
             for _ in range(2):
                 try:
-                    seen.append(_observed(instance, Staff(part.create, terms)))
+                    seen.append(_observed(instance, PolicySetup(part.create, terms)))
                 except Exception as error:
                     cause = error if isinstance(error, PolicyError) else repr(error)
                     raise AssertionError(f"{where}: {cause}") from error
@@ -58,15 +57,11 @@ def check_policy(policy: type | str, /, **options: Any) -> None:
                 )
 
 
-def _observed(instance: Instance, staff: Staff) -> list[Any]:
-    rng = np.random.default_rng(1)
-    if instance.network:
-        station = simulate_network(instance, staff, rng).station
-    else:
-        station = simulate(instance, staff.create(), rng, staff.terms).station
-    stays = station.history()
-    columns = station.hit, stays.content, stays.first, stays.last
-    return [station.ledger.totals(), *(column.tolist() for column in columns)]
+def _observed(instance: Instance, policy: PolicySetup) -> list[Any]:
+    outcome = simulate(instance, policy, np.random.default_rng(1), "simpy")
+    stays = outcome.record.schedule
+    columns = outcome.record.hit, stays.content, stays.first, stays.last
+    return [outcome.ledger.totals(), *(column.tolist() for column in columns)]
 
 
 def _networks(case: str, instance: Instance) -> Iterator[tuple[str, Instance]]:

@@ -14,7 +14,7 @@ from scipy.optimize import linprog
 import simulator
 from simulator import Costs, Decisions, EvictionPolicy, Instance, Planner, Workload
 from simulator.engine.simulate import simulate
-from simulator.engine.terms import Terms
+from simulator.engine.terms import PolicySetup, Terms
 from simulator.scenario.named_classes import POLICIES, make_part, plugin_at
 
 ROOT = Path(__file__).parents[1]
@@ -86,10 +86,11 @@ def make(name, **options):
     return make_part(plugin_at("", name, POLICIES, Path()), options, "", Path()).create()
 
 
-def play(instance, policy, lookahead=1, wait=None, margin=0.0, **options):
+def play(instance, policy, lookahead=1, wait=None, margin=0.0, engine="simpy", **options):
     policy = make(policy, **options) if isinstance(policy, str) else policy
     wait = getattr(policy, "waits_by_default", True) if wait is None else wait
-    return simulate(instance, policy, np.random.default_rng(0), Terms(lookahead, wait, margin))
+    setup = PolicySetup(lambda: policy, Terms(lookahead, wait, margin))
+    return simulate(instance, setup, np.random.default_rng(0), engine)
 
 
 def reference_scenario(name, *policies):
@@ -132,8 +133,8 @@ def rows_of(instance):
 
 
 def held_sets(outcome):
-    stays = outcome.station.cache.history()
-    return [set(stays.held_in(t).tolist()) for t in range(1, outcome.station.instance.slots + 1)]
+    stays = outcome.record.schedule
+    return [set(stays.held_in(t).tolist()) for t in range(1, outcome.record.instance.slots + 1)]
 
 
 def recount(instance, held):

@@ -1,74 +1,194 @@
-"""One policy on one instance."""
+"""One policy on one instance, in the SimPy model or on the fast path."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from simulator.engine.on_demand import OnDemandStation
-from simulator.engine.slotted import OnlineStation, PlannedStation
-from simulator.engine.station import Station
-from simulator.engine.terms import Terms
+from simulator.engine.control.cells import cells_of
+from simulator.engine.control.eviction_control import EvictionControl
+from simulator.engine.control.plans import ask_for_network_plan, ask_for_plan, check_claims
+from simulator.engine.control.slot_control import (
+    JointControl,
+    PlanControl,
+    PolicyControl,
+    SlotControl,
+)
+from simulator.engine.fast import eviction as fast_eviction
+from simulator.engine.fast import links as fast_links
+from simulator.engine.fast.slots import run_slots
+from simulator.engine.figures.deliveries import Deliveries
+from simulator.engine.figures.ledger import Ledger
+from simulator.engine.processes import delivery, model
+from simulator.engine.processes.user_process import UserProcesses
+from simulator.engine.record import Record
+from simulator.engine.terms import Engine, Links, PolicySetup, Terms
 from simulator.model.eviction_policy import EvictionPolicy
 from simulator.model.instance import Instance
+from simulator.model.joint_policies import JointPlanner, JointSlotPolicy
+from simulator.model.network import PARENT
 from simulator.model.planner import Plan, Planner
 from simulator.model.schedule import Schedule
 from simulator.model.slot_policy import SlotPolicy
-from simulator.support.errors import PolicyError, shorten
-
-Policy = SlotPolicy | Planner | EvictionPolicy
+from simulator.support.errors import Place
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Outcome:
-    station: Station
-    plan: Plan | None = None
+    record: Record
+    ledger: Ledger
+    engine: Engine
+    """The engine that ran, which is the model wherever the fast path `lacks` something."""
+    lacks: str
+    plan: Plan | None
+    asked_for_rents: bool
+    note: str
+    """What the user should know of this run, if anything."""
 
     @property
     def total_cost(self) -> float:
-        return self.station.ledger.totals()["total_cost"]
+        return self.ledger.totals()["total_cost"]
+
+    def deliver(self, links: Links) -> Deliveries:
+        deliver = delivery.deliver if self.engine == "simpy" else fast_links.deliver
+        return Deliveries.of(self.record, links, deliver(self.record, links))
 
 
 def simulate(
     instance: Instance,
-    policy: Policy,
+    policy: PolicySetup,
     rng: np.random.Generator,
-    terms: Terms,
+    engine: Engine,
+    parent: PolicySetup | None = None,
     forecast: Instance | None = None,
+    processes: UserProcesses | None = None,
 ) -> Outcome:
-    """Run `policy`. A planner given a `forecast` plans on it, and is charged on `instance`."""
-    plan = None
-    station: Station
-    if isinstance(policy, Planner):
-        plan = checked_plan(policy.plan(forecast or instance, rng))
-        if forecast is not None:  # its figures are true of the forecast only
-            plan = replace(plan, cost=None, lower_bound=None, slot_prices=None, convergence=())
-        station = PlannedStation(instance, plan.schedule)
-    elif isinstance(policy, SlotPolicy):
-        station = OnlineStation(instance, policy, rng, terms)
-    else:
-        station = OnDemandStation(instance, policy, rng, terms)
-    station.run()
-    outcome = Outcome(station, plan)
-    if plan is not None:
-        check_claims(plan, outcome.total_cost, instance.slots)
-    return outcome
+    """A planner given a `forecast` plans on it, and is charged on `instance`.
+
+    Without a policy of its own, a network's parent has the cells'.
+    """
+    run = _Run(instance, policy, rng, engine, parent, processes or UserProcesses())
+    record = run.cells_and_parent(forecast)
+    ledger = Ledger(record)
+    if plan := run.plan:
+        # A process may have made the plan cost more than it would.
+        claims = replace(plan, cost=None) if run.processes.named else plan
+        check_claims(claims, ledger.totals()["total_cost"], instance.slots)
+    return Outcome(record, ledger, run.engine, run.lacks, plan, run.asked_for_rents, run.note)
 
 
-def checked_plan(plan: object) -> Plan:
-    if not isinstance(plan, Plan) or not isinstance(plan.schedule, Schedule):
-        raise PolicyError(f"plan() returned {shorten(plan)}. Return Plan(Schedule(...)).")
-    return plan
+class _Run:
+    def __init__(
+        self,
+        instance: Instance,
+        policy: PolicySetup,
+        rng: np.random.Generator,
+        engine: Engine,
+        parent: PolicySetup | None,
+        processes: UserProcesses,
+    ) -> None:
+        self.instance, self.engine, self.processes = instance, engine, processes
+        self.plan: Plan | None = None
+        self.lacks, self.note, self.asked_for_rents = "", "", False
+        self._policy, self._rng, network = policy, rng, instance.network
+        *cell_rngs, self._parents_rng = rng.spawn(len(network.cells) + 1) if network else (rng, rng)
+        self._cells = cells_of(instance, cell_rngs)
+        self._parent = None
+        if network and network.parent_capacity is not None:
+            # Seeing further into the cells' fetches would add to the cells' own foresight.
+            create, terms = parent or policy
+            lookahead = terms.lookahead if parent else min(terms.lookahead, 1)
+            self._parent = PolicySetup(create, Terms(lookahead, admission=terms.admission))
+        self._fall_back_for("processes" * bool(processes.named))
+
+    def cells_and_parent(self, forecast: Instance | None) -> Record:
+        first, parents_schedule = self._policy.create(), None
+        if isinstance(first, EvictionPolicy):
+            record = self._run_eviction(first)
+        else:
+            control = self._slot_control(first, forecast)
+            in_model = self.engine == "simpy"
+            record = (
+                model.run_slot_policy(control, self.processes) if in_model else run_slots(control)
+            )
+            parents_schedule = control.parents_schedule()
+        record.rate_changes = self.processes.rate_changes
+        if self._parent and record.parent is None:
+            # The parent runs after the cells, so that a policy which sees ahead knows their fetches.
+            setup = self._parent
+            if parents_schedule is not None:
+                setup = PolicySetup(lambda: _FixedPlan(parents_schedule), Terms())
+            with Place(PARENT):
+                asked = record.parents_instance()
+                record.parent = simulate(asked, setup, self._parents_rng, self.engine).record
+        return record
+
+    def _fall_back_for(self, lacking: str) -> None:
+        if lacking and self.engine == "compiled":
+            self.engine, self.lacks = "simpy", lacking
+
+    def _one_for_each_cell(self, first: object) -> list:
+        return [first, *(self._policy.create() for _ in self._cells[1:])]
+
+    def _run_eviction(self, first: EvictionPolicy) -> Record:
+        instance, terms = self.instance, self._policy.terms
+        control = EvictionControl(instance, self._cells, self._one_for_each_cell(first), terms)
+        above = None
+        if self._parent and (terms.copies == "down" or self.processes.named):
+            above = control.for_parent(self._parent, self._parents_rng)
+        if self.engine == "compiled":
+            self._fall_back_for(fast_eviction.lacks(control, above))
+        if self.engine == "simpy":
+            record = model.run_eviction_policy(control, above, self.processes)
+        elif instance.network:
+            record = fast_eviction.run_network(control, above)
+        else:
+            record = fast_eviction.run_single_cache(control)
+        self.asked_for_rents, self.note = control.asked_for_rents, _eviction_note(control, record)
+        return record
+
+    def _slot_control(self, first: Planner | SlotPolicy, forecast: Instance | None) -> SlotControl:
+        instance, cells, terms = self.instance, self._cells, self._policy.terms
+        jointly = instance.network is not None and terms.joint
+        if jointly and isinstance(first, JointSlotPolicy):
+            return JointControl(instance, cells, first, terms.lookahead)
+        if isinstance(first, SlotPolicy):
+            waits = terms.wait or not first.holds_nothing
+            return PolicyControl(
+                instance, cells, self._one_for_each_cell(first), terms.lookahead, waits
+            )
+        if jointly and isinstance(first, JointPlanner):
+            joint = ask_for_network_plan(first, instance, self._rng)
+            self.plan = Plan(
+                Schedule(), joint.cost, joint.lower_bound, None, joint.convergence, joint.note
+            )
+            return PlanControl(instance, cells, joint.schedules, joint.parent)
+        plans = []
+        for planner, cell in zip(self._one_for_each_cell(first), cells, strict=True):
+            with Place(cell.place):
+                plans.append(ask_for_plan(planner, forecast or cell.instance, cell.rng))
+        # What a planner claims is true only of what it was shown: a forecast, or one cell alone.
+        if forecast:
+            self.plan = Plan(plans[0].schedule, note=plans[0].note)
+        elif not instance.network:
+            self.plan = plans[0]
+        return PlanControl(instance, cells, [plan.schedule for plan in plans])
 
 
-def check_claims(plan: Plan, tally: float, slots: int) -> None:
-    if plan.cost is not None:
-        exact = isinstance(plan.cost, int) and isinstance(tally, int)
-        if plan.cost != tally and (exact or not math.isclose(plan.cost, tally, rel_tol=1e-9)):
-            raise PolicyError(f"the plan claims a cost of {plan.cost}, but it costs {tally}.")
-    if plan.lower_bound is not None and not -math.inf < plan.lower_bound <= tally * (1 + 1e-9):
-        raise PolicyError(
-            f"the plan claims a lower bound of {plan.lower_bound}, but itself costs {tally}."
-        )
-    if plan.slot_prices is not None and np.shape(plan.slot_prices) != (slots,):
-        raise PolicyError(f"slot_prices needs one entry for each of the {slots} slots.")
+class _FixedPlan(Planner):
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+
+    def plan(self, instance: Instance, rng: np.random.Generator) -> Plan:
+        return Plan(self._schedule)
+
+
+def _eviction_note(control: EvictionControl, record: Record) -> str:
+    instance = record.instance
+    if instance._versions and control.keeps_outdated_room():
+        return "it may not have reused the room of outdated versions: give it on_outdated()"
+    if instance.network or not len(record.hit) or record.hit.any():
+        return ""
+    # Some policies refuse whatever exceeds a part of the cache, which may be everything.
+    fits = instance.sizes.min(initial=2**62) <= instance.capacity
+    holds = record.stays[0].last.max(initial=0) == instance.slots
+    return "it admitted nothing, though some contents would have fitted" * bool(fits and not holds)

@@ -7,7 +7,8 @@ import gymnasium
 import numpy as np
 
 from simulator.bounds import Effort, overall_bound
-from simulator.engine.stepped import SteppedStation
+from simulator.engine.fast.stepping import SteppedRun
+from simulator.engine.figures.ledger import Ledger
 from simulator.envs.observing import Feature, Observer, checked_candidates, highest_values
 from simulator.scenario.loading import ScenarioSource
 from simulator.simulation import beside_bound
@@ -46,7 +47,7 @@ class CacheEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self._effort: Effort = "quick" if searched_anew else source.top.bound
         self._seed: int | None = None
         self._replication = 0
-        self._station: SteppedStation | None = None
+        self._run: SteppedRun | None = None
 
     @property
     def contents(self) -> np.ndarray:
@@ -60,7 +61,7 @@ class CacheEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         super().reset(seed=seed)
         if unknown := set(options or {}) - {"replication"}:
             raise InputError(f"reset has no option {shorten(unknown.pop())}. It has 'replication'.")
-        self._station = None
+        self._run = None
         if seed is not None:
             self._seed, self._replication = seed, 0
         elif self._seed is None:  # unseeded copies in a vector must not play the same episodes
@@ -73,19 +74,22 @@ class CacheEnv(gymnasium.Env[np.ndarray, np.ndarray]):
                 f"this episode has {len(instance.sizes):,} contents and another has "
                 f"{self._rows:,}, so a row per content has no fixed shape. Set candidates=64, say."
             )
-        self._station = SteppedStation(instance, rng, self._source.top.lookahead)
+        self._run = SteppedRun(instance, rng, self._source.top.lookahead)
         self._observer = Observer(len(instance.sizes), self._candidates)
-        assert self._station.view is not None
+        assert self._run.view is not None
         episode = {"seed": self._seed, "replication": self._replication}
-        return self._observer.observe(self._station.view), episode
+        return self._observer.observe(self._run.view), episode
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        station = self._station
-        if station is None or station.view is None:
+        run = self._run
+        if run is None or run.view is None:
             raise gymnasium.error.ResetNeeded("no episode is under way. Call reset().")
-        reward = float(-station.step(self._observer.decide(station.view, action)))
-        if station.view is not None:
-            return self._observer.observe(station.view), reward, False, False, {}
-        info = station.ledger.totals() | {"seed": self._seed, "replication": self._replication}
-        info |= beside_bound(info["total_cost"], *overall_bound(station.instance, self._effort))
+        reward = float(-run.step(self._observer.decide(run.view, action)))
+        if run.view is not None:
+            return self._observer.observe(run.view), reward, False, False, {}
+        info = Ledger(run.record()).totals() | {
+            "seed": self._seed,
+            "replication": self._replication,
+        }
+        info |= beside_bound(info["total_cost"], *overall_bound(run.instance, self._effort))
         return np.zeros((self._rows, len(Feature)), np.float32), reward, True, False, info

@@ -1,11 +1,15 @@
 """Eviction policies: driven by requests, they admit on a miss and evict to make room."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
+from simulator.model.decisions import Decisions, DefaultDecide
+from simulator.model.eviction_rules import Rules
+from simulator.model.hook_rules import default_hook
 from simulator.model.requests import read_only
 from simulator.support.errors import PolicyError
 
@@ -66,17 +70,6 @@ class EvictionView:
         return read_only(self._present.waiting)
 
 
-class Decisions(NamedTuple):
-    """What a policy did with a run of requests."""
-
-    admitted: np.ndarray
-    """For each request, whether it missed and its content was let in."""
-    evicted: np.ndarray
-    """The contents evicted, in order."""
-    evicted_at: np.ndarray
-    """For each eviction, the position of the request that caused it."""
-
-
 class EvictionPolicy:
     """A policy that decides what to keep each time that a content is fetched.
 
@@ -95,10 +88,19 @@ class EvictionPolicy:
         """Called once, before the first request."""
 
     def on_hit(self, content: int) -> None:
-        """A request found `content` in the cache."""
+        """A request found its content in the cache.
 
+        Args:
+            content: The index of that content.
+        """
+
+    @default_hook
     def admit(self, content: int) -> bool:
-        """`content` was fetched. Return whether to let it in; it fits in an empty cache."""
+        """Return whether to let a fetched content in.
+
+        Args:
+            content: Its index. It fits in an empty cache.
+        """
         return True
 
     def evict(self) -> int:
@@ -106,13 +108,45 @@ class EvictionPolicy:
         raise PolicyError("the cache is full, but the policy has no evict() method. Write one.")
 
     def on_insert(self, content: int) -> None:
-        """`content` is now in the cache."""
+        """A content is now in the cache.
 
+        Args:
+            content: Its index.
+        """
+
+    @default_hook
     def on_outdated(self, content: int) -> None:
-        """A new version pushed `content` out. Forget it, or else `evict` may still return it."""
+        """A new version pushed a content out. Forget it, or else `evict` may still return it.
 
+        Args:
+            content: The index of the old version, which is never offered again.
+        """
+
+    @default_hook
+    def on_expired(self, content: int) -> None:
+        """A content has left the cache without `evict`. Stop counting it as cached, but keep what
+        you have learned about it. Without this hook, its return is reported to `on_hit`.
+
+        Args:
+            content: Its index. It may be offered again.
+        """
+
+    @default_hook
     def decide(self, contents: np.ndarray) -> Decisions:
-        """Handle requests, given by their contents in order: a slot's, or one if requests wait."""
-        from simulator.engine.hook_rules import decide_by_hooks
+        """Handle a run of requests: those of a slot, or one at a time if requests wait.
 
-        return decide_by_hooks(self, contents)
+        Args:
+            contents: The content of each request, in order.
+        """
+        return DefaultDecide.of(self).decide(contents)
+
+
+class CompiledEviction(EvictionPolicy, ABC):
+    """An eviction policy at compiled speed. Set `rules` and write `new_state`, instead of hooks."""
+
+    rules: ClassVar[Rules]
+    """The functions that the engine calls, as `Rules`."""
+
+    @abstractmethod
+    def new_state(self) -> Any:
+        """The arrays that the rules work on, usually as a named tuple. `self.view` is set."""

@@ -1,10 +1,10 @@
-"""Eviction policies at compiled speed: a few rules, which the engine's request loop applies."""
+"""The rules of an eviction policy: the functions that the engine calls, and what they are told."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
-from simulator.model.eviction_policy import EvictionPolicy
+NOBODY = -1
+"""Stands where an index of a content, a request or a cell would, if there is none."""
 
 
 class Request(NamedTuple):
@@ -56,14 +56,3 @@ class Rules(NamedTuple):
     """This cached content has left without `evict`, and may be offered again. Stop counting it as
     cached, but keep what you have learned about it.
     """
-
-
-class CompiledEviction(EvictionPolicy, ABC):
-    """An eviction policy at compiled speed. Set `rules` and write `new_state`, instead of hooks."""
-
-    rules: ClassVar[Rules]
-    """The functions that the engine calls, as `Rules`."""
-
-    @abstractmethod
-    def new_state(self) -> Any:
-        """The arrays that the rules work on, usually as a named tuple. `self.view` is set."""

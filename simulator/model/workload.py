@@ -120,6 +120,35 @@ def first_counted(workload: Workload) -> int:
     return int(np.searchsorted(workload.requests.slot, warmup, side="right"))
 
 
+def made_by_slot(workload: Workload) -> list[int]:
+    """Entry t is how many requests are made up to the end of slot t, from t = 0."""
+    slots = np.arange(workload.slots + 1, dtype=np.int32)
+    return np.searchsorted(workload.requests.slot, slots, side="right").tolist()
+
+
+def slot_starts(workload: Workload, early: bool) -> list[float]:
+    """When each slot starts, moved where need be to keep every request in its own slot.
+
+    With `early`, a slot starts where `slot_of` begins to count a time to it.
+    """
+    starts = (np.arange(workload.slots) - SLOT_NUDGE * early) * workload.slot_length
+    starts[0] = 0
+    time, made = workload.requests.time, np.array(made_by_slot(workload)[:-1])
+    before, after = made > 0, made < len(time)
+    starts[before] = np.maximum(starts[before], time[made[before] - 1])
+    starts[after] = np.minimum(starts[after], time[made[after]])
+    return starts.tolist()
+
+
+def outdated_slots(workload: Workload) -> tuple[np.ndarray, np.ndarray]:
+    """The versions that go out of date, and the slot during which each does."""
+    assert workload._versions is not None
+    content, position, time, _ = workload._versions
+    slots = np.concatenate([[1], workload.requests.slot, [workload.slots]])
+    slot = slot_of(time, workload.slot_length)
+    return content, np.clip(slot, slots[position], slots[position + 1])
+
+
 def catalogue_volume(workload: Workload) -> int:
     """What `cache.fraction` is a share of. A content that changes counts once."""
     versions = workload._versions

@@ -5,17 +5,28 @@ from pathlib import Path
 from typing import Any
 
 from simulator.model.workload import HOUR
-from simulator.scenario.collector_table import parse_collectors
 from simulator.scenario.later_keys import OURS
-from simulator.scenario.named_classes import Part, as_json
+from simulator.scenario.named_classes import COLLECTORS, PROCESSES, Part, as_json
 from simulator.scenario.network_table import NetworkSpec, parse_network
 from simulator.scenario.options import KeyFault, validate
 from simulator.scenario.plain_tables import CacheTable, CostsTable, LinksTable, TopLevel
+from simulator.scenario.plugin_tables import parse_plugins
 from simulator.scenario.policy_table import PolicySpec, parse_policies
 from simulator.scenario.policy_terms import described_terms
 from simulator.scenario.workload_table import TraceSpec, WorkloadSpec, parse_workload
 
-SECTIONS = ("top", "workload", "cache", "costs", "links", "policies", "collectors", "network")
+SECTIONS = (
+    "top",
+    "workload",
+    "cache",
+    "costs",
+    "links",
+    "policies",
+    "collectors",
+    "network",
+    "processes",
+)
+_PLUGIN_LISTS = {"collectors": COLLECTORS, "processes": PROCESSES}
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +39,7 @@ class Setting:
     policies: list[PolicySpec]
     collectors: list[Part]
     network: NetworkSpec | None
+    processes: list[Part]
 
     @property
     def notes(self) -> list[str]:
@@ -50,7 +62,9 @@ def resolved_section(section: str, part: Any, folder: Path) -> dict[str, Any]:
         origin = _described(part.origin, folder)
         times = {"slot_length": part.slot_length or HOUR, "warmup_slots": part.warmup_slots}
         return {section: origin | as_json(times | _beside(origin, {"drain": part.drain}), folder)}
-    if section == "collectors":
+    if section == "processes" and not part:
+        return {}
+    if section in _PLUGIN_LISTS:
         part = [{"name": one.plugin.name, **one.options} for one in part]
     if section == "policies":
         part = [_described_policy(policy, folder) for policy in part]
@@ -89,8 +103,8 @@ def parse_section(section: str, table: dict[str, Any], earlier: list[Any], folde
     given = table.get(section, TopLevel.model_fields[section].default)
     if section == "workload":
         return parse_workload(given, folder)
-    if section == "collectors":
-        return parse_collectors(given, folder)
+    if section in _PLUGIN_LISTS:
+        return parse_plugins(given, section, _PLUGIN_LISTS[section], folder)
     if section == "cache":
         return validate(CacheTable, given, section)
     if section == "network":

@@ -11,6 +11,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
+from simulator.engine.processes.user_process import Process
 from simulator.model.collector import Collector
 from simulator.model.eviction_policy import EvictionPolicy
 from simulator.model.generator import WorkloadGenerator
@@ -30,6 +31,7 @@ GENERATORS = Family(
     "workload", "simulator.workloads", "duecache.workloads", (WorkloadGenerator,), ("trace",)
 )
 COLLECTORS = Family("collector", "", "duecache.collectors", (Collector,))
+PROCESSES = Family("process", "", "duecache.processes", (Process,))
 _OBJECT = "(object)"
 FORMATS = Family("trace format", "", "duecache.formats", (TraceFormat,), get_args(Format))
 
@@ -67,13 +69,13 @@ class Part:
         return not self.plugin.digest and all(part.is_built_in for part in parts)
 
     def __reduce__(self) -> Any:
-        from simulator.scenario.parcels import parcel
+        from simulator.scenario.pickling import pickled
 
-        return _unpacked, (parcel((self.plugin, self.options)),)
+        return _unpacked, (pickled((self.plugin, self.options)),)
 
 
-def _unpacked(parcel: bytes) -> Part:
-    return Part(*pickle.loads(parcel))
+def _unpacked(data: bytes) -> Part:
+    return Part(*pickle.loads(data))
 
 
 def _recognisable(value: Any) -> bool:
@@ -102,8 +104,8 @@ def plugin_at(key: str, name: Any, family: Family, folder: Path) -> Plugin:
 
 
 def is_object(name: Any) -> bool:
-    """Whether a policy or collector is given ready-made. Each run then gets a copy."""
-    return isinstance(name, (*POLICY_KINDS, Collector))
+    """Whether a plugin is given ready-made. Each run then gets a copy."""
+    return isinstance(name, (*POLICY_KINDS, Collector, Process))
 
 
 def make_part(

@@ -28,11 +28,6 @@ def check_network(setting: Setting) -> None:
                 "network.taste",
                 "only generators take it; a trace says what is asked for. Remove it",
             )
-        if origin.source.versions and not network.is_one_cache:
-            raise KeyFault(
-                "workload.versions",
-                "contents that change work in one cache only. Remove this key or [network]",
-            )
     elif network.cells:
         network.own_capacities(network.cells)
         if isinstance(contents := origin.options.get("contents"), int):

@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 
-from simulator.engine.links import Discipline
-from simulator.engine.terms import Cooperation, Copies
+from simulator.engine.terms import Cooperation, Copies, Discipline
 from simulator.support import limits
 from simulator.support.units import Duration, PositiveDuration, Rate, Size
 
@@ -25,6 +24,7 @@ class TopLevel(BaseModel):
     replications: Annotated[int, Field(ge=1, le=limits.RUNS)] = 1
     lookahead: Lookahead = 1
     bound: Literal["auto", "quick", "tight"] = "auto"
+    engine: Literal["auto", "simpy", "compiled"] = "auto"
     run_time_limit: PositiveDuration | None = None
     workload: Any = {}
     cache: Any = {}
@@ -33,6 +33,7 @@ class TopLevel(BaseModel):
     network: Any = None
     policies: Any = ["rcga", "pbc", "rbc"]
     collectors: Any = []
+    processes: Any = []
     sweep: Any = {}
 
 

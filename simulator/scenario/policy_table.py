@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.engine.terms import Terms
-from simulator.model.eviction_rules import CompiledEviction
+from simulator.model.eviction_policy import CompiledEviction
 from simulator.scenario.later_keys import OURS, split_keys
 from simulator.scenario.named_classes import (
     POLICIES,

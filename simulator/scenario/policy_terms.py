@@ -3,8 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
-from simulator.engine.admission import Admission
-from simulator.engine.terms import Terms
+from simulator.engine.terms import Admission, Terms
 from simulator.model.eviction_policy import EvictionPolicy
 from simulator.model.joint_policies import JointPlanner, JointSlotPolicy
 from simulator.model.slot_policy import SlotPolicy

@@ -15,13 +15,13 @@ from simulator.scenario.network_rules import check_network
 from simulator.scenario.options import KeyFault, known_keys
 from simulator.scenario.workload_table import TraceSpec
 from simulator.support import limits
-from simulator.support.collector import collector_paused
 from simulator.support.errors import shorten, suggestion
+from simulator.support.memory import gc_paused
 from simulator.support.progress import announced
 from simulator.support.text import plain_name
 
 MODES = ("grid", "one_at_a_time")
-_NOT_SWEPT = ("policies", "sweep", "title", "run_time_limit")
+_NOT_SWEPT = ("policies", "sweep", "title", "run_time_limit", "engine")
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +44,7 @@ class Sweep:
     points: list[Point]
 
 
-@collector_paused()
+@gc_paused()
 def expand_sweep(table: dict[str, Any], sweep: Any, folder: Path) -> Sweep:
     lists = flattened(known_keys(sweep, ["mode"], "sweep", others=True))
     mode = plain_name(lists.pop("mode", "grid"))
@@ -149,7 +149,7 @@ def _spelled(key: str) -> str:
 
 def _checked(key: str, values: Any) -> list[Any]:
     if (
-        plain_name(key).startswith("collectors")
+        plain_name(key).startswith(("collectors", "processes"))
         or plain_name(key) in _NOT_SWEPT
         or plain_name(key).endswith(".label")
     ):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from simulator.engine.delivery import Deliveries, Links
-from simulator.engine.events import event_log
-from simulator.engine.network.delivery import deliver_anywhere
-from simulator.engine.network.station import NetworkStation
-from simulator.engine.station import Station
+from simulator.engine.figures.deliveries import Deliveries
+from simulator.engine.figures.events import event_log
+from simulator.engine.record import Record
+from simulator.engine.simulate import Outcome
+from simulator.engine.terms import Links
 from simulator.model.schedule import Schedule, serving_stay
 from simulator.results.attachment_names import EVENTS_CSV, SCHEDULE
 from simulator.support.files import as_cell
@@ -18,16 +18,17 @@ _PICTURE_CONTENTS, _PICTURE_SLOTS = 200, 240
 _RANKING_SAMPLE = 1_000_000
 
 
-def cache_picture(station: Station) -> dict[str, Any]:
+def cache_picture(record: Record) -> dict[str, Any]:
     """For the most requested contents, a row of 0 and 1 over evenly spread slots."""
-    instance = station.instance
+    instance = record.instance
     sample = instance.requests.content[:: len(instance.requests) // _RANKING_SAMPLE + 1]
     counts = np.bincount(sample, minlength=len(instance.sizes))
     requested = np.flatnonzero(counts)
     shown = requested[np.argsort(-counts[requested], kind="stable")[:_PICTURE_CONTENTS]]
     watched = np.zeros(len(counts), bool)
     watched[shown] = True
-    stays = station.cache.history(watched)
+    of_watched = watched[record.stays[0].content]
+    stays = Schedule(*(column[of_watched] for column in record.stays[0]))
     slots = np.unique(np.linspace(1, instance.slots, _PICTURE_SLOTS).round().astype(int))
     at = np.tile(slots, len(shown))
     held = (serving_stay(stays, np.repeat(shown, len(slots)), at, at) >= 0).reshape(-1, len(slots))
@@ -44,37 +45,28 @@ def _slot_by_slot(stays: Schedule) -> tuple[np.ndarray, np.ndarray]:
     return slot, np.repeat(stays.content, lengths)
 
 
-def render(name: str, station: Station, deliveries: Deliveries | None) -> bytes:
+def render(name: str, outcome: Outcome, deliveries: Deliveries | None) -> bytes:
     import pyarrow as pa
     from pyarrow import parquet
 
     from simulator.traces.export import id_cells, write_table
 
-    stream, instance = io.BytesIO(), station.instance
+    stream, record, instance = io.BytesIO(), outcome.record, outcome.record.instance
     if name == SCHEDULE:
-        in_network = isinstance(station, NetworkStation)
-        named = (
-            station.schedules() if isinstance(station, NetworkStation) else {"": station.history()}
-        )
+        named = record.schedules_by_name() or {"": record.schedule}
         slots, contents = zip(*map(_slot_by_slot, named.values()), strict=True)
         order = np.argsort(slot := np.concatenate(slots), kind="stable")
         content = id_cells(instance.ids).take(np.concatenate(contents)[order])
         columns = {"slot": slot[order], "content": content}
-        if in_network:
+        if instance.network:
             cell = np.repeat(np.arange(len(named)), list(map(len, slots)))[order]
             columns["cell"] = pa.array(list(map(as_cell, named))).take(cell)
         write_table(pa.table(columns), stream)
-    elif name == EVENTS_CSV:
-        events = event_log(
-            station,
-            deliveries or deliver_anywhere(station, Links()),
-            id_cells(instance.ids),
-            as_cell,
-        )
-        write_table(events, stream)
+        return stream.getvalue()
+    deliveries = deliveries or outcome.deliver(Links())
+    if name == EVENTS_CSV:
+        write_table(event_log(record, deliveries, id_cells(instance.ids), as_cell), stream)
     else:
         ids = pa.array([str(name) for name in instance.ids.tolist()], pa.large_string())
-        parquet.write_table(
-            event_log(station, deliveries or deliver_anywhere(station, Links()), ids), stream
-        )
+        parquet.write_table(event_log(record, deliveries, ids), stream)
     return stream.getvalue()

@@ -141,7 +141,7 @@ class _Study:
         for worker in self._places(load):
             job = self._line.popleft()
             try:
-                parcel = cloudpickle.dumps(job)
+                pickled = cloudpickle.dumps(job)
             except Exception as error:
                 yield failure(
                     job.id, f"the policy or its options cannot be sent to a worker: {error}"
@@ -149,7 +149,7 @@ class _Study:
                 continue
             try:
                 traces = [self._trace_on(worker, key) for key in job.trace_keys]
-                order = (self.name, self._needed, job.id, parcel, self._time_limit)
+                order = (self.name, self._needed, job.id, pickled, self._time_limit)
                 future = self._client.submit(
                     self._task, "run", *order, job.trace_keys, *traces, workers=[worker], pure=False
                 )
@@ -230,7 +230,7 @@ def _run(
     study: str,
     needed: dict[str, str],
     run: str,
-    parcel: bytes,
+    pickled: bytes,
     time_limit: float | None,
     keys: list[str],
     *traces: bytes,
@@ -240,7 +240,7 @@ def _run(
         installation.check({"duecache": needed["duecache"]})  # the process checks all, for itself
         process = _processes.setdefault((study, threading.get_ident()), Worker(1, needed=needed))
         used = dict(zip(keys, traces, strict=True))
-        return "finished", pickle.dumps(process.run_parcel(run, parcel, used, time_limit))
+        return "finished", pickle.dumps(process.run_pickled(run, pickled, used, time_limit))
     except installation.Mismatch as mismatch:
         return "mismatch", str(mismatch)
     except InputError as error:

@@ -15,7 +15,7 @@ from simulator.scenario.workload_table import check_warmup
 from simulator.study.network_recipe import NetworkRecipe
 from simulator.support.errors import shorten
 
-STREAMS = {"workload": 0, "policy": 1, "forecast": 2, "network": 3}
+STREAMS = {"workload": 0, "policy": 1, "forecast": 2, "network": 3, "processes": 4}
 
 
 @dataclass(frozen=True)

@@ -2,36 +2,35 @@
 
 import traceback
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from simulator.bounds import Effort, eviction_bound, overall_bound
 from simulator.bounds.pooled import pooled_bound
-from simulator.engine.delivery import Links
-from simulator.engine.link_metrics import link_curves, link_totals
-from simulator.engine.network.delivery import deliver_anywhere
-from simulator.engine.network.running import simulate_network
-from simulator.engine.network.service import Staff
-from simulator.engine.network.station import NetworkStation
-from simulator.engine.on_demand import OnDemandStation
+from simulator.engine.figures.caches import by_cache, network_totals
+from simulator.engine.figures.classes import by_class
+from simulator.engine.figures.ledger import wait_totals
+from simulator.engine.figures.links import link_curves, link_totals
+from simulator.engine.processes.user_process import UserProcesses
 from simulator.engine.simulate import Outcome, simulate
-from simulator.engine.station import Station
-from simulator.engine.terms import Terms
+from simulator.engine.terms import Engine, Links, PolicySetup, Terms
 from simulator.model.due_times import can_wait, cut_deadlines, drained
 from simulator.model.instance import Instance
+from simulator.model.network import Network
 from simulator.model.workload import Workload
 from simulator.results.lower_bounds import KINDS
 from simulator.scenario.named_classes import Part
 from simulator.study import attachments
-from simulator.study.collecting import by_class, collected
+from simulator.study.collecting import collected
 from simulator.study.instance_recipe import Recipe, TraceUse
 from simulator.support.compiling import run_clock
 from simulator.support.errors import InputError, PolicyError
-from simulator.support.tiny_work import work_on
 from simulator.workloads import forecasts
+
+SMALL_STUDY = 300_000
+"""With up to this many events in all its runs, a study takes the model a few seconds."""
 
 
 @dataclass(frozen=True)
@@ -69,11 +68,21 @@ class Job:
     attachments: tuple[str, ...] = ()
     parent: tuple[Part, Terms] | None = None
     """The parent cache's policy, if it is not the cells'."""
+    processes: tuple[Part, ...] = ()
+    engine: Engine | None = None
+    """None leaves the choice to the size of the study, which has so many `runs`."""
+    runs: int = 1
+
+    def engine_for(self, instance: Instance) -> Engine:
+        caches = len(instance.network.cells) if instance.network else 1
+        events = len(instance.requests) * (3 if self.links else 1) + instance.slots * caches
+        return self.engine or ("simpy" if events * self.runs <= SMALL_STUDY else "compiled")
 
     @property
     def _parts(self) -> list[Part | TraceUse]:
         parts = [self.policy, self.recipe.origin, self.forecast and self.forecast.trace]
-        return [part for part in [*parts, self.parent and self.parent[0], *self.collectors] if part]
+        parts += [self.parent and self.parent[0], *self.collectors, *self.processes]
+        return [part for part in parts if part]
 
     @property
     def recognisable(self) -> bool:
@@ -97,10 +106,18 @@ class Finished:
     record: dict[str, Any]
     """Plain data, stored as JSON."""
     files: dict[str, bytes] = field(default_factory=dict)
+    engine: tuple[Engine, str] | None = None
+    """Which engine ran, and what the fast path lacked, if that is why. This is not stored."""
 
 
 def failure(run: str, reason: str, details: str = "") -> Finished:
     return Finished(run, {"status": "failed", "error": reason, "traceback": details})
+
+
+class _Simulated(NamedTuple):
+    outcome: Outcome
+    seconds: float
+    processes: UserProcesses
 
 
 class Executor:
@@ -109,7 +126,7 @@ class Executor:
     def __init__(self) -> None:
         self._key = ""
         self._instance: Instance | None = None
-        self._simulated: dict[str, tuple[Outcome, float]] = {}
+        self._simulated: dict[str, _Simulated] = {}
 
     def execute(
         self, job: Job, traces: Mapping[str, Workload], starting: Callable[[], None] = lambda: None
@@ -123,11 +140,7 @@ class Executor:
                 self._instance, self._key = job.recipe.instance(traces), job.recipe.key
             culprit = ""
             starting()
-            instance = self._instance
-            items = len(instance.requests) + len(instance.sizes) + instance.slots
-            # Generated workloads come in many replications, which add up.
-            with work_on(items) if isinstance(job.recipe.origin, TraceUse) else nullcontext():
-                return self._run(job, instance, traces)
+            return self._run(job, self._instance, traces)
         except PolicyError as error:
             return failure(job.id, str(error))
         except (Exception, SystemExit) as error:
@@ -141,86 +154,83 @@ class Executor:
         if job.decisions not in self._simulated:
             self._simulated.clear()
             self._simulated[job.decisions] = _timed_simulation(job, instance, traces)
-        outcome, seconds = self._simulated[job.decisions]
-        station = outcome.station
-        record = {
+        outcome, seconds, processes = self._simulated[job.decisions]
+        record, ledger = outcome.record, outcome.ledger
+        facts: dict[str, Any] = {
             "status": "ok",
             "seconds": round(seconds, 6),
             "capacity": instance.capacity,
-            "totals": station.ledger.totals() | station.wait_totals(),
+            "totals": ledger.totals() | wait_totals(record),
             "cut_deadlines": cut_deadlines(instance),
             "can_wait": can_wait(instance),
-            "slots": station.ledger.by_slot(),
+            "slots": ledger.by_slot(),
             **_plan_facts(outcome),
         }
-        if isinstance(station, NetworkStation):
-            record["totals"] |= station.network_totals()
-            record |= _network_facts(job, station)
+        if network := instance.network:
+            facts["totals"] |= network_totals(record, network)
+            facts |= _network_facts(job, outcome, network)
         else:
-            record |= _single_cache_facts(job, station)
-        deliveries = deliver_anywhere(station, job.links) if job.links else None
+            facts |= _single_cache_facts(job, outcome)
+        deliveries = outcome.deliver(job.links) if job.links else None
         if deliveries:
-            record["totals"] |= link_totals(station, deliveries)
-            record["curves"] = link_curves(station, deliveries)
-        if classes := by_class(station, deliveries):
-            record["classes"] = classes
-        if job.collectors:
-            record["own"] = collected(job.collectors, station, deliveries)
-        files = {name: attachments.render(name, station, deliveries) for name in job.attachments}
-        return Finished(job.id, record, files)
+            facts["totals"] |= link_totals(record, deliveries)
+            facts["curves"] = link_curves(record, deliveries)
+        if classes := by_class(record, deliveries):
+            facts["classes"] = classes
+        if job.collectors or job.processes:
+            facts["own"] = collected(job.collectors, processes.named, outcome, deliveries)
+        files = {name: attachments.render(name, outcome, deliveries) for name in job.attachments}
+        return Finished(job.id, facts, files, (outcome.engine, outcome.lacks))
 
 
-def _single_cache_facts(job: Job, station: Station) -> dict[str, Any]:
+def _single_cache_facts(job: Job, outcome: Outcome) -> dict[str, Any]:
     facts: dict[str, Any] = {}
+    record = outcome.record
     # Rents bring the tight bound with them. What earlier jobs of this worker found must not
     # count, or results would depend on how the jobs were shared out.
-    has_rents = isinstance(station, OnDemandStation) and station.asked_for_rents
-    effort: Effort = "tight" if has_rents and job.bound == "auto" else job.bound
-    facts["overall_bound"], facts["overall_method"] = overall_bound(station.instance, effort)
-    if station.on_demand and not station.waits:
-        facts["bound"], facts["bound_method"] = eviction_bound(station.instance, job.bound)
-    if isinstance(station, OnDemandStation):
-        facts["note"] = station.note()
+    effort: Effort = "tight" if outcome.asked_for_rents and job.bound == "auto" else job.bound
+    facts["overall_bound"], facts["overall_method"] = overall_bound(record.instance, effort)
+    if record.on_demand and not record.waits:
+        facts["bound"], facts["bound_method"] = eviction_bound(record.instance, job.bound)
+    if record.on_demand:
+        facts["note"] = outcome.note
     if job.recipe.replication == 1:
-        facts["picture"] = attachments.cache_picture(station)
+        facts["picture"] = attachments.cache_picture(record)
     return facts
 
 
-def _network_facts(job: Job, station: NetworkStation) -> dict[str, Any]:
-    facts: dict[str, Any] = {"caches": station.by_cache(), "radius": station.network.radius}
-    overall = pooled_bound(station.instance, lambda pool: overall_bound(pool, job.bound))
+def _network_facts(job: Job, outcome: Outcome, network: Network) -> dict[str, Any]:
+    record, from_server = outcome.record, outcome.ledger.totals()["backhaul_volume"]
+    facts: dict[str, Any] = {
+        "caches": by_cache(record, network, from_server),
+        "radius": network.radius,
+    }
+    overall = pooled_bound(record.instance, lambda pool: overall_bound(pool, job.bound))
     facts["overall_bound"], facts["overall_method"] = overall.cost, overall.method
     least = dict.fromkeys(KINDS, overall.from_server)
-    if station.on_demand and not station.waits:
-        prompt = pooled_bound(station.instance, lambda pool: eviction_bound(pool, job.bound))
+    if record.on_demand and not record.waits:
+        prompt = pooled_bound(record.instance, lambda pool: eviction_bound(pool, job.bound))
         facts["bound"], facts["bound_method"] = prompt.cost, prompt.method
         least["eviction"] = prompt.from_server
-    if station.parent:  # a cost is then a mix of two volumes, and tells neither
+    if record.parent:  # A cost is then a mix of two volumes, and tells neither.
         facts["least_backhaul"] = least
-    return facts
+    return facts | ({"note": outcome.note} if outcome.note else {})
 
 
-def _timed_simulation(
-    job: Job, instance: Instance, traces: Mapping[str, Workload]
-) -> tuple[Outcome, float]:
+def _timed_simulation(job: Job, instance: Instance, traces: Mapping[str, Workload]) -> _Simulated:
     rng = job.recipe.rng
     forecast = job.forecast.of(instance, traces, rng("forecast")) if job.forecast else None
     started = run_clock()
-    if instance.network:
-        parent = Staff(job.parent[0].create, job.parent[1]) if job.parent else None
-        cells = Staff(job.policy.create, job.terms)
-        return simulate_network(instance, cells, rng("policy"), parent), run_clock() - started
-    outcome = simulate(
-        instance,
-        job.policy.create(),
-        rng("policy"),
-        job.terms,
-        forecast,
-    )
+    named = [(part.plugin.name, part.create()) for part in job.processes]
+    processes = UserProcesses(named, job.links, rng("processes") if named else None)
+    policy = PolicySetup(job.policy.create, job.terms)
+    parent = PolicySetup(job.parent[0].create, job.parent[1]) if job.parent else None
+    engine = job.engine_for(instance)
+    outcome = simulate(instance, policy, rng("policy"), engine, parent, forecast, processes)
     if forecast and outcome.plan and len(instance.requests) and not len(forecast.requests):
         note = "its forecast is empty: the period is too long, or the other trace shares no id"
-        outcome = replace(outcome, plan=replace(outcome.plan, note=note))
-    return outcome, run_clock() - started
+        outcome.plan = replace(outcome.plan, note=note)
+    return _Simulated(outcome, run_clock() - started, processes)
 
 
 def _plan_facts(outcome: Outcome) -> dict[str, Any]:

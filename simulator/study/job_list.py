@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Any, NamedTuple
 
-from simulator.engine.delivery import Links
+from simulator.engine.terms import Links
 from simulator.model.instance import Costs
 from simulator.model.workload import HOUR
 from simulator.results.folder import FORMAT
@@ -23,7 +23,7 @@ from simulator.study.job import Forecast, Job
 from simulator.study.network_recipe import NetworkRecipe, network_recipe, roles_to_read
 from simulator.study.prepared_traces import Inputs, short_hash
 from simulator.study.size_unit import sizes_are_bytes
-from simulator.support.collector import collector_paused
+from simulator.support.memory import gc_paused
 from simulator.support.version import VERSION
 
 _PACKAGES = "numpy numba highspy pulp scipy simpy pandas pyarrow pydantic matplotlib joblib"
@@ -37,18 +37,19 @@ class Design:
     inputs: Inputs
 
 
-@collector_paused()
+@gc_paused()
 def design_study(scenario: Scenario, hashing: bool) -> Design:
     sweep = scenario.sweep
     inputs = Inputs(scenario.folder, hashing, _is_slotted_once(scenario))
-    maker = _JobMaker(inputs)
+    settings = [point.setting for point in sweep.points]
+    maker = _JobMaker(inputs, sum(one.top.replications * len(one.policies) for one in settings))
     jobs: dict[str, Job] = {}
     rows = []
     for number, point in enumerate(sweep.points):
         setting, resolved = point.setting, point.resolved
         for recipe in maker.recipes(setting, resolved, range(1, setting.top.replications + 1)):
             for policy, described in zip(setting.policies, resolved["policies"], strict=True):
-                job, columns = maker.job(setting, recipe, policy, described, resolved["collectors"])
+                job, columns = maker.job(setting, recipe, policy, described, resolved)
                 jobs[job.id] = job
                 place = {"point": number, "replication": recipe.replication}
                 rows.append({**place, **columns, "instance": recipe.key, "run": job.id})
@@ -92,21 +93,24 @@ def recipes(
     return _JobMaker(inputs).recipes(setting, resolved, replications)
 
 
-class _Policy(NamedTuple):
+class _PolicyFacts(NamedTuple):
     forecast: Forecast | None
     text: str
     columns: dict[str, Any]
 
 
 class _JobMaker:
-    """Works out once what points share. Shared objects are known by identity, so they must
-    outlive it. Hashes are those of `short_hash`, from JSON that is put together in pieces."""
+    """Makes the jobs of a sweep, working out only once what its points share.
 
-    def __init__(self, inputs: Inputs) -> None:
-        self._inputs = inputs
+    Shared tables are recognised by their `id`, so they must outlive this object. Hashes equal
+    those of `short_hash`, but their JSON is joined from pieces that are each written once.
+    """
+
+    def __init__(self, inputs: Inputs, runs: int = 1) -> None:
+        self._inputs, self._runs = inputs, runs
         self._origins: dict[Any, tuple[Part | TraceUse, str]] = {}
         self._networks: dict[Any, NetworkRecipe] = {}
-        self._policies: dict[Any, _Policy] = {}
+        self._policies: dict[Any, _PolicyFacts] = {}
         self._links: dict[int, tuple[Links | None, str]] = {}
         self._costs: dict[int, tuple[Costs, str]] = {}
         self._texts: dict[int, str] = {}
@@ -157,7 +161,7 @@ class _JobMaker:
         recipe: Recipe,
         policy: PolicySpec,
         described: dict[str, Any],
-        collectors: list[Any],
+        resolved: dict[str, Any],
     ) -> tuple[Job, dict[str, Any]]:
         """The job, and what the manifest's row says of its policy."""
         key = id(policy), setting.workload.slot_length, recipe.drain
@@ -167,15 +171,15 @@ class _JobMaker:
             table = dict(setting.links) if setting.links else None
             self._links[id(setting.links)] = Links(**table) if table else None, json.dumps(table)
         links, links_text = self._links[id(setting.links)]
-        if id(collectors) not in self._texts:
-            digests = [part.digests() for part in setting.collectors]
-            self._inputs.hashes |= {name: one for own in digests for name, one in own.items()}
-            self._texts[id(collectors)] = json.dumps([collectors, digests])
-        decisions = _hash_of_list(f'"{recipe.key}"', known.text)
+        collectors = self._parts_text(resolved["collectors"], setting.collectors)
+        deciding = [f'"{recipe.key}"', known.text]
+        if (
+            setting.processes
+        ):  # They can read the links' rates, and so make decisions depend on them.
+            deciding += [self._parts_text(resolved["processes"], setting.processes), links_text]
+        decisions = _hash_of_list(*deciding)
         job = Job(
-            id=_hash_of_list(
-                f'"{decisions}"', links_text, f'"{setting.top.bound}"', self._texts[id(collectors)]
-            ),
+            id=_hash_of_list(f'"{decisions}"', links_text, f'"{setting.top.bound}"', collectors),
             decisions=decisions,
             recipe=recipe,
             policy=policy.part,
@@ -185,8 +189,18 @@ class _JobMaker:
             bound=setting.top.bound,
             collectors=tuple(setting.collectors),
             parent=(policy.parent.part, policy.parent.terms) if policy.parent else None,
+            processes=tuple(setting.processes),
+            engine=None if setting.top.engine == "auto" else setting.top.engine,
+            runs=self._runs,
         )
         return job, known.columns
+
+    def _parts_text(self, described: list[Any], parts: list[Part]) -> str:
+        if id(described) not in self._texts:
+            digests = [part.digests() for part in parts]
+            self._inputs.hashes |= {name: one for own in digests for name, one in own.items()}
+            self._texts[id(described)] = json.dumps([described, digests])
+        return self._texts[id(described)]
 
     def _text(self, table: dict[str, Any]) -> str:
         if id(table) not in self._texts:
@@ -218,7 +232,7 @@ class _JobMaker:
 
     def _policy(
         self, policy: PolicySpec, described: dict[str, Any], workload: WorkloadSpec
-    ) -> _Policy:
+    ) -> _PolicyFacts:
         forecast, trace = None, None
         if table := policy.forecast:
             if table.trace:
@@ -234,7 +248,7 @@ class _JobMaker:
             **({"mixed": True} if policy.is_mixed else {}),
         }
         depends_on = [described | {"label": ""}, digests, trace and trace.key]
-        return _Policy(forecast, json.dumps(depends_on)[1:-1], columns)
+        return _PolicyFacts(forecast, json.dumps(depends_on)[1:-1], columns)
 
 
 def _hash_of_list(*items: str) -> str:

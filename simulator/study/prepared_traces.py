@@ -14,9 +14,9 @@ from simulator.model.workload import Workload
 from simulator.scenario.named_classes import as_json
 from simulator.scenario.workload_table import TraceSpec
 from simulator.support import limits
-from simulator.support.collector import give_back_memory
 from simulator.support.errors import InputError
 from simulator.support.files import digest
+from simulator.support.memory import give_back_memory
 from simulator.traces.options import Source
 
 if TYPE_CHECKING:

@@ -30,8 +30,13 @@ class Replications:
         self.top = point.setting.top
         self.notes = scenario.notes + inputs.notes
         network = self._recipe.network
+        place = source if isinstance(source, str | os.PathLike) else "scenario"
+        if point.setting.processes:
+            raise InputError(
+                f"{place}: processes: a Simulation or an environment has no SimPy clock to run "
+                "them on. Remove [[processes]], or run a slot policy with simulator.run."
+            )
         if network and (len(network.cells) > 1 or network.spec.table.parent):
-            place = source if isinstance(source, str | os.PathLike) else "scenario"
             raise InputError(
                 f"{place}: network: a Simulation or an environment steps one cache, not a network. "
                 "Remove [network], or run a slot policy on it with simulator.run."

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -27,7 +28,6 @@ class Execution:
     attachments: tuple[str, ...] = ()
     own_process: bool = False
     """Whether nothing but duecache has run in this process."""
-    after_run: Callable[[], object] | None = None
 
 
 def run_study(
@@ -36,11 +36,15 @@ def run_study(
     execution: Execution,
     say: Callable[[str], None] = lambda _: None,
     unstored: dict[str, bytes] | None = None,
-) -> Tables:
-    """Without a store, the files that it would have got go into `unstored`."""
+) -> tuple[Tables, str]:
+    """Returns the tables, and a line on which engine ran, if any did.
+
+    Without a store, the files that it would have got go into `unstored`.
+    """
     keep = store.files.write if store else (unstored if unstored is not None else {}).__setitem__
     targets = attachment_names(design.manifest, execution.attachments)
     records: dict[str, dict[str, Any]] = {}
+    engines: Counter[tuple[str, str]] = Counter()
     for run in design.jobs.keys() & store.stored_runs() if store else ():
         record = store and store.record(run)
         # Failed runs get another try: the cause may have been the machine's.
@@ -79,12 +83,20 @@ def run_study(
                         store.save(finished.id, finished.record)
                     records[finished.id] = finished.record
                     progress.advance()
-                    if execution.after_run:
-                        execution.after_run()
+                    engines.update([finished.engine] if finished.engine else [])
     tables = Tables(design.manifest, records)
     if store:
         tables.write(store.files)
-    return tables
+    return tables, _engine_line(engines)
+
+
+def _engine_line(engines: Counter[tuple[str, str]]) -> str:
+    parts = []
+    for (engine, lacking), runs in sorted(engines.items()):
+        name = "the SimPy model" if engine == "simpy" else "the compiled fast path"
+        share = f" for {runs:,} run{'s' * (runs > 1)}" * (len(engines) > 1)
+        parts.append(name + share + f" (slower, but the fast path lacks {lacking})" * bool(lacking))
+    return "; ".join(parts)
 
 
 def _stream(

@@ -87,18 +87,18 @@ class Worker:
 
     def run(self, job: Job, traces: Mapping[str, Workload], time_limit: float | None) -> Finished:
         try:
-            parcel = cloudpickle.dumps(job)
+            pickled = cloudpickle.dumps(job)
         except Exception as error:
             return failure(job.id, f"the policy or its options cannot be sent to a worker: {error}")
         if self._shared:  # first, so that nothing holds on to the copy that the shared one replaces
             for key in set(job.trace_keys) - self._inherited:
                 self._shared.ticket(key)
-        return self.run_parcel(job.id, parcel, {k: traces[k] for k in job.trace_keys}, time_limit)
+        return self.run_pickled(job.id, pickled, {k: traces[k] for k in job.trace_keys}, time_limit)
 
-    def run_parcel(
+    def run_pickled(
         self,
         run: str,
-        parcel: bytes,
+        pickled: bytes,
         traces: Mapping[str, Workload | bytes],
         time_limit: float | None,
     ) -> Finished:
@@ -120,7 +120,7 @@ class Worker:
         }
         self._has = set(traces)
         with suppress(OSError, ValueError):  # a process that has died is noticed below
-            order = (parcel, news, time_limit is not None, self._needed)
+            order = (pickled, news, time_limit is not None, self._needed)
             pickle.dump(order, process.stdin, protocol=5)
             process.stdin.flush()
 

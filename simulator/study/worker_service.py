@@ -70,14 +70,14 @@ class _Service:
     def work(self, inherited: Mapping[str, Workload]) -> None:
         executor, traces = Executor(), {}  # type: ignore[var-annotated]
         while (order := self._orders.get())[0] != "gone":
-            parcel, news, timed, needed = order
+            pickled, news, timed, needed = order
             try:
                 check(needed)
             except Mismatch as mismatch:
                 self.send("mismatch", str(mismatch))
                 continue
             news = {key: _opened(trace) for key, trace in news.items()}
-            job: Job = pickle.loads(parcel)
+            job: Job = pickle.loads(pickled)
             traces = {key: {**inherited, **traces, **news}[key] for key in job.trace_keys}
 
             def starting(name: str = job.id, timed: bool = timed) -> None:

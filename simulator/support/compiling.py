@@ -6,16 +6,15 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, overload
 from weakref import WeakKeyDictionary
 
-from simulator.support import tiny_work
 from simulator.support.code_digest import Digest, MachineCodeDigest, is_importable, names_used
-from simulator.support.collector import collector_paused
-from simulator.support.machine_code import MachineCodeFiles
+from simulator.support.machine_code import keep_on_disk
+from simulator.support.memory import gc_paused
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -34,9 +33,8 @@ class _CompilerWatch:
 
     def __init__(self) -> None:
         self.forward: Callable[[], None] | None = None
-        """In a worker: has the parent do the announcing."""
+        """A worker process sets this, so that its parent announces the compile."""
         self.say: Callable[[str], None] = lambda text: print(text, file=sys.stderr, flush=True)
-        self.at_first_compile: Callable[[], None] | None = None
         self.announced = False
         self.seconds = 0.0
         self.depth = 0
@@ -48,7 +46,7 @@ class _CompilerWatch:
     def enter(self) -> None:
         if self.depth == 0:
             self.since = time.perf_counter()
-            self._pause.enter_context(collector_paused())  # it would take a sixth of the time
+            self._pause.enter_context(gc_paused())  # Collecting would take a sixth of the time.
         self.depth += 1
 
     def leave(self) -> None:
@@ -64,8 +62,6 @@ class _CompilerWatch:
         elif not self.announced:
             self.announced, self._said = True, now
             self.say(COMPILE_NOTICE)
-            if self.at_first_compile:
-                self.at_first_compile()
         elif now - self._said > _SECONDS_BETWEEN_LINES:
             self._said = now
             self.say(f"  still compiling: {self._compiled} functions done")
@@ -104,7 +100,7 @@ def _numba() -> Any:
 
 
 class _Kernel:
-    """Its public attributes are named as those of Numba's own dispatchers."""
+    """A function under `compiled`. It has `py_func` and `targetoptions`, as Numba's own have."""
 
     def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
         functools.update_wrapper(self, function)
@@ -112,24 +108,14 @@ class _Kernel:
         self.targetoptions = {"nogil": True, "_nrt": allocates, "forceinline": not allocates}
         self._entry: Any = None
         self._callee: Any = None
-        self._is_exact = False
-        self._on_disk: dict[Any, bool] = {}
 
     def __call__(self, *args: Any) -> Any:
-        if tiny_work.is_running():
-            return self.py_func(*args)
-        if self._entry is None:
-            with _lock:
-                self._entry = self._entry or self._as_entry()
-        if self._is_exact and tiny_work.is_worth_it(self.py_func) and not self._has_code(args):
-            return tiny_work.run(self.py_func, args)
-        return self._entry(*args)
+        return (self._entry or self.dispatcher())(*args)
 
-    def _has_code(self, args: tuple[Any, ...]) -> bool:
-        signature = tuple(map(self._entry.typeof_pyval, args))
-        if signature not in self._on_disk:
-            self._on_disk[signature] = self._entry._cache.has(signature, self._entry.targetctx)
-        return self._on_disk[signature] or signature in self._entry.overloads
+    def dispatcher(self) -> Any:
+        with _lock:
+            self._entry = self._entry or self._as_entry()
+        return self._entry
 
     def __reduce__(self) -> Any:
         if is_importable(self):
@@ -152,14 +138,11 @@ class _Kernel:
         self._link(names)
         entry = numba.njit(function, no_cfunc_wrapper=True, **self.targetoptions)
         if digest.complete:
-            with suppress(RuntimeError, OSError):  # no source file, or no writable folder
-                built_in = all(map(_is_built_in, digest.helpers))
-                entry._cache = MachineCodeFiles(function, built_in)
-                self._is_exact = built_in and tiny_work.is_exact(h.py_func for h in digest.helpers)
+            keep_on_disk(entry, function, all(map(_is_built_in, digest.helpers)))
         return entry
 
     def as_callee(self) -> Any:
-        """For compiled callers, which keep its code with theirs. It needs no door for Python."""
+        """The form that compiled code calls. Its machine code is stored with its caller's."""
         if self._callee is None:
             function, names = self._copy(self.digest())
             self._callee = _numba().njit(
@@ -208,6 +191,26 @@ def is_compiled(function: object) -> bool:
     return hasattr(function, "py_func")
 
 
+def for_fixed_types(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
+    """A rule for many calls from Python, whose arguments all have the types of the first call's.
+
+    Numba otherwise works the types out at every call, which takes longer than the rule runs.
+    """
+    if not is_compiled(function):
+        return function
+    machine_code: Any = None
+
+    def call(state: Any, request: Any) -> Any:
+        nonlocal machine_code
+        if machine_code is None:
+            machine_code = function.dispatcher() if isinstance(function, _Kernel) else function
+            if hasattr(machine_code, "compile"):
+                machine_code = machine_code.compile(tuple(map(_numba().typeof, (state, request))))
+        return machine_code(state, request)
+
+    return call
+
+
 @overload
 def compiled(function: Function) -> Function: ...
 @overload
@@ -215,9 +218,11 @@ def compiled(*, allocates: bool) -> Callable[[Function], Function]: ...
 def compiled(function: Callable[..., Any] | None = None, *, allocates: bool = True) -> Any:
     """Compile `function` with Numba on its first call, and keep the machine code on disk.
 
-    It takes positional arguments, runs without the GIL, and may call other compiled functions.
-    `allocates=False` is for helpers that make no arrays: they are inlined,
-    and spared the counting of references to their arguments, which would dominate their time.
+    Args:
+        function: It takes positional arguments, runs without the GIL, and may call other
+            compiled functions.
+        allocates: False is for functions that make no arrays. They are inlined, and spared the
+            counting of references to their arguments, which would dominate their time.
     """
     return _Kernel(function, allocates) if function else lambda later: _Kernel(later, allocates)
 
@@ -249,7 +254,12 @@ class _Prefetch(_Kernel):
 
 
 def _prefetch(array: Any, row: Any) -> None:
-    """In compiled code, start to fetch `array[row]` from memory without waiting for it."""
+    """In compiled code, start to fetch `array[row]` from memory without waiting for it.
+
+    Args:
+        array: The array that will soon be read or written.
+        row: The index along its first axis.
+    """
 
 
 prefetch: Callable[[Any, Any], None] = _Prefetch(_prefetch, allocates=False)

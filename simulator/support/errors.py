@@ -1,6 +1,6 @@
 """Faults that reach the user as a short message instead of a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 
 
@@ -10,6 +10,23 @@ class InputError(ValueError):
 
 class PolicyError(RuntimeError):
     """A policy broke a rule of the model, or cannot decide on this instance."""
+
+
+class Place:
+    """Tells where in a run a plugin's fault came up, such as "slot 2", if one leaves the block."""
+
+    def __init__(self, name: str | Callable[[], str]) -> None:
+        self._name = name
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, Exception) and self._name:
+            name = self._name() if callable(self._name) else self._name
+            if isinstance(error, PolicyError):
+                raise PolicyError(f"{name}: {error}") from None
+            error.add_note(f"in {name}")
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -17,37 +17,49 @@ _UNUSED_SECONDS = 30 * 86400
 _OUR_FILE = re.compile(r".+_[0-9a-f]{16}-\w+\.py\d+\w*\.(nbi|\d+\.nbc)")
 
 
-class MachineCodeFiles:
+def keep_on_disk(dispatcher: Any, function: Any, is_built_in: bool) -> None:
+    """Numba has no public way to name its files, so this replaces the dispatcher's private cache.
+
+    If that fails, because no folder is writable or Numba has changed, the function just compiles.
+    """
+    with suppress(Exception):
+        dispatcher._cache = _MachineCodeFiles(function, is_built_in, dispatcher._cache)
+
+
+class _MachineCodeFiles:
     """Stands in for a Numba dispatcher's cache, with separate files for each signature.
 
     Numba's one index for all signatures cannot be read once a class in any of them is gone, and
     takes a named tuple with its fields in another order for the same type.
     """
 
-    def __init__(self, function: Any, is_built_in: bool) -> None:
-        self._function, self._is_built_in = function, is_built_in
+    def __init__(self, function: Any, is_built_in: bool, no_cache: Any) -> None:
+        self._function, self._is_built_in, self._no_cache = function, is_built_in, no_cache
         self.cache_path = self._cache("").cache_path
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        name = self._name(signature, context.codegen())
+    def __getattr__(self, name: str) -> Any:
+        """Whatever else a later Numba asks of its cache goes to the one that stores nothing."""
+        return getattr(self._no_cache, name)
+
+    def load_overload(self, *arguments: Any, **later: Any) -> Any:
         try:
+            signature, context = arguments
+            name = self._name(signature, context.codegen())
             loader = _LoadingOnly(context) if self._is_built_in else context
-            code = self._cache(name).load_overload(signature, loader)
-        except Exception:  # a damaged file is compiled again
+            code = self._cache(name).load_overload(signature, loader, **later)
+        except Exception:  # The file is damaged, or Numba has changed. It is compiled again.
             return None
         with suppress(OSError):
             for file in Path(self.cache_path).glob(f"*{name}-*"):
                 os.utime(file)
         return code
 
-    def has(self, signature: Any, context: Any) -> bool:
-        return any(Path(self.cache_path).glob(f"*{self._name(signature, context.codegen())}-*"))
-
-    def save_overload(self, signature: Any, code: Any) -> None:
-        with suppress(Exception):  # the run can do without
+    def save_overload(self, *arguments: Any, **later: Any) -> None:
+        with suppress(Exception):  # The run can do without the file.
+            signature, code = arguments
             cache = self._cache(self._name(signature, code.codegen))
             cache.flush()
-            cache.save_overload(signature, code)
+            cache.save_overload(signature, code, **later)
             files = Path(self.cache_path).iterdir()
             prune([file for file in files if _OUR_FILE.fullmatch(file.name)], _MOST_FILES)
 
@@ -65,7 +77,7 @@ class MachineCodeFiles:
 
 
 class _LoadingOnly:
-    """Numba's context, which before a load would import all that it can compile, and SciPy.
+    """Stands in for Numba's context, which before a load imports all that it can compile.
 
     That takes longer than a small study. Built-in loops need Numba's memory runtime and no more.
     """
@@ -91,7 +103,7 @@ def _layout(kind: Any) -> Any:
 
 def prune(paths: list[Path], most: int) -> None:
     """Remove what has long been unused, and all but the `most` that were used last."""
-    with suppress(OSError):  # another process is at it
+    with suppress(OSError):  # Another process is pruning too.
         used = sorted(((path.stat().st_mtime, path) for path in paths), reverse=True)
         for rank, (when, path) in enumerate(used):
             if rank >= most or when < time.time() - _UNUSED_SECONDS:

@@ -10,9 +10,8 @@ from support import SMALL, instance_of, instances, make
 
 import simulator
 from simulator import EvictionPolicy, InputError
-from simulator.engine.admission import Admission
 from simulator.engine.simulate import simulate
-from simulator.engine.terms import Terms
+from simulator.engine.terms import Admission, PolicySetup, Terms
 from simulator.testing import check_policy
 
 
@@ -40,7 +39,8 @@ class Decides(Hooks):
 
 def hits(instance, policy, wait=False, rng=None, **admission):
     terms = Terms(wait=wait, admission=Admission(**admission) if admission else None)
-    return simulate(instance, policy, rng or np.random.default_rng(0), terms).station.hit.tolist()
+    setup = PolicySetup(lambda: policy, terms)
+    return simulate(instance, setup, rng or np.random.default_rng(0), "simpy").record.hit.tolist()
 
 
 @given(instances(contents=8, requests=60), st.integers(0, 6), st.integers(1, 4))

@@ -45,7 +45,7 @@ def at_random(view):
 @given(instances(contents=6, slots=7, requests=40))
 def test_ledger_equals_a_recount_and_a_replay(instance):
     outcome = play(instance, Scripted(at_random))
-    held, ledger = held_sets(outcome), outcome.station.ledger
+    held, ledger = held_sets(outcome), outcome.ledger
     expected = recount(instance, held)
     assert {key: ledger.totals()[key] for key in expected} == expected
     assert {

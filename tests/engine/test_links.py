@@ -12,9 +12,9 @@ from support import SMALL, Fixed, instance_of, instances, play, write
 import simulator
 from policies import BUILT_IN
 from simulator import Plan, Schedule
-from simulator.engine.delivery import Links, deliver
-from simulator.engine.link_metrics import link_totals
-from simulator.engine.links import transmit
+from simulator.engine.fast.links import transmit
+from simulator.engine.figures.links import link_totals
+from simulator.engine.terms import Links
 
 DISCIPLINES = ["fifo", "edf", "shared"]
 transfers = st.lists(
@@ -121,10 +121,10 @@ def test_fast_links_change_no_cost_and_make_nobody_late():
 def test_every_request_is_delivered_once_and_bytes_are_conserved(
     instance, policy, discipline, backhaul, radio
 ):
-    station = play(instance, policy).station
-    deliveries = deliver(station, Links(backhaul, radio, 0.5, discipline))
+    outcome = play(instance, policy)
+    deliveries = outcome.deliver(Links(backhaul, radio, 0.5, discipline))
     sizes = instance.sizes[instance.requests.content]
-    assert deliveries.backhaul.size.sum() == station.ledger.totals()["backhaul_volume"]
+    assert deliveries.backhaul.size.sum() == outcome.ledger.totals()["backhaul_volume"]
     assert deliveries.radio.size.tolist() == sizes.tolist()
     assert (deliveries.delivered >= instance.requests.time + sizes / (radio or np.inf) - 1e-6).all()
     for link in (deliveries.backhaul, deliveries.radio):
@@ -145,16 +145,16 @@ def timed(rows, sizes, capacity, slot_length=10):
 
 def test_a_load_evicted_before_it_arrives_still_serves_those_who_waited():
     instance = timed([(0, 1, 1), (0, 1, 1), (0, 2, 2)], [25], 25)
-    station = play(instance, Fixed(Plan(Schedule([0], [1], [1])))).station
-    deliveries = deliver(station, Links(backhaul_rate=1, round_trip=2))
+    outcome = play(instance, Fixed(Plan(Schedule([0], [1], [1]))))
+    deliveries = outcome.deliver(Links(backhaul_rate=1, round_trip=2))
     assert deliveries.delivered.tolist() == [27, 27, 52]  # the last ends after the horizon
     assert deliveries.delayed_hit.tolist() == [True, True, False]
-    assert link_totals(station, deliveries)["late_ratio"] == 1
+    assert link_totals(outcome.record, deliveries)["late_ratio"] == 1
 
 
 def test_a_miss_leaves_in_its_deadline_slot_but_at_once_for_eviction_policies():
     instance = timed([(0, 1, 3), (0, 1, 3), (0, 2, 3)], [4], 4)
-    waiting, at_once = (deliver(play(instance, p).station, Links(1, 2)) for p in ("none", "lru"))
+    waiting, at_once = (play(instance, p).deliver(Links(1, 2)) for p in ("none", "lru"))
     assert waiting.delivered.tolist() == [26, 30, 34] and waiting.late.tolist() == [
         False,
         False,
@@ -169,8 +169,8 @@ def test_a_miss_leaves_in_its_deadline_slot_but_at_once_for_eviction_policies():
 
 def test_edf_sends_the_urgent_load_first():
     instance = timed([(0, 1, 3), (1, 1, 1)], [8, 8], 16)
-    station = play(instance, Fixed(Plan(Schedule([0, 1], [1, 1], [1, 1])))).station
-    assert [deliver(station, Links(1, discipline=d)).late.sum() for d in ("fifo", "edf")] == [1, 0]
+    outcome = play(instance, Fixed(Plan(Schedule([0, 1], [1, 1], [1, 1]))))
+    assert [outcome.deliver(Links(1, discipline=d)).late.sum() for d in ("fifo", "edf")] == [1, 0]
 
 
 @pytest.mark.parametrize("form", ["csv", "parquet"])

@@ -13,13 +13,9 @@ import simulator
 from simulator import Instance, Network, NetworkPlan, PolicyError, Schedule, Workload
 from simulator.bounds import eviction_bound, overall_bound
 from simulator.bounds.pooled import pooled_bound
-from simulator.engine.admission import Admission
-from simulator.engine.delivery import Links, deliver
-from simulator.engine.network.delivery import deliver_anywhere
-from simulator.engine.network.running import simulate_network
-from simulator.engine.network.service import Staff
+from simulator.engine.figures.caches import by_cache
 from simulator.engine.simulate import simulate
-from simulator.engine.terms import Terms
+from simulator.engine.terms import Admission, Links, PolicySetup, Terms
 from simulator.scenario.named_classes import POLICIES
 from simulator.scenario.plugins import find_plugin
 from simulator.testing import check_policy
@@ -69,9 +65,9 @@ def drawn(seed, cells=3, requests=40, contents=5, slots=5, parent=None):
 
 
 def run(instance, cls, parent=None, **terms):
-    above = parent and Staff(parent, Terms())
-    staff = Staff(cls, Terms(**terms))
-    return simulate_network(instance, staff, np.random.default_rng(0), above).station
+    above = parent and PolicySetup(parent, Terms())
+    setup = PolicySetup(cls, Terms(**terms))
+    return simulate(instance, setup, np.random.default_rng(0), "simpy", above)
 
 
 def plain_lru(instance, wait, cooperation, copies):
@@ -128,14 +124,14 @@ def plain_lru(instance, wait, cooperation, copies):
 def test_lru_in_a_network_equals_a_plain_one(policy, seed, wait, cooperation, down):
     instance, copies = drawn(seed), "down" if down else "everywhere"
     cls = built_in(policy) if policy == "lru" else policy
-    station = run(instance, cls, wait=wait, cooperation=cooperation, copies=copies)
-    totals = station.ledger.totals()
+    outcome = run(instance, cls, wait=wait, cooperation=cooperation, copies=copies)
+    totals = outcome.ledger.totals()
     hits, into_cells, from_server = plain_lru(instance, wait, cooperation, copies)
     assert (totals["hits"], totals["cell_backhaul_volume"]) == (hits, into_cells)
     assert totals["backhaul_volume"] == from_server
     requested = instance.sizes[instance.counted.content].sum()
     assert totals["total_cost"] == requested + 3 * into_cells + 6 * from_server
-    assert sum(station.ledger.by_slot()["total_cost"]) == totals["total_cost"]
+    assert sum(outcome.ledger.by_slot()["total_cost"]) == totals["total_cost"]
     for single in [overall_bound, *[eviction_bound] * (not wait)]:
         bound = pooled_bound(instance, single)
         assert bound.cost <= totals["total_cost"] and bound.from_server <= from_server
@@ -147,17 +143,15 @@ def test_a_network_of_one_cell_is_the_single_cache(name, seed, wait):
     instance, cls = drawn(seed, cells=1, parent=False), built_in(name)
     terms = {"wait": wait, "admission": Admission(min_requests=seed % 3, max_size=2 + seed % 2)}
     ours = run(instance, cls, **terms)
-    single = simulate(
-        replace(instance, network=None), cls(), np.random.default_rng(), Terms(**terms)
-    )
-    assert single.station.ledger.totals().items() <= ours.ledger.totals().items()
-    assert single.station.ledger.by_slot() == ours.ledger.by_slot()
-    held = [s.history().held_in(3).tolist() for s in (ours, single.station)]
+    single = run(replace(instance, network=None), cls, **terms)
+    assert single.ledger.totals().items() <= ours.ledger.totals().items()
+    assert single.ledger.by_slot() == ours.ledger.by_slot()
+    held = [s.record.schedule.held_in(3).tolist() for s in (ours, single)]
     links = Links(backhaul_rate=0.5, radio_rate=1, round_trip=0.5)
     assert held[0] == held[1]
     if name not in ("pbc", "rcga") and not wait:  # else transfers that start together may swap
-        delivered = deliver_anywhere(ours, links).delivered
-        assert delivered == pytest.approx(deliver(single.station, links).delivered)
+        delivered = ours.deliver(links).delivered
+        assert delivered == pytest.approx(single.deliver(links).delivered)
 
 
 def recount(instance, schedules, parent):
@@ -201,14 +195,17 @@ class Scatter(simulator.JointSlotPolicy):
 @given(SEEDS)
 def test_the_ledger_of_slotted_cells_equals_a_recount(policy, seed):
     instance = drawn(seed)
-    station = run(instance, built_in(policy) if isinstance(policy, str) else policy)
-    parent = station.parent.schedule if station.parent else Schedule()
-    cost = station.ledger.totals()["total_cost"]
-    assert cost == recount(instance, station.cells.schedules, parent)
-    assert cost == instance.network_cost(station.cells.schedules, parent)
+    outcome = run(instance, built_in(policy) if isinstance(policy, str) else policy)
+    parent = outcome.record.parent.schedule if outcome.record.parent else Schedule()
+    cost = outcome.ledger.totals()["total_cost"]
+    assert cost == recount(instance, outcome.record.schedules, parent)
+    assert cost == instance.network_cost(outcome.record.schedules, parent)
     assert pooled_bound(instance, overall_bound).cost <= cost
-    backhauls = [row["backhaul_volume"] for name, row in station.by_cache().items()]
-    assert sum(backhauls[:3]) == station.ledger.totals()["cell_backhaul_volume"]
+    backhauls = [
+        row["backhaul_volume"]
+        for name, row in by_cache(outcome.record, instance.network, 0).items()
+    ]
+    assert sum(backhauls[:3]) == outcome.ledger.totals()["cell_backhaul_volume"]
 
 
 @pytest.mark.parametrize("parent", [False, True])
@@ -230,7 +227,7 @@ def test_each_cell_has_its_own_links_and_the_parent_one_for_all():
     instance = Instance.of(workload, 0).over(Network.build([[0], [1], [2]], [10] * 3, 20))
     links = Links(backhaul_rate=5, radio_rate=10, round_trip=0.5, parent_rate=2)
     # The third request finds its content at the parent, but on its way there until 5.5 s.
-    delivered = deliver_anywhere(run(instance, built_in("lru")), links).delivered
+    delivered = run(instance, built_in("lru")).deliver(links).delivered
     assert delivered.tolist() == [5 + 0.5 + 2 + 1, 10 + 0.5 + 2 + 1, 5 + 0.5 + 2 + 1]
 
 

@@ -82,8 +82,8 @@ def plain_lru(frame, deadline, capacity):
 @given(frame=traces(), deadline=st.sampled_from([0, 3]))
 def test_versions_equal_a_plain_simulation(policy, frame, deadline):
     instance = instance_from(frame, deadline)
-    station = play(instance, policy if isinstance(policy, str) else policy(), wait=True).station
-    assert station.hit.tolist() == plain_lru(frame, deadline, 11)
+    record = play(instance, policy if isinstance(policy, str) else policy(), wait=True).record
+    assert record.hit.tolist() == plain_lru(frame, deadline, 11)
     assert [size for *_, size in listing(instance)] == frame["size"][frame.op == "get"].tolist()
 
 
@@ -122,7 +122,7 @@ def test_a_slot_policy_loses_outdated_copies_and_cannot_load_them_again(frame):
 def test_the_room_of_an_old_version_serves_the_next(policy):
     rows = [(t, "a", 5, "put" if t % 20 == 19 else "get") for t in range(100)]
     instance = instance_from(pd.DataFrame(rows, columns=["time", "id", "size", "op"]), capacity=5)
-    assert play(instance, policy).station.ledger.totals()["backhaul_volume"] == 5 * 5
+    assert play(instance, policy).ledger.totals()["backhaul_volume"] == 5 * 5
 
 
 def test_sizes_as_written_or_the_largest_with_its_price():

@@ -14,6 +14,7 @@ from support import SMALL, BatchLru, CallsItsHooks, HookLru, make, play, write
 import simulator
 from policies import BUILT_IN
 from simulator import InputError, Instance, Workload
+from simulator.engine.figures.ledger import wait_totals
 from simulator.model.due_times import drained, due_times, last_arrivals
 from simulator.testing import check_policy
 
@@ -81,8 +82,8 @@ def plain_lru(instance, margin):
     return [served[i] for i in range(len(requests))], heard
 
 
-def fates(station):
-    return list(zip(station.hit.tolist(), station.served_times().tolist(), strict=True))
+def fates(outcome):
+    return list(zip(outcome.record.hit.tolist(), outcome.record.served_time.tolist(), strict=True))
 
 
 @pytest.mark.parametrize("policy", ["lru", HookLru, BatchLru, CallsItsHooks])
@@ -90,8 +91,8 @@ def fates(station):
 def test_waiting_equals_a_plain_simulation(policy, instance, margin):
     expected, heard = plain_lru(instance, margin)
     made = policy if isinstance(policy, str) else policy()
-    station = play(instance, made, wait=True, margin=margin).station
-    assert fates(station) == expected
+    outcome = play(instance, made, wait=True, margin=margin)
+    assert fates(outcome) == expected
     if policy is HookLru and np.any(due_times(instance) - margin > instance.requests.time):
         assert made.heard == heard
 
@@ -102,8 +103,8 @@ def test_waiting_equals_a_plain_simulation(policy, instance, margin):
             slot = min(int(served // length), instance.slots - 1)
             backhaul[slot] += 0 if hit else instance.sizes[content]
             waits.append(served - time)
-    assert station.ledger.by_slot()["backhaul_volume"] == backhaul
-    assert station.wait_totals() == {
+    assert outcome.ledger.by_slot()["backhaul_volume"] == backhaul
+    assert wait_totals(outcome.record) == {
         "mean_wait_seconds": pytest.approx(np.mean(waits or [0])),
         "p99_wait_seconds": pytest.approx(np.quantile(waits or [0], 0.99)),
     }
@@ -112,12 +113,10 @@ def test_waiting_equals_a_plain_simulation(policy, instance, margin):
 @pytest.mark.parametrize("policy", EVICTION)
 @given(instance=timed_instances())
 def test_every_policy_serves_in_time_and_a_long_margin_is_not_waiting(policy, instance):
-    station = play(instance, policy, wait=True).station
-    served = station.served_times()
+    outcome = play(instance, policy, wait=True)
+    served = outcome.record.served_time
     assert np.all((instance.requests.time <= served) & (served <= due_times(instance)))
-    hurried, at_once = (
-        play(instance, policy, wait=w, margin=99 * w).station for w in (True, False)
-    )
+    hurried, at_once = (play(instance, policy, wait=w, margin=99 * w) for w in (True, False))
     assert fates(hurried) == fates(at_once)
 
 
@@ -128,7 +127,7 @@ def test_compiled_rules_also_answer_decide(name):
             return super().decide(contents)
 
     instance = simulator.load_instance({"workload": SMALL})
-    assert fates(play(instance, Wrapped()).station) == fates(play(instance, name).station)
+    assert fates(play(instance, Wrapped())) == fates(play(instance, name))
 
 
 def run(policies, rows, **tables):

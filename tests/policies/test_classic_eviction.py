@@ -16,7 +16,7 @@ CLASSIC = ["s3fifo", "gdsf", "lirs", "2q", "slru", "lru_k", "lhd", "hyperbolic",
 
 def hits(contents, sizes, capacity, policy, **options):
     instance = instance_of([(content, 1, 1) for content in contents], sizes, capacity)
-    return play(instance, policy, **options).station.hit.tolist()
+    return play(instance, policy, **options).record.hit.tolist()
 
 
 def made_up(seed, largest):
@@ -144,5 +144,5 @@ def test_against_libcachesim_on_web_sizes_or_equal_ones(policy, peer_name, large
     miss_ratio = getattr(peer, peer_name)(capacity, hashpower=14).process_trace(reader)[0]
     scenario = {"workload": {"path": "t.oracleGeneral.bin"}, "cache": {"capacity": capacity}}
     options = {key: value for key, value in policy.items() if key != "name"}
-    found = play(simulator.load_instance(scenario), policy["name"], **options).station.hit
+    found = play(simulator.load_instance(scenario), policy["name"], **options).record.hit
     assert 1 - found.mean() == pytest.approx(miss_ratio, abs=tolerance + 1e-9)

@@ -67,7 +67,7 @@ class Plain(EvictionPolicy):
 
 
 def hits(instance, policy):
-    return play(instance, policy).station.hit.tolist()
+    return play(instance, policy).record.hit.tolist()
 
 
 def in_a_row(contents, sizes, capacity):
@@ -130,9 +130,9 @@ def test_a_scan_does_not_flush_the_favourites(policy):
 @pytest.mark.parametrize("policy", EVICTION)
 def test_a_content_larger_than_the_cache_evicts_nothing(policy):
     outcome = play(in_a_row([0, 1, 2, 2, 0, 1], [2, 3, 41], 40), policy)
-    assert outcome.station.hit.tolist() == [False, False, False, False, True, True]
+    assert outcome.record.hit.tolist() == [False, False, False, False, True, True]
     assert outcome.total_cost == 10 * (2 + 3 + 82) + 5
-    assert outcome.station.ledger.totals()["update_cost"] == 0
+    assert outcome.ledger.totals()["update_cost"] == 0
 
 
 def test_misses_equal_libcachesims(shared_traces):

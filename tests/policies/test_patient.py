@@ -21,7 +21,7 @@ def in_turn(contents, sizes, capacity, patience=0):
 
 
 def backhaul(instance, policy, **terms):
-    return play(instance, policy, **terms).station.ledger.totals()["backhaul_volume"]
+    return play(instance, policy, **terms).ledger.totals()["backhaul_volume"]
 
 
 def zipf(rng, contents, requests):
@@ -37,14 +37,14 @@ def test_log_steps_lie_between_their_edges(value, bits):
 
 def test_steady_demand_comes_near_holding_the_most_popular():
     contents, chance = zipf(np.random.default_rng(0), 2000, 100_000)
-    hit = play(in_turn(contents, [1] * 2000, 100), "patient").station.hit
+    hit = play(in_turn(contents, [1] * 2000, 100), "patient").record.hit
     assert hit[20_000:].mean() == pytest.approx(chance[:100].sum(), rel=0.03)
 
 
 def test_a_loop_larger_than_the_cache_keeps_a_part_of_itself():
     instance = in_turn(np.tile(np.arange(1000), 30), [1] * 1000, 400)
-    assert not play(instance, "lru").station.hit.any()
-    assert play(instance, "patient").station.hit[5000:].mean() > 0.9 * 400 / 1000
+    assert not play(instance, "lru").record.hit.any()
+    assert play(instance, "patient").record.hit[5000:].mean() > 0.9 * 400 / 1000
 
 
 def test_it_learns_which_sizes_come_back():
@@ -54,7 +54,7 @@ def test_it_learns_which_sizes_come_back():
     again = np.flatnonzero(sizes == 8)
     when = np.append(np.arange(20_000), again + rng.uniform(200, 400, len(again)))
     contents = np.append(np.arange(20_000), again)[np.argsort(when)]
-    hits = {p: play(in_turn(contents, sizes, 640), p).station.hit.sum() for p in ("patient", "lru")}
+    hits = {p: play(in_turn(contents, sizes, 640), p).record.hit.sum() for p in ("patient", "lru")}
     assert hits["patient"] > 0.8 * len(again) and hits["lru"] < 0.1 * len(again)
 
 
@@ -63,7 +63,7 @@ def test_a_content_near_the_size_of_the_cache_does_not_flush_it():
     disturbed = np.where(np.arange(20_000) % 500 == 499, 300 + np.arange(20_000) // 500, contents)
     sizes = [1] * 300 + [95] * 40
     calm, shaken = (
-        play(in_turn(c, sizes, 100), "patient").station.hit.sum() for c in (contents, disturbed)
+        play(in_turn(c, sizes, 100), "patient").record.hit.sum() for c in (contents, disturbed)
     )
     assert shaken > 0.99 * calm
 
@@ -72,8 +72,8 @@ def test_the_catalogue_and_the_future_tell_it_nothing():
     rng = np.random.default_rng(0)
     contents, sizes = zipf(rng, 300, 6000)[0], rng.integers(1, 50, 300)
     other = np.append(contents[:3000], rng.integers(0, 900, 1000))
-    one = play(in_turn(contents, sizes, 900, 5), "patient").station.hit
-    two = play(in_turn(other, np.append(sizes, [700] * 600), 900, 5), "patient").station.hit
+    one = play(in_turn(contents, sizes, 900, 5), "patient").record.hit
+    two = play(in_turn(other, np.append(sizes, [700] * 600), 900, 5), "patient").record.hit
     assert np.array_equal(one[:3000], two[:3000])
 
 

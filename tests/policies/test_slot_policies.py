@@ -118,7 +118,7 @@ class Watching(simulator.SlotPolicy):
 
 
 def backhaul(instance, policy, lookahead=0, **options):
-    return play(instance, policy, lookahead, **options).station.ledger.totals()["backhaul_volume"]
+    return play(instance, policy, lookahead, **options).ledger.totals()["backhaul_volume"]
 
 
 def sparse_zipf(wait, slots=3000, contents=400):

@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from simulator.support import limits
 from simulator.support.compiling import compiled, prefetch
-from simulator.support.tiny_work import work_on
 from simulator.traces.values.arrays import as_arrow, as_numpy, text_bytes
 
 _AHEAD = 16
@@ -45,8 +44,7 @@ class IdIndex:
         self._kind = self._kind or ids.type
         ids = ids.cast(self._kind)
         starts = range(0, len(ids), _ROWS_AT_ONCE)
-        with work_on(self._count + len(ids)):
-            codes = [self._add(ids[start : start + _ROWS_AT_ONCE]) for start in starts]
+        codes = [self._add(ids[start : start + _ROWS_AT_ONCE]) for start in starts]
         limits.check("contents", self._count, limits.CONTENTS, "Keep fewer with workload.sample.")
         return np.concatenate(codes) if codes else np.zeros(0, np.int32)
 

@@ -1,0 +1,167 @@
+"""The eviction policies of a run: one for each cache, started and ready to be called as rules."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulator.bounds import best_rents
+from simulator.engine.control.batch_decisions import DecideEachRequest, DecideEachSlot
+from simulator.engine.control.cells import Cell
+from simulator.engine.terms import Admission, PolicySetup, Terms
+from simulator.model.decisions import DefaultDecide
+from simulator.model.due_times import fetch_times, last_arrivals
+from simulator.model.eviction_policy import CompiledEviction, EvictionPolicy, EvictionView, Present
+from simulator.model.eviction_rules import Request, Rules
+from simulator.model.hook_rules import hooks_as_rules, overrides
+from simulator.model.instance import Instance
+from simulator.model.requests import read_only
+from simulator.model.workload import first_counted
+
+_DRAWS_AT_ONCE = 1 << 20
+
+
+class StartedPolicy(NamedTuple):
+    rules: Rules
+    state: Any
+    describe: Callable[..., Any]
+    """Makes the second argument of each rule from the fields of a `Request`."""
+
+
+class AdmissionFilter(NamedTuple):
+    max_size: int
+    min_requests: int
+    wins_draw: np.ndarray
+    """For each request, whether a fetch for its miss passes `chance`. It is empty if all do."""
+
+
+class EvictionControl:
+    def __init__(
+        self,
+        instance: Instance,
+        cells: list[Cell],
+        policies: list[EvictionPolicy],
+        terms: Terms,
+        most_requests: int | None = None,
+    ) -> None:
+        """`most_requests` is for a parent that learns of its requests only as they come."""
+        self.instance, self.cells, self.terms, self._policies = instance, cells, terms, policies
+        self.fetch_time = (
+            fetch_times(instance, terms.margin) if terms.wait else instance.requests.time
+        )
+        """When each request stops waiting."""
+        self.can_wait = _any_later(self.fetch_time, instance.requests.time)
+        self.waiting = np.zeros((len(cells), len(instance.sizes)), np.int32)
+        """For each cell and content, how many requests wait. Policies see it as `view.waiting`."""
+        draws = len(instance.requests) if most_requests is None else most_requests
+        self.filter = _new_filter(terms.admission or Admission(), draws, cells[0].rng)
+        self.asked_for_rents = False
+        self.by_slot: DecideEachSlot | None = None
+        """It is set if the policy decides on a whole slot's requests at once."""
+        self._knows_requests = most_requests is None
+        self.started = list(map(self._start, policies, cells, self.waiting))
+
+    def for_parent(self, setup: PolicySetup, rng: np.random.Generator) -> "EvictionControl | None":
+        """The control of a parent that can run beside the cells, or None if it must see ahead."""
+        instance, policy, network = self.instance, setup.create(), self.instance.network
+        assert network is not None and network.parent_capacity is not None
+        if not isinstance(policy, EvictionPolicy) or policy.clairvoyant:
+            return None
+        if self.terms.copies != "down" and _decides_by_slot(policy, setup.terms, instance):
+            return None
+        unseen = replace(
+            instance, requests=instance.requests[:0], capacity=network.parent_capacity, network=None
+        )
+        cell = Cell("", unseen, None, rng)
+        return EvictionControl(unseen, [cell], [policy], setup.terms, self.most_fetches())
+
+    def most_fetches(self) -> int:
+        network = self.instance.network
+        if network and self.terms.cooperation == "all":
+            return int(np.diff(network.flat_zones[0])[network.zone].sum())
+        return len(self.instance.requests)
+
+    def keeps_outdated_room(self) -> bool:
+        """Whether the policy counts the room itself, and cannot hear that a version has left."""
+        policy = self._policies[0]
+        counts_room = overrides(policy, "decide") and not DefaultDecide.used_by(policy)
+        return counts_room and not overrides(policy, "on_outdated")
+
+    def _start(self, policy: EvictionPolicy, cell: Cell, waiting: np.ndarray) -> StartedPolicy:
+        policy.view = self._view(policy, cell)
+        present = policy.view._present
+        if self.can_wait or self.instance.network:
+            present.waiting = waiting
+        policy.start()
+        alone = self._knows_requests and not (self.can_wait or self.instance.network)
+        if alone and _decides_by_slot(policy, self.terms, self.instance):
+            self.by_slot = DecideEachSlot(policy, self.instance)
+            return StartedPolicy(self.by_slot.rules(), self.by_slot, Request)
+        if overrides(policy, "decide"):
+            answers = DecideEachRequest(policy)
+            return StartedPolicy(answers.rules(), answers, _content_alone(present))
+        if isinstance(policy, CompiledEviction):
+            return StartedPolicy(policy.rules, policy.new_state(), Request)
+        return StartedPolicy(hooks_as_rules(policy), policy, _content_alone(present))
+
+    def _view(self, policy: EvictionPolicy, cell: Cell) -> EvictionView:
+        own = cell.instance
+        view = EvictionView(capacity=own.capacity, sizes=own.sizes, rng=cell.rng, future=None)
+        if not policy.clairvoyant:
+            return view
+
+        def rents() -> np.ndarray:
+            self.asked_for_rents = True
+            return best_rents(own)
+
+        until = self.fetch_time if cell.positions is None else self.fetch_time[cell.positions]
+        time = own.requests.time
+        return replace(
+            view,
+            future=own.requests.content,
+            window_ends=read_only(last_arrivals(time, until)) if _any_later(until, time) else None,
+            counted_from=first_counted(own),
+            rents=rents,
+        )
+
+
+def _any_later(until: np.ndarray, time: np.ndarray) -> bool:
+    return until is not time and bool(np.any(until > time))
+
+
+def _decides_by_slot(policy: EvictionPolicy, terms: Terms, instance: Instance) -> bool:
+    """A filter or a new version would come between the requests of a slot."""
+    return overrides(policy, "decide") and not (terms.admission or instance._versions)
+
+
+def _content_alone(present: Present) -> Callable[..., int]:
+    """Hooks are handed the content, and find the position and the time in their view."""
+
+    def describe(
+        content: int,
+        size: int,
+        position: int,
+        time: float,
+        waiting: int,
+        room: int,
+        capacity: int,
+        due: float,
+    ) -> int:
+        present.position, present.now = position, time
+        return content
+
+    return describe
+
+
+def _new_filter(admission: Admission, requests: int, rng: np.random.Generator) -> AdmissionFilter:
+    """`rng` is the policy's, and is left as it is."""
+    wins_draw = np.ones(requests if admission.chance < 1 else 0, bool)
+    if len(wins_draw):
+        own = np.random.default_rng(deepcopy(rng).integers(2**63, size=4))
+        for start in range(0, requests, _DRAWS_AT_ONCE):
+            part = wins_draw[start : start + _DRAWS_AT_ONCE]
+            part[:] = own.random(len(part)) < admission.chance
+    max_size = 2**63 - 1 if admission.max_size is None else admission.max_size
+    return AdmissionFilter(max_size, admission.min_requests, wins_draw)

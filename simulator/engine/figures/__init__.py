@@ -1,0 +1,1 @@
+"""The figures of a run, all read off its record."""

@@ -1,0 +1,155 @@
+"""The ledger: what was served and loaded in each slot, and what that cost."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulator.engine.record import Record
+from simulator.model.requests import read_only
+from simulator.support.compiling import compiled, prefetch
+
+
+class _Served(NamedTuple):
+    """Sums for each slot. A request is booked in the slot that serves it."""
+
+    requests: np.ndarray
+    hits: np.ndarray
+    hit_volume: np.ndarray
+    miss_volume: np.ndarray
+    wait_slots: np.ndarray
+
+
+def sums(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
+    """The sum of each group's values. It is exact, which `bincount` with weights is not."""
+    totals = np.zeros(count, np.int64)
+    np.add.at(totals, group, values)
+    return totals
+
+
+def spared_volumes(record: Record) -> np.ndarray:
+    """For each fetch of a cell, the counted volume that the parent spared the server."""
+    fetches, parent = record.fetches, record.parent
+    return record.instance.sizes[fetches.content] * (
+        fetches.counted & (parent.hit if parent else False)
+    )
+
+
+class Ledger:
+    """Counts are Python integers, so no sum overflows.
+
+    Under a parent, the cells are charged as if they fetched from the server, less what it spared.
+    """
+
+    def __init__(self, record: Record) -> None:
+        instance, counted = record.instance, slice(record.first_counted, None)
+        self._record, self._costs, slots = record, instance.costs, instance.slots
+        served = _Served(*np.zeros((len(_Served._fields), slots), np.int64))
+        requests, served_slot = (
+            instance.requests[counted],
+            read_only(record.served_slot[counted], np.int32),
+        )
+        _add_up(
+            requests.content,
+            requests.slot,
+            instance.sizes,
+            record.hit[counted],
+            served_slot,
+            served,
+        )
+        spared_misses = spared_loads = np.zeros(slots, np.int64)
+        if record.parent:
+            slot, is_load, spared = (
+                record.fetches.slot - 1,
+                record.fetches.is_load,
+                spared_volumes(record),
+            )
+            spared_misses = sums(slot, spared * ~is_load, slots)
+            spared_loads = sums(slot, spared * is_load, slots) - _load_volumes(record.parent)
+        self._counts = {name: column.tolist() for name, column in served._asdict().items()}
+        volumes = (
+            served.hit_volume,
+            served.miss_volume,
+            _load_volumes(record),
+            spared_misses,
+            spared_loads,
+        )
+        self._volumes = [column.tolist() for column in volumes]
+
+    def _priced(
+        self, hits: int, misses: int, loads: int, spared_misses: int, spared_loads: int
+    ) -> dict[str, float]:
+        """All five are volumes."""
+        costs = self._costs
+        relief = costs.server - costs.parent if spared_misses or spared_loads else 0
+        spared = spared_misses + spared_loads
+        return {
+            "total_cost": costs.total(hits + misses, misses + loads) - relief * spared,
+            "download_cost": costs.cache * hits + costs.server * misses - relief * spared_misses,
+            "update_cost": costs.load * loads - relief * spared_loads,
+            "backhaul_volume": misses + loads - spared,
+        }
+
+    def totals(self) -> dict[str, Any]:
+        requests, hits, hit_volume, miss_volume, wait_slots = map(sum, self._counts.values())
+        volumes, requested = list(map(sum, self._volumes)), hit_volume + miss_volume
+        priced = self._priced(*volumes)
+        totals = priced | {
+            "requests": requests,
+            "hits": hits,
+            "hit_ratio": hits / max(requests, 1),
+            "byte_hit_ratio": hit_volume / max(requested, 1),
+            "mean_wait_slots": wait_slots / max(requests, 1),
+            "backhaul_saved": (requested - priced["backhaul_volume"]) / max(requested, 1),
+        }
+        if self._record.instance.network:
+            totals["cell_backhaul_volume"] = miss_volume + volumes[2]
+        return totals
+
+    def by_slot(self) -> dict[str, list[Any]]:
+        rows = list(map(self._priced, *self._volumes))
+        priced = {name: [row[name] for row in rows] for name in rows[0]}
+        return priced | {name: self._counts[name] for name in ("requests", "hits")}
+
+
+def wait_totals(record: Record) -> dict[str, float]:
+    """Seconds from arrival to service, over the counted requests."""
+    served, time, waits = record.served_time, record.instance.requests.time, np.zeros(1)
+    if served is not time and record.first_counted < len(time):
+        waits = (served - time)[record.first_counted :]
+    mean = float(waits.mean())
+    tail = float(np.quantile(waits, 0.99, overwrite_input=True))
+    return {"mean_wait_seconds": mean, "p99_wait_seconds": tail}
+
+
+def _load_volumes(record: Record) -> np.ndarray:
+    loads, instance = record.loads, record.instance
+    return sums(loads.slot - 1, instance.sizes[loads.content] * loads.counted, instance.slots)
+
+
+@compiled(allocates=False)
+def _add_up(
+    content: np.ndarray,
+    slot: np.ndarray,
+    sizes: np.ndarray,
+    hit: np.ndarray,
+    served_slot: np.ndarray,
+    served: _Served,
+) -> None:
+    start = 0
+    while start < len(content):  # A run of requests served in one slot is summed in registers.
+        end, at = start, served_slot[start]
+        hits = hit_volume = volume = waited = 0
+        while end < len(content) and served_slot[end] == at:
+            prefetch(sizes, content[min(end + 32, len(content) - 1)])
+            size = sizes[content[end]]
+            hits += hit[end]
+            hit_volume += hit[end] * size
+            volume += size
+            waited += at - slot[end]
+            end += 1
+        served.requests[at - 1] += end - start
+        served.hits[at - 1] += hits
+        served.hit_volume[at - 1] += hit_volume
+        served.miss_volume[at - 1] += volume - hit_volume
+        served.wait_slots[at - 1] += waited
+        start = end

@@ -1,0 +1,168 @@
+"""What a run leaves: how each request was served, and what was fetched. All figures read this."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from simulator.model.eviction_rules import NOBODY
+from simulator.model.instance import Costs, Instance
+from simulator.model.network import PARENT
+from simulator.model.requests import Requests
+from simulator.model.schedule import Schedule
+from simulator.model.workload import first_counted, outdated_slots, slot_of
+
+
+class Fetches(NamedTuple):
+    """What the caches got from upstream, with an entry for each fetch."""
+
+    cell: np.ndarray
+    content: np.ndarray
+    time: np.ndarray
+    slot: np.ndarray
+    is_load: np.ndarray
+    """A load fills a cache at its own expense. Any other fetch is a request's miss."""
+    cause: np.ndarray
+    """The request whose miss led to the fetch, or NOBODY for a load as a slot starts."""
+    counted: np.ndarray
+
+    def take(self, which: np.ndarray) -> "Fetches":
+        return Fetches(*(column[which] for column in self))
+
+
+class Stays(NamedTuple):
+    """A `Schedule` that is not sorted yet, because sorting a long run's would take seconds."""
+
+    content: np.ndarray
+    first: np.ndarray
+    last: np.ndarray
+
+
+RateChanges = list[tuple[float, float]]
+"""The times at which a user's process changed a link's rate, each with the new rate."""
+
+
+@dataclass(eq=False, kw_only=True)
+class Record:
+    """The four arrays have an entry for each request."""
+
+    instance: Instance
+    on_demand: bool
+    """Whether contents came in with misses, and not by loads as a slot starts."""
+    waits: bool
+    hit: np.ndarray
+    served_slot: np.ndarray
+    served_time: np.ndarray
+    """When it was served, before any link."""
+    served_by: np.ndarray
+    stays: list[Stays]
+    """What each cell's cache held. Under an eviction policy, that is as each slot ended."""
+    loads: Fetches
+    list_fetches: Callable[["Record"], tuple[Fetches, np.ndarray]]
+    """Returns `fetches` and `carrier`, which take time to list and which few runs need."""
+    parent: "Record | None" = None
+    """The record of a network's parent, whose requests are the cells' fetches."""
+    rate_changes: dict[tuple[str, int], RateChanges] = field(default_factory=dict)
+    """By the kind of link ("backhaul", "radio" or "parent") and its cell."""
+    fetches_before_changes: np.ndarray | None = None
+    """For each version that went out of date, how many fetches came before. Eviction only."""
+
+    @cached_property
+    def _listed(self) -> tuple[Fetches, np.ndarray]:
+        return self.list_fetches(self)
+
+    @property
+    def fetches(self) -> Fetches:
+        """All loads and misses, in the order in which they join their links."""
+        return self._listed[0]
+
+    @property
+    def carrier(self) -> np.ndarray:
+        """For each request, the fetch that brought its content."""
+        return self._listed[1]
+
+    @cached_property
+    def first_counted(self) -> int:
+        return first_counted(self.instance)
+
+    @cached_property
+    def schedules(self) -> list[Schedule]:
+        return [Schedule(*stays) for stays in self.stays]
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        """What any cell held."""
+        if len(self.stays) == 1:
+            return self.schedules[0]
+        return Schedule(*map(np.concatenate, zip(*self.stays, strict=True)))
+
+    def schedules_by_name(self) -> dict[str, Schedule]:
+        """Those of a network's caches. A single cache has no name, and gives none."""
+        network = self.instance.network
+        named = dict(zip(network.cells, self.schedules, strict=True)) if network else {}
+        return named | ({PARENT: self.parent.schedule} if self.parent else {})
+
+    def parents_instance(self) -> Instance:
+        """To the parent, each fetch of a cell is a request that is due at once."""
+        instance, fetches = self.instance, self.fetches
+        assert instance.network is not None
+        slot, time = np.maximum.accumulate(fetches.slot), np.maximum.accumulate(fetches.time)
+        if versions := instance._versions:
+            before = self.fetches_before_changes
+            if before is None:  # The cells heard of a change only as the next slot started.
+                before = np.searchsorted(slot, outdated_slots(instance)[1], side="right")
+            earliest, latest = np.append(-np.inf, time)[before], np.append(time, np.inf)[before]
+            when = np.clip(versions.time, earliest, latest)
+            versions = versions._replace(position=before.astype(np.int32), time=when)
+        return replace(
+            instance,
+            requests=Requests(fetches.content, slot, slot, time),
+            capacity=instance.network.parent_capacity or 0,
+            costs=Costs(instance.costs.server, instance.costs.parent),
+            network=None,
+            _versions=versions,
+        )
+
+
+def caused_fetches(
+    instance: Instance,
+    cell: np.ndarray,
+    cause: np.ndarray,
+    is_load: np.ndarray,
+    served_time: np.ndarray,
+    served_slot: np.ndarray,
+) -> Fetches:
+    """Fetches that took place as the requests `cause` were served."""
+    content, when = instance.requests.content[cause], (served_time[cause], served_slot[cause])
+    return Fetches(cell, content, *when, is_load, cause, cause >= first_counted(instance))
+
+
+def slot_loads(
+    instance: Instance, cell: np.ndarray, content: np.ndarray, slot: np.ndarray
+) -> Fetches:
+    """Loads that took place as their slots started."""
+    time, counted = (slot - 1) * instance.slot_length, slot > instance.warmup_slots
+    is_load, cause = np.ones(len(slot), bool), np.full(len(slot), NOBODY)
+    return Fetches(cell, content, time, slot, is_load, cause, counted)
+
+
+def times_of_service(instance: Instance, served_slot: np.ndarray) -> np.ndarray:
+    """Under a slot policy, a request is served on arrival or as a later slot starts."""
+    return np.maximum(instance.requests.time, (served_slot - 1) * instance.slot_length)
+
+
+def slots_of_service(instance: Instance, served_time: np.ndarray) -> np.ndarray:
+    """Under an eviction policy, what is fetched after the horizon is booked in the last slot."""
+    requests = instance.requests
+    if served_time is requests.time:
+        return requests.slot
+    slot = np.clip(slot_of(served_time, instance.slot_length), requests.slot, instance.slots)
+    return np.where(served_time > requests.time, slot, requests.slot)
+
+
+def by_group(group: np.ndarray, count: int) -> list[np.ndarray]:
+    """The positions of each group's members, in order."""
+    order = np.argsort(group.astype(np.int16) if count < 2**15 else group, kind="stable")
+    return np.split(order, np.cumsum(np.bincount(group, minlength=count))[:-1])

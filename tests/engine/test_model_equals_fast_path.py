@@ -1,0 +1,251 @@
+"""The SimPy model and the fast path leave the same record, request by request."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import BatchLru, CallsItsHooks, HookLru, make
+
+import simulator
+from policies import BUILT_IN
+from simulator import CompiledEviction, Instance, Network, Request, Rules, Workload, compiled
+from simulator.engine.simulate import simulate
+from simulator.engine.terms import Admission, Links, PolicySetup, Terms
+from simulator.model.due_times import drained
+from simulator.model.versions import Versions
+
+SEEDS = st.integers(0, 2**32)
+EVICTION = [name for name in BUILT_IN if isinstance(make(name), simulator.EvictionPolicy)]
+SLOTTED = [name for name in BUILT_IN if name not in EVICTION]
+
+
+def pick(rng, *choices):
+    return choices[rng.integers(len(choices))]
+
+
+def random_instance(rng, cells=0, versions=False, requests=80):
+    """Times are coarse, so that arrivals, due times, changes and slot starts often coincide."""
+    count, step = pick(rng, requests, requests, requests // 4, 1, 0), pick(rng, 1.0, 0.1)
+    ticks, length = np.sort(rng.integers(0, 30, count)), pick(rng, 1, 4, 50)
+    time, slots = (ticks * step).round(6), 29 // length + 1
+    content, changes = rng.zipf(1.4, count) % 9, []
+    sizes = list(rng.integers(1, 8, 9))
+    for position in np.flatnonzero(rng.random(count) < 0.1 * versions):
+        if position and (old := content[rng.integers(position)]) not in [c[0] for c in changes]:
+            changes.append((old, position, pick(rng, *time[position - 1 : position + 1])))
+            content[position:][content[position:] == old] = len(sizes)
+            sizes.append(rng.integers(1, 8))
+    # A generator may give slots that its times do not lie in.
+    slot = pick(rng, None, None, None, np.sort(rng.integers(1, slots + 1, count)))
+    workload = Workload.build(
+        content=content,
+        time=time,
+        slot=slot,
+        due=(time + step * rng.choice(pick(rng, [3], [0, 1, 2, 9], [0]), count)).round(6),
+        sizes=sizes,
+        slot_length=length * step,
+        slots=slots,
+    )
+    workload = replace(workload, warmup_slots=pick(rng, 0, slots // 2))
+    if versions:
+        old, position, when = np.reshape(changes, (-1, 3)).T
+        found = Versions(old.astype(np.int32), position.astype(np.int32), when.copy(), 36)
+        workload = replace(workload, _versions=found)
+    instance = Instance.of(pick(rng, drained(workload), workload), pick(rng, 12, 7, 20, 0, 99))
+    if not cells:
+        return instance
+    covering = [rng.permutation(cells)[: rng.integers(1, cells + 1)] for _ in range(count)]
+    parent = pick(rng, None, 0, 9, 15)
+    return instance.over(Network.build(covering, rng.integers(0, 14, cells), parent))
+
+
+def random_terms(rng, admission=False):
+    wait = bool(rng.random() < 0.7)
+    return Terms(
+        lookahead=pick(rng, 0, 1, 3),
+        wait=wait,
+        margin=pick(rng, 0.0, 0.0, 0.2, 1.5) * wait,
+        admission=Admission(pick(rng, None, 5), pick(rng, 1, 2), pick(rng, 1, 0.6))
+        if admission
+        else None,
+        joint=bool(rng.random() < 0.7),
+    )
+
+
+def random_links(rng):
+    rates = [pick(rng, None, 0.7, 4.0, 50.0, 1e17) for _ in range(3)]
+    return Links(*rates[:2], pick(rng, 0.0, 0.5), pick(rng, "fifo", "edf", "shared"), rates[2])
+
+
+def everything(record):
+    if record is None:
+        return None
+    columns = [record.hit, record.served_slot, record.served_time, record.served_by]
+    columns += [record.carrier, *record.fetches]
+    columns += [column for stays in record.schedules for column in vars(stays).values()]
+    return [column.tolist() for column in columns], everything(record.parent)
+
+
+def assert_equal(rng, instance, policy, terms, parent=None):
+    create = policy if callable(policy) else lambda: make(policy)
+    links, seed = random_links(rng), rng.integers(99)
+    model, fast = (
+        simulate(instance, PolicySetup(create, terms), np.random.default_rng(seed), engine, parent)
+        for engine in ("simpy", "compiled")
+    )
+    assert (model.engine, fast.engine) == ("simpy", "compiled")
+    assert everything(model.record) == everything(fast.record)
+    assert model.ledger.totals() == fast.ledger.totals() and model.note == fast.note
+    one, other = model.deliver(links), fast.deliver(links)
+    for name in ("ready", "delivered", "late", "overdue", "delayed_hit"):
+        assert getattr(one, name).tolist() == getattr(other, name).tolist(), name
+    assert one.backhaul.finish.tolist() == other.backhaul.finish.tolist()
+
+
+@compiled(allocates=False)
+def _digest(state, request, kind):
+    for value in (request.content, request.size, request.position, request.waiting, request.room):
+        state[0][0] = (state[0][0] * 31 + value + kind) % 1_000_003
+    state[0][0] += int(10 * request.time) + 7 * int(10 * request.due) + request.capacity
+
+
+@compiled(allocates=False)
+def _hear(state, request):
+    _digest(state, request, 1)
+
+
+@compiled(allocates=False)
+def _admit(state, request):
+    _digest(state, request, 2)
+    return state[0][0] % 5 > 0
+
+
+@compiled(allocates=False)
+def _insert(state, request):
+    _digest(state, request, 3)
+    state[1][request.content] = True
+
+
+@compiled(allocates=False)
+def _evict(state, request):
+    _digest(state, request, 4)
+    for step in range(len(state[1])):
+        victim = (state[0][0] + step) % len(state[1])
+        if state[1][victim]:
+            state[1][victim] = False
+            return victim
+    return -1
+
+
+@compiled(allocates=False)
+def _shed(state, request: Request):
+    _digest(state, request, 5)
+    return _evict(state, request) if state[0][0] % 9 == 0 else -1
+
+
+class Sensitive(CompiledEviction):
+    """Each decision depends on all that it has been told, so that any difference shows."""
+
+    rules = Rules(_evict, _hear, _admit, _insert, on_request=_hear, shed=_shed)
+
+    def new_state(self):
+        return np.zeros(1, np.int64), np.zeros(len(self.view.sizes), bool)
+
+
+@pytest.mark.parametrize("policy", [HookLru, BatchLru, CallsItsHooks])
+@given(SEEDS, st.booleans(), st.booleans())
+def test_policies_in_python(policy, seed, admission, versions):
+    rng = np.random.default_rng(seed)
+    assert_equal(rng, random_instance(rng, versions=versions), policy, random_terms(rng, admission))
+
+
+@given(SEEDS)
+def test_hooks_see_the_same_view(seed):
+    rng, made = np.random.default_rng(seed), []
+    instance = random_instance(rng, versions=True)
+    assert_equal(rng, instance, lambda: made.append(HookLru()) or made[-1], random_terms(rng))
+    assert made[0].heard == made[1].heard
+
+
+def slow(names, but=()):
+    return [name if name in but else pytest.param(name, marks=pytest.mark.slow) for name in names]
+
+
+@pytest.mark.parametrize("features", [False, True], ids=["plain", "admission and versions"])
+@pytest.mark.parametrize("policy", [Sensitive, *slow(EVICTION, but=["lru"])])
+@given(SEEDS)
+def test_compiled_policies(policy, features, seed):
+    rng = np.random.default_rng(seed)
+    assert_equal(rng, random_instance(rng, versions=features), policy, random_terms(rng, features))
+
+
+def eviction_in_a_network(seed, policy, copies, parents):
+    rng = np.random.default_rng(seed)
+    knows_all = isinstance(policy, str) and make(policy).clairvoyant
+    cooperation = "own" if knows_all else pick(rng, "own", "one", "all")
+    terms = replace(random_terms(rng, admission=True), cooperation=cooperation, copies=copies)
+    name = pick(rng, *parents)
+    parent = name and PolicySetup(lambda: make(name), Terms())
+    assert_equal(rng, random_instance(rng, cells=3), policy, terms, parent)
+
+
+@pytest.mark.parametrize("copies", ["everywhere", *slow(["down"])])
+@settings(max_examples=150)
+@given(SEEDS)
+def test_what_rules_are_told_in_a_network(copies, seed):
+    parents = [None] if copies == "down" else [None, "lru", "pbc", "none"]
+    eviction_in_a_network(seed, Sensitive, copies, parents)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", EVICTION)
+@settings(max_examples=25)
+@given(SEEDS)
+def test_eviction_policies_in_a_network(policy, seed):
+    eviction_in_a_network(seed, policy, "everywhere", ["lru", "belady", "static"])
+
+
+class Scatter(simulator.JointSlotPolicy):
+    """Its choice depends on all that it is shown."""
+
+    def update_network(self, view):
+        shown = [len(view.parent_held), *(int(reach.sum()) for reach in view.reach)]
+        for cell in view.cells:
+            columns = cell.held, cell.outdated, cell.pending.content, cell.arrivals.deadline
+            shown += np.concatenate(columns).tolist()
+        rng, sizes = np.random.default_rng(shown), view.cells[0].sizes
+        capacities = [cell.capacity for cell in view.cells] + [view.parent_capacity]
+        orders = [(rng.permutation(len(sizes)), size) for size in capacities if size is not None]
+        return [order[np.cumsum(sizes[order]) <= size] for order, size in orders]
+
+
+@pytest.mark.parametrize("policy", [Scatter, *slow(SLOTTED, but=["pbc", "none", "rcga"])])
+@settings(max_examples=40)
+@given(SEEDS, st.sampled_from([0, 3]), st.booleans())
+def test_planners_and_slot_policies(policy, seed, cells, versions):
+    rng = np.random.default_rng(seed)
+    instance = random_instance(rng, cells, versions, 8 if policy in ("ilp", "rcga_plus") else 60)
+    terms, parent = random_terms(rng), pick(rng, None, PolicySetup(lambda: make("lru"), Terms()))
+    assert_equal(rng, instance, policy, terms, parent)
+
+
+@pytest.mark.parametrize("policy", ["rcga_plus", "pbc", {"name": "lru", "wait": True}])
+def test_the_nasa_log_from_the_command_line(policy, shared_traces, cli, tmp_path):
+    name = f'"{policy}"' if isinstance(policy, str) else '{ name = "lru", wait = true }'
+    trace = (shared_traces / "nasa_1995-08-01.tsv.gz").as_posix()
+    (tmp_path / "s.toml").write_text(
+        f'policies = [{name}]\nbound = "quick"\ncache.fraction = 0.05\n'
+        'links.backhaul_rate = "1 Mbit/s"\n'
+        f'[workload]\npath = "{trace}"\nslot_length = "30min"\ndeadline = "1h"\ndrain = true\n'
+    )
+    tables = []
+    for engine, said in [("simpy", "the SimPy model"), ("compiled", "the compiled fast path")]:
+        status, output, _ = cli(
+            "s.toml", "--set", f"engine={engine}", "--out", engine, "--no-report"
+        )
+        assert status == 0 and f"Engine:  {said}\n" in output
+        results = simulator.load_results(engine)
+        tables.append([results.results.drop(columns="seconds").to_csv(), results.slots.to_csv()])
+    assert tables[0] == tables[1]
