@@ -1,6 +1,6 @@
 """ARC, the adaptive replacement cache (Megiddo and Modha, 2003), with lists measured in bytes."""
 
-from policies.eviction.queues import (
+from policies.eviction.structures.queues import (
     NOWHERE,
     Queues,
     move,
@@ -11,7 +11,7 @@ from policies.eviction.queues import (
     remove_from_queue,
     take_out,
 )
-from policies.eviction.records import variables
+from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled
 
 # The paper's T1, T2, B1 and B2.

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.eviction.heap import (
+from policies.eviction.structures.heap import (
     Heap,
     evict_lowest,
     new_heap,

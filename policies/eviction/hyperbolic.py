@@ -2,9 +2,16 @@
 
 import numpy as np
 
-from policies.eviction.bag import Bag, add, draw_sample, new_bag, prefetch_place, take_out
 from policies.eviction.options import Samples
-from policies.eviction.records import variables
+from policies.eviction.structures.records import variables
+from policies.eviction.structures.sample_pool import (
+    Bag,
+    add,
+    draw_sample,
+    new_bag,
+    prefetch_place,
+    take_out,
+)
 from simulator import CompiledEviction, Request, Rules, compiled
 
 

@@ -6,9 +6,15 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from policies.eviction.heap import Heap, lowest_content, new_heap, priority_of, set_priority
-from policies.eviction.heap import take_out as take_from_heap
-from policies.eviction.queues import (
+from policies.eviction.structures.heap import (
+    Heap,
+    lowest_content,
+    new_heap,
+    priority_of,
+    set_priority,
+)
+from policies.eviction.structures.heap import take_out as take_from_heap
+from policies.eviction.structures.queues import (
     NOWHERE,
     Queues,
     new_queues,
@@ -18,7 +24,7 @@ from policies.eviction.queues import (
     renew,
     take_out,
 )
-from policies.eviction.records import variables
+from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
 CACHED, LRU_GHOST, LFU_GHOST = 1, 2, 3

@@ -1,6 +1,6 @@
 """Least frequently used."""
 
-from policies.eviction.heap import (
+from policies.eviction.structures.heap import (
     Heap,
     evict_lowest,
     new_heap,

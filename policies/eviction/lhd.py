@@ -9,9 +9,16 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from policies.eviction.bag import Bag, add, draw_sample, new_bag, prefetch_place, take_out
 from policies.eviction.options import Samples
-from policies.eviction.records import variables
+from policies.eviction.structures.records import variables
+from policies.eviction.structures.sample_pool import (
+    Bag,
+    add,
+    draw_sample,
+    new_bag,
+    prefetch_place,
+    take_out,
+)
 from simulator import CompiledEviction, Request, Rules, compiled
 
 _PER_DOUBLING, _BINS, _CLASSES = 8, 256, 16

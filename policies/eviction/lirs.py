@@ -9,8 +9,17 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field
 
 from policies.eviction.options import Share, room_for, volume_of
-from policies.eviction.queues import NOWHERE, Queues, new_queues, oldest, pop, push, renew, take_out
-from policies.eviction.records import variables
+from policies.eviction.structures.queues import (
+    NOWHERE,
+    Queues,
+    new_queues,
+    oldest,
+    pop,
+    push,
+    renew,
+    take_out,
+)
+from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
 STACK = 1

@@ -5,8 +5,14 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from policies.eviction.heap import Heap, evict_lowest, new_heap, remove_from_heap, set_priority
-from policies.eviction.records import variables
+from policies.eviction.structures.heap import (
+    Heap,
+    evict_lowest,
+    new_heap,
+    remove_from_heap,
+    set_priority,
+)
+from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
 

@@ -1,7 +1,7 @@
 """S3-FIFO (Yang, Zhang, Qiu, Yue and Rashmi, 2023). A node's mark counts its hits, up to 3."""
 
 from policies.eviction.options import Multiple, Share, room_for, volume_of
-from policies.eviction.queues import (
+from policies.eviction.structures.queues import (
     Queues,
     move,
     new_queues,
@@ -13,7 +13,7 @@ from policies.eviction.queues import (
     remove_from_queue,
     take_out,
 )
-from policies.eviction.records import variables
+from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled
 
 SMALL, MAIN, GHOST = 1, 2, 3

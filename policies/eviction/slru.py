@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from policies.eviction.options import Share, room_for
-from policies.eviction.queues import (
+from policies.eviction.structures.queues import (
     Queues,
     move,
     new_queues,
@@ -15,7 +15,7 @@ from policies.eviction.queues import (
     push,
     remove_from_queue,
 )
-from policies.eviction.records import variables
+from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled
 
 PROBATION = 1

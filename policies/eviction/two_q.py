@@ -1,7 +1,7 @@
 """2Q in its full version (Johnson and Shasha, 1994), with queues measured in bytes."""
 
 from policies.eviction.options import Multiple, Share, room_for, volume_of
-from policies.eviction.queues import (
+from policies.eviction.structures.queues import (
     Queues,
     new_queues,
     pop,
@@ -12,7 +12,7 @@ from policies.eviction.queues import (
     renew,
     take_out,
 )
-from policies.eviction.records import variables
+from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled
 
 # The paper's A1in, Am and A1out.

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.eviction.queues import (
+from policies.eviction.structures.queues import (
     Queues,
     move,
     new_queues,
@@ -14,7 +14,7 @@ from policies.eviction.queues import (
     renew,
     take_out,
 )
-from policies.eviction.records import records, variables
+from policies.eviction.structures.records import records, variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
 WINDOW, PROBATION, PROTECTED, LEAVING = 1, 2, 3, 4

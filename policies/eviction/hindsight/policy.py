@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.eviction.heap import (
+from policies.eviction.hindsight.priorities import priorities
+from policies.eviction.structures.heap import (
     Heap,
     evict_lowest,
     lowest_priority,
@@ -12,8 +13,7 @@ from policies.eviction.heap import (
     remove_from_heap,
     set_priority,
 )
-from policies.eviction.hindsight.priorities import priorities
-from policies.eviction.records import variables
+from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
 

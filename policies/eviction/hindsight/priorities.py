@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.eviction.records import records
+from policies.eviction.structures.records import records
 from simulator import EvictionView, compiled, prefetch
 
 # The best rents are spikes. Spreading a share evenly puts the requests between two in order.

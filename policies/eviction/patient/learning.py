@@ -24,7 +24,7 @@ from policies.eviction.patient.memory import (
     SIZE_CLASSES,
     log_step,
 )
-from policies.eviction.records import records, variables
+from policies.eviction.structures.records import records, variables
 from simulator import compiled
 
 _HISTORY = 2**24

@@ -20,7 +20,7 @@ from policies.eviction.patient.memory import (
     log_step,
     step_edges,
 )
-from policies.eviction.records import variables
+from policies.eviction.structures.records import variables
 from simulator import compiled
 
 _AGE_BITS = 2

@@ -11,8 +11,8 @@ import numpy as np
 from policies.eviction.patient.learning import Model, learn, new_model
 from policies.eviction.patient.memory import log_step, new_memory, remember, step_edges
 from policies.eviction.patient.outlook import Outlook, new_outlook, renew, worth
-from policies.eviction.queues import Queues, move, new_queues, oldest, push, take_out
-from policies.eviction.records import variables
+from policies.eviction.structures.queues import Queues, move, new_queues, oldest, push, take_out
+from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
 # Grades step through 36 octaves of worth, 16 to an octave.

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.eviction.records import records, variables
+from policies.eviction.structures.records import records, variables
 from simulator import EvictionView, Request, compiled, prefetch
 
 

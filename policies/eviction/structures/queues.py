@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.eviction.records import records
+from policies.eviction.structures.records import records
 from simulator import Request, compiled, prefetch
 
 NOWHERE = 0

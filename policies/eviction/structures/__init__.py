@@ -1,0 +1,1 @@
+"""The data structures in which eviction policies keep the cached contents."""
