@@ -1,4 +1,4 @@
 """RCGA, PBC, RBC and the integer program, as Ahani and Yuan published them.
 
-RCGA is `rcga`, which alternates `column_generation` (over the LP in `master`) and `rounding`.
+RCGA's column generation and rounding are in `policies.planning.lp`, since rcga_plus uses them too.
 """

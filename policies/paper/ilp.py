@@ -12,17 +12,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator
 
-from policies.paper.formulations import (
-    Program,
-    paper_program,
-    solver_doubt,
-    solver_unit,
-    tight_program,
-)
 from policies.paper.network_program import forbid_overfull, network_program, with_capacities
 from policies.planning.accounts import Accounts
 from policies.planning.demand import Demand, demand_of
-from policies.planning.highs import own_threads
 from policies.planning.joint.demand import (
     JointDemand,
     as_single_cache,
@@ -31,6 +23,14 @@ from policies.planning.joint.demand import (
     requested_volume,
 )
 from policies.planning.joint.moves import made_to_fit
+from policies.planning.lp.formulations import (
+    Program,
+    paper_program,
+    solver_doubt,
+    solver_unit,
+    tight_program,
+)
+from policies.planning.lp.highs import own_threads
 from policies.planning.packing import repack
 from policies.planning.pricing import price_rows
 from simulator import Duration, Instance, JointPlanner, NetworkPlan, Plan, PolicyError

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from policies.paper.formulations import Program
 from policies.planning.joint.demand import JointDemand
+from policies.planning.lp.formulations import Program
 
 
 def network_program(demand: JointDemand) -> Program:

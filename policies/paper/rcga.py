@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from policies.paper.column_generation import Relaxation
-from policies.paper.rounding import round_repeatedly
 from policies.planning.accounts import Accounts
 from policies.planning.demand import Demand, demand_of
+from policies.planning.lp.column_generation import Relaxation
+from policies.planning.lp.rounding import round_repeatedly
 from simulator import Instance, Plan, Planner, PolicyError
 
 # The LP's first columns take about 150 bytes a cell, and a full cache needs several times as many.

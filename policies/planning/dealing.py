@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from policies.paper.column_generation import Relaxation
+from policies.planning.lp.column_generation import Relaxation
 from policies.planning.pricing import price_rows
 from simulator import compiled
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from policies.paper.column_generation import Relaxation
-from policies.paper.rounding import WHOLE, round_nearest
+from policies.planning.lp.column_generation import Relaxation
+from policies.planning.lp.rounding import WHOLE, round_nearest
 from policies.planning.pricing import FREE
 
 

@@ -4,12 +4,12 @@ from itertools import cycle
 
 import numpy as np
 
-from policies.paper.column_generation import Relaxation
 from policies.planning.alternatives import alternatives, as_table
 from policies.planning.annealing import anneal
 from policies.planning.dealing import deal
 from policies.planning.demand import Demand
 from policies.planning.incumbent import BestTable
+from policies.planning.lp.column_generation import Relaxation
 from policies.planning.packing import repack, room_taken
 
 _CORE_ROWS = 1500

@@ -7,20 +7,20 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from policies.paper.column_generation import Relaxation
-from policies.paper.formulations import solver_doubt
-from policies.paper.rounding import round_repeatedly
 from policies.planning.accounts import Accounts
 from policies.planning.dealing import deal
 from policies.planning.demand import Demand, demand_of
 from policies.planning.descent import descend, rough_prices
-from policies.planning.exact import solve_exactly
 from policies.planning.incumbent import BestTable
 from policies.planning.joint.demand import as_single_cache
 from policies.planning.joint.search import JointSearch
 from policies.planning.large_first import round_largest
 from policies.planning.local_search import search_locally
 from policies.planning.long_horizon.search import BestStays, LongSearch
+from policies.planning.lp.branch_and_bound import solve_exactly
+from policies.planning.lp.column_generation import Relaxation
+from policies.planning.lp.formulations import solver_doubt
+from policies.planning.lp.rounding import round_repeatedly
 from policies.planning.packing import repack
 from policies.planning.pricing import price_rows
 from simulator import Duration, Instance, JointPlanner, NetworkPlan, Plan, run_clock

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from support import brute_force, instance_of, instances, play, sequence_costs, tight_lp
 
 import simulator
-from policies.paper import master
 from policies.planning import incumbent, rcga_plus
 from policies.planning.demand import demand_of
 from policies.planning.long_horizon import search, stretches
@@ -16,6 +15,7 @@ from policies.planning.long_horizon.rents import set_rents
 from policies.planning.long_horizon.room import add_room, fits, least_room, room_tree
 from policies.planning.long_horizon.sparse_pricing import Terms
 from policies.planning.long_horizon.stays import listed, refit
+from policies.planning.lp import master
 from policies.planning.pricing import BARRED, price_blocks, price_rows, savings_of
 from simulator import Costs
 from simulator.support import progress

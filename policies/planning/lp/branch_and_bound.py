@@ -4,9 +4,9 @@ import time
 
 import numpy as np
 
-from policies.paper.formulations import Program, solver_unit, tight_program
 from policies.planning.demand import Demand
-from policies.planning.highs import new_solver, own_threads
+from policies.planning.lp.formulations import Program, solver_unit, tight_program
+from policies.planning.lp.highs import new_solver, own_threads
 
 _MOST_NODES = 2000
 _MOST_SOLVES = 20

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from policies.paper.master import Master
 from policies.planning.demand import Demand
+from policies.planning.lp.master import Master
 from policies.planning.pricing import BARRED, HELD, price_blocks, savings_of
 
 _WORTH_ADDING = 1e-6

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from policies.paper.column_generation import Relaxation
+from policies.planning.lp.column_generation import Relaxation
 from policies.planning.pricing import BARRED, FREE, HELD
 
 WHOLE = 1e-6

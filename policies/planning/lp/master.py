@@ -7,7 +7,7 @@ whatever the sizes, and leaves their range to the right-hand sides.
 
 import numpy as np
 
-from policies.planning.highs import new_solver, own_threads
+from policies.planning.lp.highs import new_solver, own_threads
 from simulator import PolicyError
 
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1

@@ -1,0 +1,1 @@
+"""The linear and integer programs that the paper's planners and ours share."""
