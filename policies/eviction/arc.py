@@ -28,7 +28,7 @@ def _admit(queues: Queues, request: Request) -> bool:
     nodes, _, volume, own = queues
     own.ghost = ghost = nodes[request.content].queue
     if ghost == NOWHERE:
-        _forget(queues, request)
+        _drop_ghosts(queues, request)
     else:
         step = request.size * max(
             volume[RECENT_GHOST + FREQUENT_GHOST - ghost] / volume[ghost], 1.0
@@ -44,7 +44,7 @@ def _evict(queues: Queues, request: Request) -> int:
     _, _, volume, own = queues
     if own.ghost == NOWHERE and volume[RECENT] + request.size > request.capacity:
         victim = pop(queues, RECENT)  # there is no room for its ghost
-        _forget(queues, request)
+        _drop_ghosts(queues, request)
         return victim
     tie = volume[RECENT] == own.target and own.ghost == FREQUENT_GHOST
     recent = volume[RECENT] > 0 and (volume[RECENT] > own.target or tie or volume[FREQUENT] == 0)
@@ -59,7 +59,7 @@ def _on_insert(queues: Queues, request: Request) -> None:
 
 
 @compiled(allocates=False)
-def _forget(queues: Queues, request: Request) -> None:
+def _drop_ghosts(queues: Queues, request: Request) -> None:
     """Drop ghosts to keep the recent lists within one capacity, and then all four within two."""
     volume, spare = queues.volume, request.capacity - request.size
     while volume[RECENT_GHOST] and volume[RECENT] + volume[RECENT_GHOST] > spare:

@@ -1,9 +1,9 @@
 """Clock, or second chance (Corbató, 1968)."""
 
-from policies.eviction.line import IfHit, LineEviction
+from policies.eviction.fifo_family import FifoFamily, IfHit
 
 
-class Clock(LineEviction):
+class Clock(FifoFamily):
     """FIFO, but a content that was hit goes round once more."""
 
-    if_hit = IfHit.GOES_ROUND
+    if_hit = IfHit.REINSERTED

@@ -1,9 +1,9 @@
 """First in, first out."""
 
-from policies.eviction.line import IfHit, LineEviction
+from policies.eviction.fifo_family import FifoFamily, IfHit
 
 
-class Fifo(LineEviction):
+class Fifo(FifoFamily):
     """Evicts the content that was admitted longest ago."""
 
-    if_hit = IfHit.LEAVES
+    if_hit = IfHit.EVICTED

@@ -38,7 +38,7 @@ def _admit(heap: Heap, request: Request) -> bool:
     ageing.offer = ageing.floor + 1 / request.size
     needed, at = request.size - request.room, 1
     while needed > 0:  # depth first, through the top of the heap
-        if at <= heap.top.count and heap.entries[at].priority <= ageing.offer:
+        if at <= heap.counters.count and heap.entries[at].priority <= ageing.offer:
             needed -= sizes[heap.entries[at].content]
             at *= 2
         else:

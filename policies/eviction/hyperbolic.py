@@ -5,10 +5,10 @@ import numpy as np
 from policies.eviction.options import Samples
 from policies.eviction.structures.records import variables
 from policies.eviction.structures.sample_pool import (
-    Bag,
+    SamplePool,
     add,
     draw_sample,
-    new_bag,
+    new_pool,
     prefetch_place,
     take_out,
 )
@@ -16,31 +16,31 @@ from simulator import CompiledEviction, Request, Rules, compiled
 
 
 @compiled(allocates=False)
-def _on_hit(bag: Bag, request: Request) -> None:
-    bag.entries[bag.place[request.content]].requests += 1
+def _on_hit(pool: SamplePool, request: Request) -> None:
+    pool.entries[pool.place[request.content]].requests += 1
 
 
 @compiled(allocates=False)
-def _evict(bag: Bag, request: Request) -> int:
+def _evict(pool: SamplePool, request: Request) -> int:
     victim, lowest = 0, np.inf
-    for drawn in range(draw_sample(bag)):
-        entry = bag.entries[bag.sample[drawn]]
+    for drawn in range(draw_sample(pool)):
+        entry = pool.entries[pool.sample[drawn]]
         stay = float(max(request.position - entry.entered, 1))
-        rate = entry.requests / (stay * entry["size"] if bag.own.by_size else stay)
-        if rate < lowest or (rate == lowest and entry.entered < bag.entries[victim].entered):
-            victim, lowest = bag.sample[drawn], rate
-    return take_out(bag, victim)
+        rate = entry.requests / (stay * entry["size"] if pool.own.by_size else stay)
+        if rate < lowest or (rate == lowest and entry.entered < pool.entries[victim].entered):
+            victim, lowest = pool.sample[drawn], rate
+    return take_out(pool, victim)
 
 
 @compiled(allocates=False)
-def _on_insert(bag: Bag, request: Request) -> None:
-    entry = add(bag, request)
+def _on_insert(pool: SamplePool, request: Request) -> None:
+    entry = add(pool, request)
     entry.requests, entry.entered = 1, request.position
 
 
 @compiled(allocates=False)
-def _remove(bag: Bag, request: Request) -> None:
-    take_out(bag, bag.place[request.content])
+def _remove(pool: SamplePool, request: Request) -> None:
+    take_out(pool, pool.place[request.content])
 
 
 class Hyperbolic(CompiledEviction):
@@ -53,6 +53,6 @@ class Hyperbolic(CompiledEviction):
     def __init__(self, samples: Samples = 64, by_size: bool = False) -> None:
         self.samples, self.by_size = samples, by_size
 
-    def new_state(self) -> Bag:
+    def new_state(self) -> SamplePool:
         own = variables(by_size=self.by_size)
-        return new_bag(self.view, self.samples, own, requests=np.int32, entered=np.int32)
+        return new_pool(self.view, self.samples, own, requests=np.int32, entered=np.int32)

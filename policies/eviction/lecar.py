@@ -36,7 +36,7 @@ class _Experts(NamedTuple):
     frequency: Heap
     rng: np.random.Generator
     own: Any
-    """Its `lean` is the logarithm of LRU's weight over LFU's, which no long run rounds to 0."""
+    """Its `log_odds` is the logarithm of LRU's weight over LFU's, which no long run rounds to 0."""
 
 
 @compiled(allocates=False)
@@ -51,8 +51,8 @@ def _admit(experts: _Experts, request: Request) -> bool:
     recency, frequency, _, own = experts
     node = recency.nodes[request.content]
     if node.queue != NOWHERE:
-        regret = own.discount ** ((request.position - node.mark) / max(frequency.top.count, 1))
-        own.lean += own.learning_rate * (regret if node.queue == LFU_GHOST else -regret)
+        regret = own.discount ** ((request.position - node.mark) / max(frequency.counters.count, 1))
+        own.log_odds += own.learning_rate * (regret if node.queue == LFU_GHOST else -regret)
         take_out(recency, request.content)
     return True
 
@@ -60,7 +60,7 @@ def _admit(experts: _Experts, request: Request) -> bool:
 @compiled(allocates=False)
 def _evict(experts: _Experts, request: Request) -> int:
     recency, frequency, rng, own = experts
-    by_lru = rng.random() < (1 + math.tanh(own.lean / 2)) / 2
+    by_lru = rng.random() < (1 + math.tanh(own.log_odds / 2)) / 2
     victim = oldest(recency, CACHED) if by_lru else lowest_content(frequency)
     take_from_heap(frequency, victim)
     take_out(recency, victim)
@@ -109,9 +109,11 @@ class Lecar(CompiledEviction):
 
     def new_state(self) -> _Experts:
         with np.errstate(divide="ignore"):  # a weight of 0 or 1 stays so
-            lean = float(np.log(self.lru_weight) - np.log(1 - self.lru_weight))
+            log_odds = float(np.log(self.lru_weight) - np.log(1 - self.lru_weight))
         own = variables(
-            lean=lean, learning_rate=float(self.learning_rate), discount=float(self.discount)
+            log_odds=log_odds,
+            learning_rate=float(self.learning_rate),
+            discount=float(self.discount),
         )
         sizes = self.view.sizes
         return _Experts(new_queues(sizes, 3), new_heap(len(sizes)), self.view.rng, own)

@@ -12,10 +12,10 @@ from pydantic import Field
 from policies.eviction.options import Samples
 from policies.eviction.structures.records import variables
 from policies.eviction.structures.sample_pool import (
-    Bag,
+    SamplePool,
     add,
     draw_sample,
-    new_bag,
+    new_pool,
     prefetch_place,
     take_out,
 )
@@ -28,7 +28,7 @@ _FIRST_INTERVAL = 1000
 _EXPLORER_AGE, _EXPLORER_CHANCE = 100, 1 / 32
 
 
-class _Model(NamedTuple):
+class _AgeHistograms(NamedTuple):
     """The first three are by class and bin."""
 
     hits: np.ndarray
@@ -41,67 +41,67 @@ class _Model(NamedTuple):
 
 
 @compiled(allocates=False)
-def _on_hit(bag: Bag, request: Request) -> None:
-    entry = bag.entries[bag.place[request.content]]
-    age_bin = _bin(bag.own, request.position - entry.since)
-    bag.own.hits[entry.group, age_bin] += 1
-    bag.own.totals.explorer_room += entry["size"] * entry.explores
+def _on_hit(pool: SamplePool, request: Request) -> None:
+    entry = pool.entries[pool.place[request.content]]
+    age_bin = _bin(pool.own, request.position - entry.since)
+    pool.own.hits[entry.group, age_bin] += 1
+    pool.own.totals.explorer_room += entry["size"] * entry.explores
     entry.group = min(1 + age_bin // (2 * _PER_DOUBLING), _CLASSES - 1)
-    _restart(bag, entry, request)
+    _restart(pool, entry, request)
 
 
 @compiled(allocates=False)
-def _evict(bag: Bag, request: Request) -> int:
-    model, victim, lowest = bag.own, 0, np.inf
+def _evict(pool: SamplePool, request: Request) -> int:
+    model, victim, lowest = pool.own, 0, np.inf
     if request.position >= model.totals.learn_at:
         _learn(model, request.position)
-    for drawn in range(draw_sample(bag)):
-        entry = bag.entries[bag.sample[drawn]]
+    for drawn in range(draw_sample(pool)):
+        entry = pool.entries[pool.sample[drawn]]
         age = request.position - entry.since
         rank = model.density[entry.group, _bin(model, age)] / entry["size"]
-        if entry.explores and age < _EXPLORER_AGE * bag.top.count:
+        if entry.explores and age < _EXPLORER_AGE * pool.counters.count:
             rank += 1e6
-        if rank < lowest or (rank == lowest and entry.since < bag.entries[victim].since):
-            victim, lowest = bag.sample[drawn], rank
-    return _end_stay(bag, victim, request)
+        if rank < lowest or (rank == lowest and entry.since < pool.entries[victim].since):
+            victim, lowest = pool.sample[drawn], rank
+    return _end_stay(pool, victim, request)
 
 
 @compiled(allocates=False)
-def _on_insert(bag: Bag, request: Request) -> None:
-    entry = add(bag, request)
+def _on_insert(pool: SamplePool, request: Request) -> None:
+    entry = add(pool, request)
     entry.group = 0
-    _restart(bag, entry, request)
+    _restart(pool, entry, request)
 
 
 @compiled(allocates=False)
-def _remove(bag: Bag, request: Request) -> None:
-    _end_stay(bag, bag.place[request.content], request)
+def _remove(pool: SamplePool, request: Request) -> None:
+    _end_stay(pool, pool.place[request.content], request)
 
 
 @compiled(allocates=False)
-def _restart(bag: Bag, entry: Any, request: Request) -> None:
-    totals = bag.own.totals
+def _restart(pool: SamplePool, entry: Any, request: Request) -> None:
+    totals = pool.own.totals
     entry.since = request.position
-    entry.explores = entry["size"] <= totals.explorer_room and bag.rng.random() < _EXPLORER_CHANCE
+    entry.explores = entry["size"] <= totals.explorer_room and pool.rng.random() < _EXPLORER_CHANCE
     totals.explorer_room -= entry["size"] * entry.explores
 
 
 @compiled(allocates=False)
-def _end_stay(bag: Bag, at: int, request: Request) -> int:
-    entry = bag.entries[at]
-    bag.own.evictions[entry.group, _bin(bag.own, request.position - entry.since)] += 1
-    bag.own.totals.explorer_room += entry["size"] * entry.explores
-    return take_out(bag, at)
+def _end_stay(pool: SamplePool, at: int, request: Request) -> int:
+    entry = pool.entries[at]
+    pool.own.evictions[entry.group, _bin(pool.own, request.position - entry.since)] += 1
+    pool.own.totals.explorer_room += entry["size"] * entry.explores
+    return take_out(pool, at)
 
 
 @compiled(allocates=False)
-def _bin(model: _Model, age: int) -> int:
+def _bin(model: _AgeHistograms, age: int) -> int:
     shift = 0 if age < _TABULATED else 8 if age < _TABULATED << 8 else 16
     return model.bin_of[min(age >> shift, _TABULATED - 1)] + shift * _PER_DOUBLING
 
 
 @compiled(allocates=False)
-def _learn(model: _Model, now: int) -> None:
+def _learn(model: _AgeHistograms, now: int) -> None:
     """Early on it is done more often, so that a short trace is learnt from too."""
     totals = model.totals
     totals.learn_at = now + min(max(now // 10, _FIRST_INTERVAL), totals.interval)
@@ -135,7 +135,7 @@ class Lhd(CompiledEviction):
         self.samples, self.interval = samples, interval
         self.decay, self.explorers = decay, explorers
 
-    def new_state(self) -> Bag:
+    def new_state(self) -> SamplePool:
         edges = 2 ** (np.arange(_BINS + 1) / _PER_DOUBLING)
         totals = variables(
             learn_at=min(_FIRST_INTERVAL, self.interval),
@@ -143,7 +143,7 @@ class Lhd(CompiledEviction):
             decay=float(self.decay),
             explorer_room=int(self.explorers * self.view.capacity),
         )
-        model = _Model(
+        model = _AgeHistograms(
             hits=np.zeros((_CLASSES, _BINS)),
             evictions=np.zeros((_CLASSES, _BINS)),
             density=np.tile(1 / edges[:-1], (_CLASSES, 1)),
@@ -152,4 +152,4 @@ class Lhd(CompiledEviction):
             totals=totals,
         )
         fields: dict[str, type] = {"since": np.int32, "group": np.int32, "explores": np.bool_}
-        return new_bag(self.view, self.samples, model, **fields)
+        return new_pool(self.view, self.samples, model, **fields)

@@ -26,7 +26,7 @@ STACK = 1
 CACHED, GHOST = 1, 2
 
 
-class _Lists(NamedTuple):
+class _LirsState(NamedTuple):
     stack: Queues
     """The paper's S. A node's mark says whether the content is hot."""
     cold: Queues
@@ -35,12 +35,12 @@ class _Lists(NamedTuple):
 
 
 @compiled(allocates=False)
-def _on_hit(lists: _Lists, request: Request) -> None:
+def _on_hit(lists: _LirsState, request: Request) -> None:
     _touch(lists, request, False)
 
 
 @compiled(allocates=False)
-def _admit(lists: _Lists, request: Request) -> bool:
+def _admit(lists: _LirsState, request: Request) -> bool:
     """A cold content never displaces a hot one. If it would, only its request is remembered."""
     stack, cold, own = lists
     content = request.content
@@ -50,20 +50,20 @@ def _admit(lists: _Lists, request: Request) -> bool:
         return request.size <= own.hot_room
     push(stack, STACK, content)
     push(cold, GHOST, content)
-    _forget(lists)
+    _drop_ghosts(lists)
     return False
 
 
 @compiled(allocates=False)
-def _on_insert(lists: _Lists, request: Request) -> None:
+def _on_insert(lists: _LirsState, request: Request) -> None:
     _touch(lists, request, lists.own.hot_volume + request.size <= lists.own.hot_room)
 
 
 @compiled(allocates=False)
-def _evict(lists: _Lists, request: Request) -> int:
+def _evict(lists: _LirsState, request: Request) -> int:
     stack, cold, own = lists
     if not cold.volume[CACHED]:
-        _settle(lists, own.hot_volume - 1)
+        _prune_stack(lists, own.hot_volume - 1)
     victim = pop(cold, CACHED)
     if stack.nodes[victim].queue == STACK:
         push(cold, GHOST, victim)
@@ -71,19 +71,19 @@ def _evict(lists: _Lists, request: Request) -> int:
 
 
 @compiled(allocates=False)
-def _remove(lists: _Lists, request: Request) -> None:
+def _remove(lists: _LirsState, request: Request) -> None:
     _take_out(lists, request.content)
-    _settle(lists, lists.own.hot_room)
+    _prune_stack(lists, lists.own.hot_room)
 
 
 @compiled(allocates=False)
-def _prefetch(lists: _Lists, content: int) -> None:
+def _prefetch(lists: _LirsState, content: int) -> None:
     prefetch(lists.stack.nodes, content)
     prefetch(lists.cold.nodes, content)
 
 
 @compiled(allocates=False)
-def _touch(lists: _Lists, request: Request, room_among_hot: bool) -> None:
+def _touch(lists: _LirsState, request: Request, room_among_hot: bool) -> None:
     stack, cold, own = lists
     content = request.content
     if stack.nodes[content].mark:
@@ -97,19 +97,19 @@ def _touch(lists: _Lists, request: Request, room_among_hot: bool) -> None:
             own.hot_volume += request.size
         else:
             push(cold, CACHED, content)
-    _settle(lists, own.hot_room)
-    _forget(lists)
+    _prune_stack(lists, own.hot_room)
+    _drop_ghosts(lists)
 
 
 @compiled(allocates=False)
-def _forget(lists: _Lists) -> None:
+def _drop_ghosts(lists: _LirsState) -> None:
     stack, cold, own = lists
     while stack.volume[STACK] > own.stack_room and cold.volume[GHOST]:
         take_out(stack, pop(cold, GHOST))
 
 
 @compiled(allocates=False)
-def _take_out(lists: _Lists, content: int) -> None:
+def _take_out(lists: _LirsState, content: int) -> None:
     stack, cold, own = lists
     own.hot_volume -= stack.nodes[content].mark * stack.sizes[content]
     stack.nodes[content].mark = 0
@@ -120,7 +120,7 @@ def _take_out(lists: _Lists, content: int) -> None:
 
 
 @compiled(allocates=False)
-def _settle(lists: _Lists, hot_room: int) -> None:
+def _prune_stack(lists: _LirsState, hot_room: int) -> None:
     """Shorten the stack until the hot contents fit in `hot_room`, and one is at its bottom."""
     stack, cold, own = lists
     while stack.volume[STACK]:
@@ -153,11 +153,11 @@ class Lirs(CompiledEviction):
     ) -> None:
         self.small, self.stack = small, stack
 
-    def new_state(self) -> _Lists:
+    def new_state(self) -> _LirsState:
         sizes, capacity = self.view.sizes, self.view.capacity
         own = variables(
             hot_volume=0,
             hot_room=max(capacity - room_for(self.small, capacity), 0),
             stack_room=volume_of(self.stack, capacity) if self.stack else 2**63 - 1,
         )
-        return _Lists(new_queues(sizes, 1), new_queues(sizes, 2), own)
+        return _LirsState(new_queues(sizes, 1), new_queues(sizes, 2), own)

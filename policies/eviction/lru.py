@@ -15,58 +15,58 @@ _NOWHERE = -1
 _AHEAD = 24
 
 
-class Uses(NamedTuple):
-    """From oldest to newest, the uses are `log[at.hand:at.end]`."""
+class _UseLog(NamedTuple):
+    """From oldest to newest, the uses are `log[cursor.hand:cursor.end]`."""
 
     log: np.ndarray
     latest: np.ndarray
     """Where in the log each cached content was used last."""
     sizes: np.ndarray
-    at: Any
+    cursor: Any
 
 
 @compiled(allocates=False)
-def _use(uses: Uses, request: Request) -> None:
-    log, latest, _, at = uses
-    if at.end == len(log):
+def _use(uses: _UseLog, request: Request) -> None:
+    log, latest, _, cursor = uses
+    if cursor.end == len(log):
         _drop_outdated(uses)
-    log[at.end], latest[request.content] = request.content, at.end
-    at.end += 1
+    log[cursor.end], latest[request.content] = request.content, cursor.end
+    cursor.end += 1
 
 
 @compiled(allocates=False)
-def _drop_outdated(uses: Uses) -> None:
-    log, latest, _, at = uses
+def _drop_outdated(uses: _UseLog) -> None:
+    log, latest, _, cursor = uses
     kept = 0
-    for place in range(at.hand, at.end):
+    for place in range(cursor.hand, cursor.end):
         content = log[place]
         if latest[content] == place:
             log[kept], latest[content] = content, kept
             kept += 1
-    at.hand, at.end = 0, kept
+    cursor.hand, cursor.end = 0, kept
 
 
 @compiled(allocates=False)
-def _evict(uses: Uses, request: Request) -> int:
-    log, latest, sizes, at = uses
-    place, last = at.hand, at.end - 1
+def _evict(uses: _UseLog, request: Request) -> int:
+    log, latest, sizes, cursor = uses
+    place, last = cursor.hand, cursor.end - 1
     while True:
         coming = log[min(place + _AHEAD, last)]
         prefetch(latest, coming)
         prefetch(sizes, coming)
         if latest[log[place]] == place:
-            at.hand = place + 1
+            cursor.hand = place + 1
             return log[place]
         place += 1
 
 
 @compiled(allocates=False)
-def _remove(uses: Uses, request: Request) -> None:
+def _remove(uses: _UseLog, request: Request) -> None:
     uses.latest[request.content] = _NOWHERE
 
 
 @compiled(allocates=False)
-def _prefetch(uses: Uses, content: int) -> None:
+def _prefetch(uses: _UseLog, content: int) -> None:
     prefetch(uses.latest, content)
 
 
@@ -75,7 +75,7 @@ class Lru(CompiledEviction):
 
     rules = Rules(on_hit=_use, evict=_evict, on_insert=_use, remove=_remove, prefetch=_prefetch)
 
-    def new_state(self) -> Uses:
+    def new_state(self) -> _UseLog:
         sizes = self.view.sizes
         log, latest = np.zeros(2 * len(sizes) + 2, np.int32), np.zeros(len(sizes), np.int32)
-        return Uses(log, latest, sizes, variables(hand=0, end=0))
+        return _UseLog(log, latest, sizes, variables(hand=0, end=0))

@@ -16,7 +16,7 @@ from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
 
-class _Past(NamedTuple):
+class _History(NamedTuple):
     ticks: np.ndarray
     """By content: the clock at its last k requests, latest first, or 0 if it has had fewer."""
     clock: Any
@@ -65,4 +65,4 @@ class LruK(CompiledEviction):
     def new_state(self) -> Heap:
         contents = len(self.view.sizes)
         ticks = np.zeros((contents, self.k), np.int32)
-        return new_heap(contents, _Past(ticks, variables(now=0), self.history))
+        return new_heap(contents, _History(ticks, variables(now=0), self.history))

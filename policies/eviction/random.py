@@ -8,33 +8,33 @@ from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled
 
 
-class _Bag(NamedTuple):
-    members: np.ndarray
+class _Members(NamedTuple):
+    listed: np.ndarray
     removed: np.ndarray
-    top: Any
+    counters: Any
     rng: np.random.Generator
 
 
 @compiled(allocates=False)
-def _evict(bag: _Bag, request: Request) -> int:
+def _evict(members: _Members, request: Request) -> int:
     while True:
-        drawn = int(bag.rng.random() * bag.top.count)
-        victim = bag.members[drawn]
-        bag.top.count -= 1
-        bag.members[drawn] = bag.members[bag.top.count]
-        if not bag.removed[victim]:
+        drawn = int(members.rng.random() * members.counters.count)
+        victim = members.listed[drawn]
+        members.counters.count -= 1
+        members.listed[drawn] = members.listed[members.counters.count]
+        if not members.removed[victim]:
             return victim
 
 
 @compiled(allocates=False)
-def _on_insert(bag: _Bag, request: Request) -> None:
-    bag.members[bag.top.count] = request.content
-    bag.top.count += 1
+def _on_insert(members: _Members, request: Request) -> None:
+    members.listed[members.counters.count] = request.content
+    members.counters.count += 1
 
 
 @compiled(allocates=False)
-def _remove(bag: _Bag, request: Request) -> None:
-    bag.removed[request.content] = True
+def _remove(members: _Members, request: Request) -> None:
+    members.removed[request.content] = True
 
 
 class Random(CompiledEviction):
@@ -42,7 +42,7 @@ class Random(CompiledEviction):
 
     rules = Rules(evict=_evict, on_insert=_on_insert, remove=_remove)
 
-    def new_state(self) -> _Bag:
+    def new_state(self) -> _Members:
         contents = len(self.view.sizes)
-        members, removed = np.empty(contents, np.int32), np.zeros(contents, bool)
-        return _Bag(members, removed, variables(count=0), self.view.rng)
+        listed, removed = np.empty(contents, np.int32), np.zeros(contents, bool)
+        return _Members(listed, removed, variables(count=0), self.view.rng)

@@ -1,9 +1,9 @@
 """SIEVE (Zhang, Yang, Yue, Vigfusson and Rashmi, 2024)."""
 
-from policies.eviction.line import IfHit, LineEviction
+from policies.eviction.fifo_family import FifoFamily, IfHit
 
 
-class Sieve(LineEviction):
+class Sieve(FifoFamily):
     """A hand sweeps from old to new and evicts the first content not hit since it last passed."""
 
-    if_hit = IfHit.STAYS
+    if_hit = IfHit.KEPT

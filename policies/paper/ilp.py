@@ -13,8 +13,8 @@ import numpy as np
 from pydantic import AfterValidator
 
 from policies.paper.network_program import forbid_overfull, network_program, with_capacities
-from policies.planning.accounts import Accounts
-from policies.planning.demand import Demand, demand_of
+from policies.planning.costing import Costing
+from policies.planning.demand import CacheDemand, demand_of
 from policies.planning.joint.demand import (
     JointDemand,
     as_single_cache,
@@ -22,11 +22,11 @@ from policies.planning.joint.demand import (
     plan_of,
     requested_volume,
 )
-from policies.planning.joint.moves import made_to_fit
+from policies.planning.joint.local_search import made_to_fit
 from policies.planning.lp.formulations import (
     Program,
     paper_program,
-    solver_doubt,
+    solver_tolerance,
     solver_unit,
     tight_program,
 )
@@ -69,27 +69,27 @@ class Ilp(JointPlanner):
 
     def plan(self, instance: Instance, rng: np.random.Generator) -> Plan:
         demand = demand_of(instance)
-        accounts = Accounts(instance, demand)
+        costing = Costing(instance, demand)
         if not len(demand):
             note = "no content can pay, so there is no model to export" if self.export else ""
-            return replace(accounts.empty_plan(), note=note, slot_prices=None)
+            return replace(costing.empty_plan(), note=note, slot_prices=None)
         self._check_size(demand)
         build = tight_program if self.formulation == "tight" else paper_program
         program = build(demand)
-        volume = int(accounts.counts[demand.contents] @ demand.sizes)
+        volume = int(costing.counts[demand.contents] @ demand.sizes)
         notes = []
         if self.export:
             exact = program.with_capacity(demand.sizes, instance.capacity)
-            problem, _ = _as_pulp(exact, instance.costs.load, accounts.cost(volume))
+            problem, _ = _as_pulp(exact, instance.costs.load, costing.cost(volume))
             notes.append(f"model written to {_export(problem, self.export).name}")
 
         held, optimal, least_backhaul = self._search(program, demand, instance.capacity)
         unhindered = int(price_rows(demand, np.zeros(demand.slots))[0] @ demand.sizes)
-        most_saving = accounts.saving(held) if optimal else volume - least_backhaul
-        bound = min(unhindered, most_saving + solver_doubt(demand, volume))
+        most_saving = costing.saving(held) if optimal else volume - least_backhaul
+        bound = min(unhindered, most_saving + solver_tolerance(demand, volume))
         if not optimal:
             notes.append(self._unproven())
-        return replace(accounts.plan(held, bound), note="; ".join(notes))
+        return replace(costing.plan(held, bound), note="; ".join(notes))
 
     def plan_network(self, instance: Instance, rng: np.random.Generator) -> NetworkPlan:
         if single := as_single_cache(instance, lambda alone: self.plan(alone, rng)):
@@ -114,10 +114,10 @@ class Ilp(JointPlanner):
             notes.append(f"model written to {_export(problem, self.export).name}")
 
         held, optimal, least_backhaul = self._search_network(program, demand)
-        doubt = solver_doubt(demand, volume)
-        plan = plan_of(instance, demand, held, max(least_backhaul - doubt, 0))
+        tolerance = solver_tolerance(demand, volume)
+        plan = plan_of(instance, demand, held, max(least_backhaul - tolerance, 0))
         if optimal and plan.cost is not None:
-            plan = replace(plan, lower_bound=plan.cost - costs.load * doubt)
+            plan = replace(plan, lower_bound=plan.cost - costs.load * tolerance)
         else:
             notes.append(self._unproven())
         return replace(plan, note="; ".join(notes))
@@ -126,7 +126,7 @@ class Ilp(JointPlanner):
         cause = "stopped at its time limit" if self.time_limit else "stopped early"
         return f"{cause}: the best plan and bound so far, not a proven optimum"
 
-    def _check_size(self, demand: Demand) -> None:
+    def _check_size(self, demand: CacheDemand) -> None:
         slot, deadline, requests = demand.windows.T.astype(np.int64)
         paper = self.formulation == "paper"
         before = np.append(0, np.cumsum((deadline - slot + 1) * (requests if paper else 1)))
@@ -140,7 +140,7 @@ class Ilp(JointPlanner):
         raise PolicyError(f"the model would have over {excess}. Use rcga_plus at this size.")
 
     def _search(
-        self, program: Program, demand: Demand, capacity: int
+        self, program: Program, demand: CacheDemand, capacity: int
     ) -> tuple[np.ndarray, bool, float]:
         """The best table of slots held, whether it is optimal, and the solver's bound."""
         unit, started = solver_unit(demand), time.monotonic()

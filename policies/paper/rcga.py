@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from policies.planning.accounts import Accounts
-from policies.planning.demand import Demand, demand_of
+from policies.planning.costing import Costing
+from policies.planning.demand import CacheDemand, demand_of
 from policies.planning.lp.column_generation import Relaxation
 from policies.planning.lp.rounding import round_repeatedly
 from simulator import Instance, Plan, Planner, PolicyError
@@ -17,18 +17,18 @@ class Rcga(Planner):
 
     def plan(self, instance: Instance, rng: np.random.Generator) -> Plan:
         demand = demand_of(instance)
-        accounts = Accounts(instance, demand)
+        costing = Costing(instance, demand)
         if not len(demand):
-            return accounts.empty_plan()
+            return costing.empty_plan()
         _check_size(demand, instance.capacity)
         relaxation = Relaxation(demand, np.full(demand.slots, instance.capacity))
         relaxation.solve()
         # Only the first round, with nothing fixed, bounds the whole problem.
         bound, prices = relaxation.bound, relaxation.prices
-        return accounts.plan(round_repeatedly(relaxation), bound, prices)
+        return costing.plan(round_repeatedly(relaxation), bound, prices)
 
 
-def _check_size(demand: Demand, capacity: int) -> None:
+def _check_size(demand: CacheDemand, capacity: int) -> None:
     most = _MOST_CROWDED_CELLS if demand.sizes.sum() > capacity else _MOST_CELLS
     if demand.cells > most:
         raise PolicyError(

@@ -30,11 +30,11 @@ def alternatives(
     rows, slots = held.shape
     words = (slots + 63) // 64
     work, no_rules, rules = workspace(slots), np.zeros(0, np.int8), np.zeros(slots, np.int8)
-    shaken = np.empty((trials, slots))
+    perturbed = np.empty((trials, slots))
     for trial in range(trials):
         spread = 0.02 * 50.0 ** np.random.random()
         for slot in range(slots):
-            shaken[trial, slot] = max(0.0, prices[slot] + spread * np.random.standard_normal())
+            perturbed[trial, slot] = max(0.0, prices[slot] + spread * np.random.standard_normal())
 
     starts = np.zeros(rows + 1, np.int64)
     bits = np.zeros((rows * most_each, words), np.uint64)
@@ -50,7 +50,7 @@ def alternatives(
             flips = 0 <= attempt < slots
             if flips:
                 rules[attempt] = BARRED if held[row, attempt] else HELD
-            offer = prices if attempt < slots else shaken[attempt - slots]
+            offer = prices if attempt < slots else perturbed[attempt - slots]
             saving, count = best_sequence(demand, row, offer, rules if flips else no_rules, work)
             if flips:
                 rules[attempt] = FREE

@@ -12,7 +12,7 @@ _DE_BRUIJN = 0x03F79D71B4CB0A89
 # The position of a word's only set bit, looked up by the top six bits of its product with that.
 _BIT_POSITION = np.argsort([((_DE_BRUIJN << bit) % 2**64) >> 58 for bit in range(64)])
 _MOVES_PER_STEP = 512
-_FINE_STEP, _EASING = 0.05, 0.5
+_PENALTY_STEP, _EASING = 0.05, 0.5
 _NONE_FEASIBLE = -(2**62)
 
 
@@ -47,9 +47,9 @@ def anneal(
         return chosen
     markup = np.full(len(prices), 0.3)
     # A congruential generator and a table of draws: NumPy's would cost more than a move does.
-    patience = np.random.RandomState(seed).standard_exponential(4096)
+    thresholds = np.random.RandomState(seed).standard_exponential(4096)
     by_slot = excess.copy(), prices, markup, prices + markup
-    moves = owner, movable, patience, temperatures
+    moves = owner, movable, thresholds, temperatures
     feasible = _walk(choices, sizes, by_slot, moves, seed, chosen, best)
     return best if feasible else chosen
 
@@ -66,8 +66,8 @@ def _walk(
 ) -> bool:
     """Whether it met a feasible plan."""
     _, bits, savings = choices
-    excess, prices, markup, fine = by_slot
-    owner, movable, patience, temperatures = moves
+    excess, prices, markup, penalty = by_slot
+    owner, movable, thresholds, temperatures = moves
     overfull = 0
     for slot in range(len(excess)):
         overfull += excess[slot] > 0
@@ -85,8 +85,8 @@ def _walk(
                 while differing:
                     slot, bit, differing = _lowest(differing, word)
                     after = excess[slot] + (size if bits[new, word] & bit else -size)
-                    change -= fine[slot] * (max(after, 0) - max(excess[slot], 0))
-            if change < -temperature * patience[(state >> np.uint64(20)) & np.uint64(4095)]:
+                    change -= penalty[slot] * (max(after, 0) - max(excess[slot], 0))
+            if change < -temperature * thresholds[(state >> np.uint64(20)) & np.uint64(4095)]:
                 continue
             for word in range(bits.shape[1]):
                 differing = bits[new, word] ^ bits[old, word]
@@ -102,9 +102,9 @@ def _walk(
                 for i in range(len(best)):
                     best[i] = chosen[i]
         # Fines ease ever more slowly, so that the search ends among feasible plans.
-        easing = _FINE_STEP * _EASING * (1 - step / len(temperatures))
+        easing = _PENALTY_STEP * _EASING * (1 - step / len(temperatures))
         for slot in range(len(prices)):
-            markup[slot] *= 1 + _FINE_STEP if excess[slot] > 0 else 1 - easing
+            markup[slot] *= 1 + _PENALTY_STEP if excess[slot] > 0 else 1 - easing
             markup[slot] = min(max(markup[slot], 0.005), 1e9)
-            fine[slot] = prices[slot] + markup[slot]
+            penalty[slot] = prices[slot] + markup[slot]
     return best_gain > _NONE_FEASIBLE

@@ -12,7 +12,7 @@ _SLOT_MASK = 2**_SLOT_BITS - 1
 
 
 @dataclass(frozen=True)
-class Demand:
+class CacheDemand:
     """One row per content. Contents with the same requests are neighbours and share a `span`."""
 
     contents: np.ndarray
@@ -34,7 +34,7 @@ class Demand:
         """The size of a table of rows × slots."""
         return len(self) * self.slots
 
-    def rows(self, which: np.ndarray | slice) -> "Demand":
+    def rows(self, which: np.ndarray | slice) -> "CacheDemand":
         return replace(
             self, contents=self.contents[which], sizes=self.sizes[which], span=self.span[which]
         )
@@ -45,7 +45,7 @@ class Demand:
         return self.sizes, self.span, self.windows, self.first_load
 
 
-def demand_of(instance: Instance) -> Demand:
+def demand_of(instance: Instance) -> CacheDemand:
     """Leaves out contents that can never pay: those too large, and those requested once."""
     requests, warmup = instance.counted, instance.warmup_slots
     counts = np.bincount(requests.content, minlength=len(instance.sizes))
@@ -61,7 +61,9 @@ def demand_of(instance: Instance) -> Demand:
     order = np.argsort(hashes, kind="stable")
     windows, span = _share_patterns(windows, ends, order)
     contents = contents[order]
-    return Demand(contents, instance.sizes[contents], span, windows, slots, 0.0 if warmup else 1.0)
+    return CacheDemand(
+        contents, instance.sizes[contents], span, windows, slots, 0.0 if warmup else 1.0
+    )
 
 
 @compiled

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from policies.planning.accounts import Accounts
+from policies.planning.costing import Costing
 from simulator import Plan, Schedule, run_clock, show_progress
 
 
@@ -14,14 +14,14 @@ class Incumbent(ABC):
     """Starts with the empty plan and a bound that needs no work, so it can stop at any time."""
 
     def __init__(
-        self, accounts: Accounts, started: float, time_limit: float | None, gap_target: float
+        self, costing: Costing, started: float, time_limit: float | None, gap_target: float
     ) -> None:
-        demand = accounts.demand
-        self.accounts, self.gap_target = accounts, gap_target
+        demand = costing.demand
+        self.costing, self.gap_target = costing, gap_target
         self._started, self._time_limit = started, time_limit or np.inf
         self._timed_out = False
         self.saving = 0
-        all_hit = accounts.counts[demand.contents] - int(demand.first_load)
+        all_hit = costing.counts[demand.contents] - int(demand.first_load)
         self.bound, self.prices = float(all_hit @ demand.sizes), np.zeros(demand.slots)
         self._quantum = int(np.gcd.reduce(demand.sizes))
         self._history: list[tuple[float, float, float]] = []
@@ -33,7 +33,7 @@ class Incumbent(ABC):
 
     def gap_of(self, saving: float) -> float:
         """The gap of a plan that saves this much."""
-        cost, bound = self.accounts.cost(saving), self.accounts.cost(self.bound)
+        cost, bound = self.costing.cost(saving), self.costing.cost(self.bound)
         return cost / bound - 1 if bound > 0 else np.inf if cost > 0 else 0.0
 
     def seconds_left(self) -> float:
@@ -60,7 +60,7 @@ class Incumbent(ABC):
     def plan(self) -> Plan:
         self._record()
         return replace(
-            self.accounts.plan_of(self._schedule(), self.saving, self.bound, self.prices),
+            self.costing.plan_of(self._schedule(), self.saving, self.bound, self.prices),
             convergence=self._history,
             note="stopped at its time limit" if self._timed_out else "",
         )
@@ -77,7 +77,7 @@ class Incumbent(ABC):
         return True
 
     def _record(self) -> None:
-        cost = self.accounts.cost
+        cost = self.costing.cost
         self._history.append((run_clock() - self._started, cost(self.saving), cost(self.bound)))
         show_progress(f"gap {self.gap_of(self.saving):.3%}")
 
@@ -87,11 +87,11 @@ class BestTable(Incumbent):
 
     @cached_property
     def held(self) -> np.ndarray:
-        return np.zeros((len(self.accounts.demand), self.accounts.demand.slots), bool)
+        return np.zeros((len(self.costing.demand), self.costing.demand.slots), bool)
 
     def offer_plan(self, held: np.ndarray) -> None:
         """`held` must fit."""
-        if self._accepts(self.accounts.saving(held)):
+        if self._accepts(self.costing.saving(held)):
             self.held = held
 
     def _schedule(self) -> Schedule:

@@ -17,13 +17,13 @@ def round_largest(relaxation: Relaxation, large: np.ndarray, resolve: Callable[[
     large = large[np.argsort(-relaxation.sizes[large], kind="stable")]
     while True:
         occupancy = relaxation.occupancy()
-        doubt = np.minimum(occupancy, 1 - occupancy)[large] > WHOLE
-        doubt &= relaxation.fixed[large] == FREE
-        if not doubt.any():
+        fractional = np.minimum(occupancy, 1 - occupancy)[large] > WHOLE
+        fractional &= relaxation.fixed[large] == FREE
+        if not fractional.any():
             return
-        first = int(doubt.any(axis=1).argmax())
+        first = int(fractional.any(axis=1).argmax())
         candidates = np.zeros_like(occupancy)
-        candidates[large[first], doubt[first]] = occupancy[large[first], doubt[first]]
+        candidates[large[first], fractional[first]] = occupancy[large[first], fractional[first]]
         round_nearest(relaxation, candidates)
         relaxation.enforce(large[first : first + 1])
         if not resolve():

@@ -6,8 +6,8 @@ import numpy as np
 
 from policies.planning.alternatives import alternatives, as_table
 from policies.planning.annealing import anneal
-from policies.planning.dealing import deal
-from policies.planning.demand import Demand
+from policies.planning.block_rounding import round_blocks
+from policies.planning.demand import CacheDemand
 from policies.planning.incumbent import BestTable
 from policies.planning.lp.column_generation import Relaxation
 from policies.planning.packing import repack, room_taken
@@ -16,20 +16,22 @@ _CORE_ROWS = 1500
 _ROUNDS = 6
 _STEPS = 4000
 # Each round's starting temperature, as a share of what is left to gain per slot.
-_HEATS = (0.5, 1.0, 0.25)
+_TEMPERATURES = (0.5, 1.0, 0.25)
 
 
 def search_locally(relaxation: Relaxation, best: BestTable) -> None:
     demand, room, prices = relaxation.demand, relaxation.room, relaxation.prices
-    held, torn = deal(relaxation)
+    held, fractional = round_blocks(relaxation)
     shortfall = float((prices * np.abs(room_taken(demand.sizes, held) - room)).sum())
     rng = np.random.default_rng(0)  # the same plan whatever the scenario's seed
-    for _, heat in zip(range(_ROUNDS), cycle(_HEATS)):
-        rows = _draw_core(torn, rng)
+    for _, temperature in zip(range(_ROUNDS), cycle(_TEMPERATURES)):
+        rows = _draw_core(fractional, rng)
         core, inner = demand.rows(rows), held[rows]
         left = room - room_taken(demand.sizes, held) + room_taken(core.sizes, inner)
         if not best.out_of_time():
-            inner = _anneal(core, inner, left, prices, heat * shortfall, int(rng.integers(2**31)))
+            inner = _anneal(
+                core, inner, left, prices, temperature * shortfall, int(rng.integers(2**31))
+            )
         repack(core, inner, left, prices)
         held = held.copy()
         held[rows] = inner
@@ -44,17 +46,22 @@ def search_locally(relaxation: Relaxation, best: BestTable) -> None:
     best.offer_plan(held)
 
 
-def _draw_core(torn: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _draw_core(fractional: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The rows to search over: all of them, or a draw that favours those the LP was torn on."""
-    if len(torn) <= _CORE_ROWS:
-        return np.arange(len(torn))
-    draw = rng.random(len(torn))
-    draw[torn] *= torn.mean()
+    if len(fractional) <= _CORE_ROWS:
+        return np.arange(len(fractional))
+    draw = rng.random(len(fractional))
+    draw[fractional] *= fractional.mean()
     return np.sort(np.argpartition(draw, _CORE_ROWS)[:_CORE_ROWS])
 
 
 def _anneal(
-    core: Demand, held: np.ndarray, room: np.ndarray, prices: np.ndarray, stake: float, seed: int
+    core: CacheDemand,
+    held: np.ndarray,
+    room: np.ndarray,
+    prices: np.ndarray,
+    stake: float,
+    seed: int,
 ) -> np.ndarray:
     typical_size = float(np.average(core.sizes, weights=core.sizes))
     # Any hotter than a few per cent of a content's size, and the search only shuffles.

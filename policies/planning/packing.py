@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from policies.planning.demand import Demand
+from policies.planning.demand import CacheDemand
 from policies.planning.pricing import BARRED, FREE, best_sequence, sequence_saving, workspace
 from simulator import compiled
 
 
 def repack(
-    demand: Demand,
+    demand: CacheDemand,
     held: np.ndarray,
     room: np.ndarray,
     prices: np.ndarray,

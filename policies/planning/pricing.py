@@ -9,7 +9,7 @@ form a stack with the best at the bottom, which makes a pass nearly linear in sl
 
 import numpy as np
 
-from policies.planning.demand import Demand
+from policies.planning.demand import CacheDemand
 from policies.planning.threads import in_parallel
 from simulator import compiled
 
@@ -89,7 +89,7 @@ def best_sequence(
 
 
 def price_blocks(
-    demand: Demand, starts: np.ndarray, prices: np.ndarray, fixed: np.ndarray
+    demand: CacheDemand, starts: np.ndarray, prices: np.ndarray, fixed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each block of rows, the volume saved and the room taken per slot by best sequences."""
     blocks = len(starts) - 1
@@ -104,7 +104,7 @@ def price_blocks(
     return saving, usage
 
 
-def price_rows(demand: Demand, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def price_rows(demand: CacheDemand, prices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For each row, hits − loads and the slots held by its best sequence."""
     saving, held = np.zeros(len(demand), np.int64), np.zeros((len(demand), demand.slots), bool)
     in_parallel(

@@ -7,10 +7,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from policies.planning.accounts import Accounts
-from policies.planning.dealing import deal
-from policies.planning.demand import Demand, demand_of
-from policies.planning.descent import descend, rough_prices
+from policies.planning.block_rounding import round_blocks
+from policies.planning.costing import Costing
+from policies.planning.demand import CacheDemand, demand_of
 from policies.planning.incumbent import BestTable
 from policies.planning.joint.demand import as_single_cache
 from policies.planning.joint.search import JointSearch
@@ -19,10 +18,11 @@ from policies.planning.local_search import search_locally
 from policies.planning.long_horizon.search import BestStays, LongSearch
 from policies.planning.lp.branch_and_bound import solve_exactly
 from policies.planning.lp.column_generation import Relaxation
-from policies.planning.lp.formulations import solver_doubt
+from policies.planning.lp.formulations import solver_tolerance
 from policies.planning.lp.rounding import round_repeatedly
 from policies.planning.packing import repack
 from policies.planning.pricing import price_rows
+from policies.planning.subgradient import descend, rough_prices
 from simulator import Duration, Instance, JointPlanner, NetworkPlan, Plan, run_clock
 
 # The method goes by cells: contents that can pay × slots.
@@ -47,16 +47,16 @@ class RcgaPlus(JointPlanner):
         started = run_clock()
         demand = demand_of(instance)
         if not len(demand):
-            return Accounts(instance, demand).empty_plan()
+            return Costing(instance, demand).empty_plan()
         pooled = demand.cells > _UNPOOLED_CELLS or demand.slots > _UNPOOLED_SLOTS
         target = self.gap_target if self.gap_target is not None else 1e-4 * pooled
         if demand.cells > _TABLE_CELLS or demand.slots > _TABLE_SLOTS:
             demand = demand.rows(np.argsort(-demand.sizes, kind="stable"))
-            stays = BestStays(Accounts(instance, demand), started, self.time_limit, target)
+            stays = BestStays(Costing(instance, demand), started, self.time_limit, target)
             LongSearch(stays, instance.capacity).run()
             return stays.plan()
         demand, large = _large_first(demand, instance.capacity)
-        best = BestTable(Accounts(instance, demand), started, self.time_limit, target)
+        best = BestTable(Costing(instance, demand), started, self.time_limit, target)
         _Search(demand, instance.capacity, large, best).run(pooled, self.time_limit is not None)
         return best.plan()
 
@@ -67,22 +67,22 @@ class RcgaPlus(JointPlanner):
 
 
 class _Search:
-    def __init__(self, demand: Demand, capacity: int, large: int, best: BestTable) -> None:
+    def __init__(self, demand: CacheDemand, capacity: int, large: int, best: BestTable) -> None:
         self.demand, self.large, self.best = demand, large, best
         self.room = np.full(demand.slots, capacity)
         self.most_passes = min(_PASS_BUDGET // demand.slots, 400)
         self._roundings = count()
 
-    def run(self, pooled: bool, hurried: bool) -> None:
+    def run(self, pooled: bool, time_limited: bool) -> None:
         best = self.best
-        relaxation = self._pooled_bound(hurried) if pooled else self._unpooled_bound()
+        relaxation = self._pooled_bound(time_limited) if pooled else self._unpooled_bound()
         if best.held.size <= _EXACT_CELLS and not best.done():
             held, proven = solve_exactly(self.demand, int(self.room[0]), best.seconds_left())
             if held is not None:
                 best.offer_plan(held)
             if proven:
                 best.offer_bound(
-                    best.saving + solver_doubt(self.demand, best.accounts.volume), best.prices
+                    best.saving + solver_tolerance(self.demand, best.costing.volume), best.prices
                 )
         if not best.done():
             large = np.arange(self.large)
@@ -103,12 +103,12 @@ class _Search:
             best.offer_plan(round_repeatedly(published, best.out_of_time))
         return relaxation
 
-    def _pooled_bound(self, hurried: bool) -> Relaxation:
+    def _pooled_bound(self, time_limited: bool) -> Relaxation:
         best, demand = self.best, self.demand
         later = 0.4 * best.seconds_left()
 
         def rough_enough() -> bool:
-            if hurried and best.seconds_left() <= later:
+            if time_limited and best.seconds_left() <= later:
                 best.cut_short()
                 return True
             return False
@@ -118,7 +118,7 @@ class _Search:
         starts = np.union1d(np.arange(self.large), edges)
         relaxation = Relaxation(demand, self.room, starts, prices, best.seconds_left)
         self._note_bound(relaxation)
-        if hurried or best.gap_target >= 0.005:
+        if time_limited or best.gap_target >= 0.005:
             started = run_clock()
             self._plan_greedily(prices)
             best.reserve(2 * (run_clock() - started))  # the last plan takes about that long
@@ -137,7 +137,7 @@ class _Search:
             if best.gap_of(relaxation.master.value) > 0.01:
                 self._plan_greedily(relaxation.prices)
             elif best.out_of_time():
-                best.offer_plan(self._fitted(deal(relaxation)[0], relaxation.prices))
+                best.offer_plan(self._fitted(round_blocks(relaxation)[0], relaxation.prices))
         return relaxation
 
     def _note_bound(self, relaxation: Relaxation) -> bool:
@@ -159,7 +159,7 @@ class _Search:
         )
 
 
-def _large_first(demand: Demand, capacity: int) -> tuple[Demand, int]:
+def _large_first(demand: CacheDemand, capacity: int) -> tuple[CacheDemand, int]:
     """Move the contents that dwarf the rest to the front, where they get blocks of their own."""
     large = np.flatnonzero(demand.sizes > max(capacity / 200, 4 * np.median(demand.sizes)))
     large = large[np.argsort(-demand.sizes[large], kind="stable")[:_MOST_LARGE]]

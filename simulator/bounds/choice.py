@@ -9,7 +9,7 @@ import numpy as np
 from simulator.bounds.constant_rent import Distances, constant_rent, distances
 from simulator.bounds.exact_lp import exact_backhaul
 from simulator.bounds.problem import Problem
-from simulator.bounds.rent_search import Rents, search_rents
+from simulator.bounds.rent_search import RentSolution, search_rents
 from simulator.bounds.windows import FETCH
 from simulator.model.due_times import window_ends
 from simulator.model.instance import Instance
@@ -22,12 +22,12 @@ Effort = Literal["quick", "tight", "auto"]
 _AUTO_EXACT, _AUTO_RENTS = 5_000_000, 1_000_000
 
 
-class Bound(NamedTuple):
+class CostBound(NamedTuple):
     cost: float
     method: Literal["exact LP", "rents", "quick rents"]
 
 
-class _Freedoms(NamedTuple):
+class _PolicyClass(NamedTuple):
     """What the policies under a bound may do."""
 
     waiting: bool
@@ -35,29 +35,29 @@ class _Freedoms(NamedTuple):
 
 
 @dataclass
-class _Found:
+class _KnownBounds:
     waiting: bool | None = None
-    quick: dict[_Freedoms, Bound] = field(default_factory=dict)
-    tight: dict[_Freedoms, Bound] = field(default_factory=dict)
-    rents: Rents | None = None
+    quick: dict[_PolicyClass, CostBound] = field(default_factory=dict)
+    tight: dict[_PolicyClass, CostBound] = field(default_factory=dict)
+    rents: RentSolution | None = None
 
 
-_found: WeakKeyDictionary[Instance, _Found] = WeakKeyDictionary()
+_found: WeakKeyDictionary[Instance, _KnownBounds] = WeakKeyDictionary()
 _distances: WeakKeyDictionary[Requests, tuple[Problem, Distances]] = WeakKeyDictionary()
 
 
-def overall_bound(instance: Instance, effort: Effort = "auto") -> Bound:
+def overall_bound(instance: Instance, effort: Effort = "auto") -> CostBound:
     """No policy of any kind costs less than this."""
-    found, ends = _found.setdefault(instance, _Found()), None
+    found, ends = _found.setdefault(instance, _KnownBounds()), None
     if found.waiting is None:
         ends = window_ends(instance)
         found.waiting = ends is not None
-    return _bound(instance, _Freedoms(found.waiting, instance.warmup_slots > 0), effort, ends)
+    return _bound(instance, _PolicyClass(found.waiting, instance.warmup_slots > 0), effort, ends)
 
 
-def eviction_bound(instance: Instance, effort: Effort = "auto") -> Bound:
+def eviction_bound(instance: Instance, effort: Effort = "auto") -> CostBound:
     """No policy that serves on arrival, and admits only on a miss, costs less than this."""
-    return _bound(instance, _Freedoms(waiting=False, prefetching=False), effort, None)
+    return _bound(instance, _PolicyClass(waiting=False, prefetching=False), effort, None)
 
 
 def best_rents(instance: Instance) -> np.ndarray:
@@ -75,33 +75,33 @@ def best_rents(instance: Instance) -> np.ndarray:
 
 
 def _bound(
-    instance: Instance, freedoms: _Freedoms, effort: Effort, ends: np.ndarray | None
-) -> Bound:
-    found = _found.setdefault(instance, _Found())
-    cheap = len(instance.counted) <= (_AUTO_RENTS if freedoms.waiting else _AUTO_EXACT)
+    instance: Instance, policy_class: _PolicyClass, effort: Effort, ends: np.ndarray | None
+) -> CostBound:
+    found = _found.setdefault(instance, _KnownBounds())
+    cheap = len(instance.counted) <= (_AUTO_RENTS if policy_class.waiting else _AUTO_EXACT)
     tight = effort == "tight" or (effort == "auto" and cheap)
     known = found.tight if tight else found.quick
-    if freedoms in known:
-        return known[freedoms]
+    if policy_class in known:
+        return known[policy_class]
 
-    if freedoms.waiting and ends is None:
+    if policy_class.waiting and ends is None:
         ends = window_ends(instance)
-    problem = Problem.of(instance, ends, freedoms.prefetching)
+    problem = Problem.of(instance, ends, policy_class.prefetching)
 
     def total(requested: int, backhaul: int) -> float:
         return instance.costs.total(int(requested), int(backhaul))  # NumPy's, if uncompiled
 
-    if tight and not freedoms.waiting:
+    if tight and not policy_class.waiting:
         requested = requested_volume(instance.counted, instance.sizes)
-        known[freedoms] = Bound(total(requested, exact_backhaul(problem)), "exact LP")
-        return known[freedoms]
+        known[policy_class] = CostBound(total(requested, exact_backhaul(problem)), "exact LP")
+        return known[policy_class]
     quick = constant_rent(problem, _shared_distances(instance, problem))
-    found.quick[freedoms] = Bound(total(quick.requested, quick.backhaul), "quick rents")
+    found.quick[policy_class] = CostBound(total(quick.requested, quick.backhaul), "quick rents")
     if tight:
         found.rents = search_rents(problem, quick.reach)
         backhaul = max(quick.backhaul, found.rents.backhaul)
-        known[freedoms] = Bound(total(quick.requested, backhaul), "rents")
-    return known[freedoms]
+        known[policy_class] = CostBound(total(quick.requested, backhaul), "rents")
+    return known[policy_class]
 
 
 def _shared_distances(instance: Instance, problem: Problem) -> Distances | None:

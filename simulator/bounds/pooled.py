@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from simulator.bounds.choice import Bound
+from simulator.bounds.choice import CostBound
 from simulator.model.due_times import can_wait
 from simulator.model.instance import Costs, Instance
 from simulator.model.network import Network
@@ -28,7 +28,7 @@ class NetworkBound(NamedTuple):
     from_server: int
 
 
-def pooled_bound(instance: Instance, bound_of: Callable[[Instance], Bound]) -> NetworkBound:
+def pooled_bound(instance: Instance, bound_of: Callable[[Instance], CostBound]) -> NetworkBound:
     network, costs = instance.network, instance.costs
     assert network is not None
     if instance not in _pools:

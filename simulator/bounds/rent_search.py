@@ -23,7 +23,7 @@ _FEWEST_CANDIDATES, _ENOUGH_CANDIDATES = 8, 2**17  # for each gap of the next gr
 _SAMPLES = 4  # of each round's rents, to find the crowded gaps by
 
 
-class Rents(NamedTuple):
+class RentSolution(NamedTuple):
     backhaul: int
     """No policy fetches less."""
     gaps: np.ndarray
@@ -31,19 +31,19 @@ class Rents(NamedTuple):
     """For each of `gaps`, in units of `FETCH`."""
 
 
-def search_rents(problem: Problem, reach: int) -> Rents:
+def search_rents(problem: Problem, reach: int) -> RentSolution:
     """Start from a constant rent of 1 / `reach`."""
     count, windows = len(problem.contents), windows_of(problem)
     if len(windows.sizes) == 0:
-        return Rents(windows.settled, np.empty(0, np.int64), np.empty(0, np.int64))
+        return RentSolution(windows.settled, np.empty(0, np.int64), np.empty(0, np.int64))
     width = _width(reach, count)
     gaps = np.arange(width // 2, count, width)
     rents = np.full(len(gaps), FETCH * width // reach)
-    found: list[Rents] = []
+    found: list[RentSolution] = []
     for stride in _STRIDES:
         grid = on_grid(windows, gaps, count + 1)
         backhaul, rents, samples = _ascend(grid, problem.capacity, rents, stride, _steps(count))
-        found.append(Rents(backhaul, gaps, rents))
+        found.append(RentSolution(backhaul, gaps, rents))
         if len(gaps) < count and len(found) < len(_STRIDES):
             width = _width(count * FETCH // (int(rents.sum()) + 1), count)
             moved = np.union1d(gaps[rents > 0], _peaks(windows, gaps, samples, width, count))

@@ -47,10 +47,10 @@ def on_grid(windows: Windows, gaps: np.ndarray, positions: int) -> Windows:
     return _reduced(windows, merged, int(windows.sizes.max(initial=0)))
 
 
-def _reduced(windows: Windows, renamed: np.ndarray, capacity: int) -> Windows:
+def _reduced(windows: Windows, new_position: np.ndarray, capacity: int) -> Windows:
     opens, closes, first, sizes = map(np.empty_like, windows[:-1])
     blank = Windows(opens, closes, first, sizes, settled=0)
-    contents, settled = _reduce(windows, renamed, capacity, blank)
+    contents, settled = _reduce(windows, new_position, capacity, blank)
     count, settled = first[contents], windows.settled + settled
     return Windows(opens[:count], closes[:count], first[: contents + 1], sizes[:contents], settled)
 
@@ -67,15 +67,17 @@ def _group(problem: Problem, place: np.ndarray, opens: np.ndarray, closes: np.nd
 
 
 @compiled(allocates=False)
-def _reduce(windows: Windows, renamed: np.ndarray, capacity: int, kept: Windows) -> tuple[int, int]:
+def _reduce(
+    windows: Windows, new_position: np.ndarray, capacity: int, kept: Windows
+) -> tuple[int, int]:
     """Rename positions, drop each window that contains another, and settle the plain contents."""
     contents = count = settled = 0
     for content in range(len(windows.sizes)):
         size, start = windows.sizes[content], count
         for at in range(windows.first[content], windows.first[content + 1]):
-            prefetch(renamed, windows.opens[min(at + 16, len(windows.opens) - 1)])
-            prefetch(renamed, windows.closes[min(at + 16, len(windows.opens) - 1)])
-            opens, closes = renamed[windows.opens[at]], renamed[windows.closes[at]]
+            prefetch(new_position, windows.opens[min(at + 16, len(windows.opens) - 1)])
+            prefetch(new_position, windows.closes[min(at + 16, len(windows.opens) - 1)])
+            opens, closes = new_position[windows.opens[at]], new_position[windows.closes[at]]
             while count > start and kept.closes[count - 1] >= closes:
                 count -= 1
             if count == start or kept.opens[count - 1] < opens:

@@ -17,7 +17,7 @@ from simulator.study.coverage import cells_of_trace, cover, placement_note, site
 from simulator.support import limits
 from simulator.support.errors import InputError
 from simulator.traces.options import CELL_ROLES
-from simulator.workloads.tastes import with_tastes
+from simulator.workloads.local_popularity import with_tastes
 
 
 @dataclass(frozen=True)

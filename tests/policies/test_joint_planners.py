@@ -14,9 +14,9 @@ from policies.paper.ilp import Ilp
 from policies.planning.joint import search
 from policies.planning.joint.bound import least_backhaul
 from policies.planning.joint.demand import joint_demand, plan_of, requested_volume
-from policies.planning.joint.moves import backhaul, made_to_fit, placement_of
+from policies.planning.joint.local_search import backhaul, made_to_fit, placement_of
 from policies.planning.joint.relaxation import starting_point
-from policies.planning.joint.sequences import new_path, shortest_path
+from policies.planning.joint.shortest_path import new_path_problem, shortest_path
 from policies.planning.rcga_plus import RcgaPlus
 from policies.planning.static import Static
 from simulator import Costs, Instance, Network, PolicyError, Workload
@@ -160,7 +160,7 @@ def test_any_prices_give_a_bound_and_any_table_is_counted_right(instance, seed):
     volume, prices = requested_volume(demand), starting_point(demand)[1]
     for price in prices:
         price[...] = rng.exponential(0.3, price.shape)
-    bound = least_backhaul(demand, prices, new_path(demand))
+    bound = least_backhaul(demand, prices, new_path_problem(demand))
     assert instance.costs.total(volume, bound) <= planned(Ilp(), instance).cost
     held = rng.random((len(demand.cache), demand.slots)) < 0.5
     counted = instance.costs.total(volume, backhaul(demand, placement_of(demand, held)))
@@ -171,7 +171,7 @@ def test_any_prices_give_a_bound_and_any_table_is_counted_right(instance, seed):
 @given(networks(most_slots=7), st.integers(0, 99))
 def test_the_shortest_path_is_the_best_of_all(instance, seed):
     demand, rng = joint_demand(instance), np.random.default_rng(seed)
-    path = new_path(demand)
+    path = new_path_problem(demand)
     path.hold[:], path.load[:] = rng.normal(0.4, 0.5, demand.slots), rng.random(demand.slots)
     path.reward[:] = rng.integers(0, 3, len(path.reward))
 

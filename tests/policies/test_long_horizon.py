@@ -10,10 +10,10 @@ import simulator
 from policies.planning import incumbent, rcga_plus
 from policies.planning.demand import demand_of
 from policies.planning.long_horizon import search, stretches
-from policies.planning.long_horizon.market import Market
-from policies.planning.long_horizon.rents import set_rents
-from policies.planning.long_horizon.room import add_room, fits, least_room, room_tree
-from policies.planning.long_horizon.sparse_pricing import Terms
+from policies.planning.long_horizon.multipliers import MultiplierMethod
+from policies.planning.long_horizon.price_table import set_prices
+from policies.planning.long_horizon.room_tree import add_room, fits, least_room, room_tree
+from policies.planning.long_horizon.sparse_pricing import RoomLimit
 from policies.planning.long_horizon.stays import listed, refit
 from policies.planning.lp import master
 from policies.planning.pricing import BARRED, price_blocks, price_rows, savings_of
@@ -28,16 +28,16 @@ def always_long(monkeypatch):
     monkeypatch.setattr(rcga_plus, "_TABLE_CELLS", 0)
 
 
-def market_of(instance):
+def method_of(instance):
     demand = demand_of(instance)
     if not len(demand):
         return demand, None
-    return demand, Market(stretches.stretches_of(demand), demand.slots, instance.capacity)
+    return demand, MultiplierMethod(stretches.stretches_of(demand), demand.slots, instance.capacity)
 
 
-def table_of(market):
-    held = np.zeros((len(market.demand.sizes), len(market.prices)), bool)
-    for row, first, last in zip(*listed(market.demand, market.stays), strict=True):
+def table_of(method):
+    held = np.zeros((len(method.demand.sizes), len(method.prices)), bool)
+    for row, first, last in zip(*listed(method.demand, method.stays), strict=True):
         held[row, first : last + 1] = True
     return held
 
@@ -70,12 +70,12 @@ def test_room_tree_equals_an_array(slots, seed):
 @settings(max_examples=300)
 @given(instances(contents=3, slots=70, requests=40), SEEDS)
 def test_sparse_pricing_equals_dense_pricing(instance, seed):
-    demand, market = market_of(instance)
-    if market:
+    demand, method = method_of(instance)
+    if method:
         prices = some_prices(np.random.default_rng(seed), demand.slots)
-        saving, usage = market.answers(prices, range(len(demand)))
-        held, (dense_saving, dense_held) = table_of(market), price_rows(demand, prices)
-        assert np.array_equal(market.stays.saving, savings_of(demand.arrays, held))
+        saving, usage = method.best_responses(prices, range(len(demand)))
+        held, (dense_saving, dense_held) = table_of(method), price_rows(demand, prices)
+        assert np.array_equal(method.stays.saving, savings_of(demand.arrays, held))
         assert np.array_equal(usage, demand.sizes @ held)
         assert saving - prices @ usage == (dense_saving - dense_held @ prices) @ demand.sizes
 
@@ -83,13 +83,13 @@ def test_sparse_pricing_equals_dense_pricing(instance, seed):
 @given(instances(contents=1, slots=7, requests=12, warmups=False), SEEDS)
 def test_sparse_pricing_equals_enumeration(instance, seed):
     instance = simulator.Instance.of(instance, 100, Costs(2, 1))
-    demand, market = market_of(instance)
-    if market:
+    demand, method = method_of(instance)
+    if method:
         prices, costs = (
             some_prices(np.random.default_rng(seed), demand.slots),
             sequence_costs(instance, 0),
         )
-        saving, usage = market.answers(prices, range(1))
+        saving, usage = method.best_responses(prices, range(1))
         least = min(cost + demand.sizes[0] * prices @ bits for bits, cost in costs.items())
         assert saving - prices @ usage == costs[(0,) * instance.slots] - least
 
@@ -97,17 +97,17 @@ def test_sparse_pricing_equals_enumeration(instance, seed):
 @settings(max_examples=300)
 @given(instances(contents=1, slots=30, requests=25), SEEDS)
 def test_refitting_finds_the_best_stays_in_the_room_left(instance, seed):
-    demand, market = market_of(simulator.Instance.of(instance, 100))
-    if market:
+    demand, method = method_of(simulator.Instance.of(instance, 100))
+    if method:
         rng = np.random.default_rng(seed)
         prices, full = some_prices(rng, demand.slots), rng.random(demand.slots) < rng.random()
-        set_rents(market.rents, prices, 0, demand.slots)
-        terms = Terms(room_tree(demand.sizes[0] - full), 1.0, np.inf)
-        refit(market.demand, np.arange(1), market.rents, terms, market.trail, market.stays)
+        set_prices(method.table, prices, 0, demand.slots)
+        limit = RoomLimit(room_tree(demand.sizes[0] - full), 1.0, np.inf)
+        refit(method.demand, np.arange(1), method.table, limit, method.work, method.stays)
         saving, usage = price_blocks(demand, np.arange(2), prices, np.int8(BARRED) * full[None])
-        (held,) = table_of(market)
-        assert fits(terms.room) and not held[full].any()
-        assert (market.stays.saving[0] - prices @ held) * demand.sizes[0] == saving[0] - usage[
+        (held,) = table_of(method)
+        assert fits(limit.room) and not held[full].any()
+        assert (method.stays.saving[0] - prices @ held) * demand.sizes[0] == saving[0] - usage[
             0
         ] @ prices
 

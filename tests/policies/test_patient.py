@@ -8,7 +8,7 @@ from support import play
 
 import simulator
 from benchmarks.real_cases import REAL_CASES
-from policies.eviction.patient.memory import log_step, step_edges
+from policies.eviction.patient.features import log_step, step_edges
 from simulator import Instance, Workload
 
 

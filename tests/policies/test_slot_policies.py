@@ -10,8 +10,8 @@ from support import held_sets, instance_of, instances, make, play, rows_of
 import simulator
 from policies.online.deadline_aware import policy as deadline_aware
 from policies.online.deadline_aware.estimate import DemandEstimate
-from policies.online.deadline_aware.memory import Memory
-from policies.online.deadline_aware.outlook import look_ahead
+from policies.online.deadline_aware.hawkes import HawkesModel
+from policies.online.deadline_aware.optimal_stopping import look_ahead
 
 # The paper's gaps in per cent for PBC and RBC.
 PUBLISHED = [
@@ -154,9 +154,9 @@ def test_memory_learns_a_steady_rate():
     rng, chances = np.random.default_rng(2), np.repeat([0.01, 0.1], 20)
     slots, contents = np.nonzero(rng.random((3000, 40)) < chances)
     instance = instance_of(list(zip(contents, slots + 1, slots + 1, strict=True)), [1] * 41, 1)
-    memory = Memory(41, instance.slots)
-    play(instance, Watching(memory.learn))
-    rates = memory.rates(np.arange(41), instance.slots, 1)
+    hawkes = HawkesModel(41, instance.slots)
+    play(instance, Watching(hawkes.learn))
+    rates = hawkes.rates(np.arange(41), instance.slots, 1)
     assert [rates[:20].mean(), rates[20:40].mean()] == pytest.approx([0.01, 0.1], rel=0.2)
     assert rates[40] == 0
 

@@ -23,8 +23,8 @@ class _Foresight(NamedTuple):
     """By content: the entry of `by_position` for its latest request."""
     sizes: np.ndarray
     victims: np.ndarray
-    """From `top.next_victim` on, those that `_admit` chose. The newcomer needs all to go."""
-    top: Any
+    """From `counters.next_victim` on, those that `_admit` chose. The newcomer needs all to go."""
+    counters: Any
 
 
 @compiled(allocates=False)
@@ -40,7 +40,7 @@ def _rank(heap: Heap, request: Request) -> None:
 @compiled(allocates=False)
 def _admit(heap: Heap, request: Request) -> bool:
     """Make room among the contents of lower priority, if that is possible."""
-    _, priority, sizes, victims, top = heap.own
+    _, priority, sizes, victims, counters = heap.own
     wanted, room, taken = priority[request.content], request.room, 0
     if wanted == -np.inf:
         return False
@@ -51,22 +51,22 @@ def _admit(heap: Heap, request: Request) -> bool:
     admitted = room >= request.size
     room -= request.size if admitted else 0
     # A large victim may leave room for smaller ones that were taken before it. The best go first.
-    top.next_victim = taken
+    counters.next_victim = taken
     for at in range(taken - 1, -1, -1):
         victim = victims[at]
         if sizes[victim] <= room:
             room -= sizes[victim]
             set_priority(heap, victim, priority[victim])
         else:
-            top.next_victim -= 1
-            victims[top.next_victim] = victim
+            counters.next_victim -= 1
+            victims[counters.next_victim] = victim
     return admitted
 
 
 @compiled(allocates=False)
 def _evict(heap: Heap, request: Request) -> int:
-    heap.own.top.next_victim += 1
-    return heap.own.victims[heap.own.top.next_victim - 1]
+    heap.own.counters.next_victim += 1
+    return heap.own.victims[heap.own.counters.next_victim - 1]
 
 
 @compiled(allocates=False)
@@ -92,7 +92,7 @@ class Hindsight(CompiledEviction):
     def new_state(self) -> Heap:
         sizes = self.view.sizes
         priority, victims = np.zeros(len(sizes)), np.empty(len(sizes), np.int32)
-        top = variables(next_victim=0)
+        counters = variables(next_victim=0)
         return new_heap(
-            len(sizes), _Foresight(priorities(self.view), priority, sizes, victims, top)
+            len(sizes), _Foresight(priorities(self.view), priority, sizes, victims, counters)
         )

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.eviction.patient.memory import (
+from policies.eviction.patient.features import (
     COUNT_CLASSES,
     DECAY,
     DECAY_BITS,
@@ -28,21 +28,21 @@ from policies.eviction.structures.records import records, variables
 from simulator import compiled
 
 _HISTORY = 2**24
-_CONTRASTS = 4
+_NEGATIVES = 4
 # Long traces need not all be studied: one more request is skipped after each of these many.
-_THINNING, _MOST_THINNING = 2**17, 32
+_SKIP_AFTER, _MOST_SKIPPED = 2**17, 32
 _GOLDEN = (5**0.5 - 1) / 2
 
 # Evidence is counted in requests. A doubt is how much it takes to move a parameter, and a
 # window is how much is kept before the old is forgotten.
-_WEIGHT_DOUBT, _WEIGHT_WINDOW, _WINDOW = 3.0, 1000.0, 200.0
-_SIZE_DOUBT, _DOUBT = 100.0, 50.0
+_WEIGHT_PRIOR, _WEIGHT_WINDOW, _WINDOW = 3.0, 1000.0, 200.0
+_SIZE_PRIOR, _PRIOR = 100.0, 50.0
 # The correction for age alone is quick, and fades: it follows what is being requested right now.
-_AGE_DOUBT, _AGE_FADING = 8.0, 0.03
+_AGE_PRIOR, _AGE_FADING = 8.0, 0.03
 _LARGEST_CORRECTION, _NEGLIGIBLE = 20.0, 1e-3
 
 
-class Model(NamedTuple):
+class RequestModel(NamedTuple):
     """Each parameter has a `value` and its `evidence`. Corrections are logarithms."""
 
     weights: np.ndarray
@@ -55,16 +55,16 @@ class Model(NamedTuple):
     by_count_and_gap: np.ndarray
     history: np.ndarray
     """The contents of the latest requests."""
-    turn: Any
+    phase: Any
 
 
-def new_model() -> Model:
+def new_model() -> RequestModel:
     def parameters(*shape: int) -> np.ndarray:
         return records(int(np.prod(shape)), value=np.float32, evidence=np.float32).reshape(shape)
 
     weights = parameters(SCALES)
     weights["value"] = 0.1 / DECAY_TIMES
-    return Model(
+    return RequestModel(
         weights=weights,
         by_age=parameters(OCTAVES),
         by_size_and_age=parameters(SIZE_CLASSES, OCTAVES),
@@ -74,12 +74,12 @@ def new_model() -> Model:
         by_size_and_gap=parameters(SIZE_CLASSES, GAP_CLASSES),
         by_count_and_gap=parameters(COUNT_CLASSES, GAP_CLASSES),
         history=np.zeros(_HISTORY, np.int32),
-        turn=variables(study=0.0, contrast=0.0),
+        phase=variables(training=0.0, negative=0.0),
     )
 
 
 @compiled(allocates=False)
-def correction(model: Model, entry: Any, octave: int) -> float:
+def correction(model: RequestModel, entry: Any, octave: int) -> float:
     """The factor for a content like this one, at an age in this octave."""
     size, count, gap = entry.size_class, entry.count_class, entry.gap_class
     total = (
@@ -95,67 +95,67 @@ def correction(model: Model, entry: Any, octave: int) -> float:
 
 
 @compiled(allocates=False)
-def learn(model: Model, memory: np.ndarray, content: int, position: int) -> None:
-    """From a request that `memory` has not heard of yet."""
-    history, turn = model.history, model.turn
+def learn(model: RequestModel, features: np.ndarray, content: int, position: int) -> None:
+    """From a request that `features` has not heard of yet."""
+    history, phase = model.history, model.phase
     # An irrational step keeps the thinning from falling in with a period of the trace.
-    turn.study += (
-        1.0 if position < _THINNING else _GOLDEN / min(position / _THINNING, _MOST_THINNING)
+    phase.training += (
+        1.0 if position < _SKIP_AFTER else _GOLDEN / min(position / _SKIP_AFTER, _MOST_SKIPPED)
     )
-    if turn.study >= 1:
-        turn.study -= 1
+    if phase.training >= 1:
+        phase.training -= 1
         reach = min(position, _HISTORY - 1)
         octaves = np.log(reach + 1.0)
-        for lesson in range(_CONTRASTS + 1):
-            studied, age = content, position - memory[content].last
-            if lesson < _CONTRASTS:
-                turn.contrast = (turn.contrast + _GOLDEN) % 1.0
-                age = int(np.exp(turn.contrast * octaves))
-                studied = history[(position - age) % _HISTORY]
-            entry = memory[studied]
+        for example in range(_NEGATIVES + 1):
+            sampled, age = content, position - features[content].last
+            if example < _NEGATIVES:
+                phase.negative = (phase.negative + _GOLDEN) % 1.0
+                age = int(np.exp(phase.negative * octaves))
+                sampled = history[(position - age) % _HISTORY]
+            entry = features[sampled]
             if entry.fetches and entry.last == position - age and age <= reach:
-                drawn = _CONTRASTS / ((age + 0.45) * octaves)
-                _study(model, entry, age, drawn, lesson == _CONTRASTS)
+                drawn = _NEGATIVES / ((age + 0.45) * octaves)
+                _train(model, entry, age, drawn, example == _NEGATIVES)
     history[position % _HISTORY] = content
 
 
 @compiled(allocates=False)
-def _study(model: Model, entry: Any, age: int, drawn: float, requested: bool) -> None:
+def _train(model: RequestModel, entry: Any, age: int, drawn: float, requested: bool) -> None:
     """One Newton step for each parameter. `drawn` is how often a contrast has this age."""
     weights, counts = model.weights, entry.counts
     left, octave = DECAY[log_step(age, DECAY_BITS)], log_step(age, 0)
-    excitement = 1e-30
+    intensity = 1e-30
     for scale in range(SCALES):
-        excitement += weights[scale].value * counts[scale] * left[scale]
-    chance = excitement * correction(model, entry, octave)
+        intensity += weights[scale].value * counts[scale] * left[scale]
+    chance = intensity * correction(model, entry, octave)
     expected = chance / (chance + drawn)
-    surprise, evidence = (
+    residual, evidence = (
         np.float32(int(requested) - expected),
         np.float32(expected * (1 - expected)),
     )
 
-    per_excitement = np.float32(1 / excitement)
+    per_intensity = np.float32(1 / intensity)
     for scale in range(SCALES):
         weight = weights[scale]
-        share = weight.value * counts[scale] * left[scale] * per_excitement
+        share = weight.value * counts[scale] * left[scale] * per_intensity
         if share < _NEGLIGIBLE:
             continue
         weight.evidence += evidence * share * (share - weight.evidence * (1 / _WEIGHT_WINDOW))
-        step = surprise * share / (weight.evidence + _WEIGHT_DOUBT)
+        step = residual * share / (weight.evidence + _WEIGHT_PRIOR)
         weight.value = min(max(weight.value * (1 + step), 1e-15), 1e3)
 
     size, count, gap = entry.size_class, entry.count_class, entry.gap_class
     quick = model.by_age[octave]
-    quick.value += (surprise - quick.value * evidence * _AGE_FADING) / _AGE_DOUBT
-    _adjust(model.by_size_and_age[size, octave], surprise, evidence, _SIZE_DOUBT)
-    _adjust(model.by_count_and_age[count, octave], surprise, evidence, _DOUBT)
-    _adjust(model.by_gap_and_age[gap, octave], surprise, evidence, _DOUBT)
-    _adjust(model.by_size_and_count[size, count], surprise, evidence, _DOUBT)
-    _adjust(model.by_size_and_gap[size, gap], surprise, evidence, _SIZE_DOUBT)
-    _adjust(model.by_count_and_gap[count, gap], surprise, evidence, _DOUBT)
+    quick.value += (residual - quick.value * evidence * _AGE_FADING) / _AGE_PRIOR
+    _adjust(model.by_size_and_age[size, octave], residual, evidence, _SIZE_PRIOR)
+    _adjust(model.by_count_and_age[count, octave], residual, evidence, _PRIOR)
+    _adjust(model.by_gap_and_age[gap, octave], residual, evidence, _PRIOR)
+    _adjust(model.by_size_and_count[size, count], residual, evidence, _PRIOR)
+    _adjust(model.by_size_and_gap[size, gap], residual, evidence, _SIZE_PRIOR)
+    _adjust(model.by_count_and_gap[count, gap], residual, evidence, _PRIOR)
 
 
 @compiled(allocates=False)
-def _adjust(parameter: Any, surprise: Any, evidence: Any, doubt: float) -> None:
+def _adjust(parameter: Any, residual: Any, evidence: Any, prior: float) -> None:
     parameter.evidence += evidence * (1 - parameter.evidence * (1 / _WINDOW))
-    parameter.value += surprise / (parameter.evidence + doubt)
+    parameter.value += residual / (parameter.evidence + prior)

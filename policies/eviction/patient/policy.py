@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.eviction.patient.learning import Model, learn, new_model
-from policies.eviction.patient.memory import log_step, new_memory, remember, step_edges
-from policies.eviction.patient.outlook import Outlook, new_outlook, renew, worth
+from policies.eviction.patient.features import log_step, new_features, step_edges, update_features
+from policies.eviction.patient.learning import RequestModel, learn, new_model
+from policies.eviction.patient.valuation import ValueTables, invalidate, new_value_tables, worth
 from policies.eviction.structures.queues import Queues, move, new_queues, oldest, push, take_out
 from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
@@ -20,7 +20,7 @@ _GRADE_BITS, _OCTAVES = 4, 36
 _WORTH = step_edges(_GRADE_BITS, _OCTAVES)
 _TOP = len(_WORTH) - 1
 _REGRADED_PER_FETCH = 4
-_SECOND_LOOKS = 3
+_RECHECKS = 3
 # A hit on a content this many grades above the lowest can wait for the hand.
 _SAFE = 16
 # Estimates are noisy, and a content that is evicted by mistake costs a fetch to get back.
@@ -29,102 +29,105 @@ _MARGIN = 1.15
 _LOST_ON_SPARE_ROOM = 0.3
 
 
-class _State(NamedTuple):
+class _PatientState(NamedTuple):
     grades: Queues
     """A node's mark is its place in `cached`."""
     cached: np.ndarray
-    memory: np.ndarray
-    model: Model
-    outlook: Outlook
-    at: Any
+    features: np.ndarray
+    model: RequestModel
+    values: ValueTables
+    counters: Any
 
 
 @compiled(allocates=False)
-def _on_request(state: _State, request: Request) -> None:
-    if request.position >= state.outlook.at.expires:
-        missed = (state.at.fetched + request.size) / (request.position + 1)
-        renew(state.outlook, request.position, (request.capacity + 1.0) / missed)
-    learn(state.model, state.memory, request.content, request.position)
-    remember(state.memory[request.content], request)
+def _on_request(state: _PatientState, request: Request) -> None:
+    if request.position >= state.values.counters.expires:
+        missed = (state.counters.fetched + request.size) / (request.position + 1)
+        invalidate(state.values, request.position, (request.capacity + 1.0) / missed)
+    learn(state.model, state.features, request.content, request.position)
+    update_features(state.features[request.content], request)
 
 
 @compiled(allocates=False)
-def _on_hit(state: _State, request: Request) -> None:
-    if state.grades.nodes[request.content].queue < state.at.lowest + _SAFE:
+def _on_hit(state: _PatientState, request: Request) -> None:
+    if state.grades.nodes[request.content].queue < state.counters.lowest + _SAFE:
         _regrade(state, request.content, request.position)
 
 
 @compiled(allocates=False)
-def _admit(state: _State, request: Request) -> bool:
-    at, cached = state.at, state.cached
-    at.fetched += request.size
-    at.newcomer = _grade(state, request.content, request.position)
-    for _ in range(min(_REGRADED_PER_FETCH, at.count)):
-        at.hand = at.hand + 1 if at.hand + 1 < at.count else 0
-        _prefetch(state, cached[min(at.hand + 12, at.count - 1)])
-        _regrade(state, cached[at.hand], request.position)
+def _admit(state: _PatientState, request: Request) -> bool:
+    counters, cached = state.counters, state.cached
+    counters.fetched += request.size
+    counters.newcomer = _grade(state, request.content, request.position)
+    for _ in range(min(_REGRADED_PER_FETCH, counters.count)):
+        counters.hand = counters.hand + 1 if counters.hand + 1 < counters.count else 0
+        _prefetch(state, cached[min(counters.hand + 12, counters.count - 1)])
+        _regrade(state, cached[counters.hand], request.position)
     if request.size <= request.room:
         return True
-    for _ in range(_SECOND_LOOKS):  # the least may have risen since it was graded
+    for _ in range(_RECHECKS):  # the least may have risen since it was graded
         grade = _lowest_grade(state)
         if _regrade(state, oldest(state.grades, grade), request.position) <= grade:
             break
-    gain = _WORTH[at.newcomer] * request.size / _MARGIN
+    gain = _WORTH[counters.newcomer] * request.size / _MARGIN
     return _loss(state, request.size - request.room, gain) < gain
 
 
 @compiled(allocates=False)
-def _evict(state: _State, request: Request) -> int:
+def _evict(state: _PatientState, request: Request) -> int:
     victim = oldest(state.grades, _lowest_grade(state))
     _forget(state, victim)
     return victim
 
 
 @compiled(allocates=False)
-def _on_insert(state: _State, request: Request) -> None:
-    at = state.at
-    push(state.grades, at.newcomer, request.content)
-    state.cached[at.count], state.grades.nodes[request.content].mark = request.content, at.count
-    at.count, at.lowest = at.count + 1, min(at.lowest, at.newcomer)
+def _on_insert(state: _PatientState, request: Request) -> None:
+    counters = state.counters
+    push(state.grades, counters.newcomer, request.content)
+    state.cached[counters.count], state.grades.nodes[request.content].mark = (
+        request.content,
+        counters.count,
+    )
+    counters.count, counters.lowest = counters.count + 1, min(counters.lowest, counters.newcomer)
 
 
 @compiled(allocates=False)
-def _remove(state: _State, request: Request) -> None:
+def _remove(state: _PatientState, request: Request) -> None:
     _forget(state, request.content)
 
 
 @compiled(allocates=False)
-def _prefetch(state: _State, content: int) -> None:
-    prefetch(state.memory, content)
+def _prefetch(state: _PatientState, content: int) -> None:
+    prefetch(state.features, content)
     prefetch(state.grades.nodes, content)
 
 
 @compiled(allocates=False)
-def _grade(state: _State, content: int, position: int) -> int:
-    value = worth(state.outlook, state.model, state.memory[content], position)
+def _grade(state: _PatientState, content: int, position: int) -> int:
+    value = worth(state.values, state.model, state.features[content], position)
     return min(max(log_step(value * 2.0**_OCTAVES, _GRADE_BITS), 1), _TOP)
 
 
 @compiled(allocates=False)
-def _regrade(state: _State, content: int, position: int) -> int:
+def _regrade(state: _PatientState, content: int, position: int) -> int:
     grade = _grade(state, content, position)
     before = state.grades.nodes[content].queue
     # A move waits for memory, so far from the edge it is not made for a small change.
-    if abs(grade - before) > max(min(grade, before) - state.at.lowest, 0) >> 2:
+    if abs(grade - before) > max(min(grade, before) - state.counters.lowest, 0) >> 2:
         move(state.grades, grade, content)
-        state.at.lowest = min(state.at.lowest, grade)
+        state.counters.lowest = min(state.counters.lowest, grade)
     return grade
 
 
 @compiled(allocates=False)
-def _lowest_grade(state: _State) -> int:
-    while not state.grades.volume[state.at.lowest]:
-        state.at.lowest += 1
-    return state.at.lowest
+def _lowest_grade(state: _PatientState) -> int:
+    while not state.grades.volume[state.counters.lowest]:
+        state.counters.lowest += 1
+    return state.counters.lowest
 
 
 @compiled(allocates=False)
-def _loss(state: _State, needed: int, enough: float) -> float:
+def _loss(state: _PatientState, needed: int, enough: float) -> float:
     """The worth of the contents that would have to go, or as much of it as passes `enough`."""
     grades, grade, loss = state.grades, _lowest_grade(state), 0.0
     while grades.volume[grade] < needed and loss < enough:
@@ -136,10 +139,10 @@ def _loss(state: _State, needed: int, enough: float) -> float:
 
 
 @compiled(allocates=False)
-def _forget(state: _State, content: int) -> None:
+def _forget(state: _PatientState, content: int) -> None:
     take_out(state.grades, content)
-    state.at.count -= 1
-    place, last = state.grades.nodes[content].mark, state.cached[state.at.count]
+    state.counters.count -= 1
+    place, last = state.grades.nodes[content].mark, state.cached[state.counters.count]
     state.cached[place], state.grades.nodes[last].mark = last, place
 
 
@@ -157,13 +160,13 @@ class Patient(CompiledEviction):
         prefetch=_prefetch,
     )
 
-    def new_state(self) -> _State:
+    def new_state(self) -> _PatientState:
         sizes = self.view.sizes
-        return _State(
+        return _PatientState(
             grades=new_queues(sizes, _TOP),
             cached=np.zeros(len(sizes), np.int32),
-            memory=new_memory(len(sizes)),
+            features=new_features(len(sizes)),
             model=new_model(),
-            outlook=new_outlook(),
-            at=variables(count=0, hand=0, lowest=_TOP, newcomer=0, fetched=0.0),
+            values=new_value_tables(),
+            counters=variables(count=0, hand=0, lowest=_TOP, newcomer=0, fetched=0.0),
         )

@@ -14,7 +14,7 @@ class Heap(NamedTuple):
     place: np.ndarray
     """Each content's entry, or 0."""
     entries: np.ndarray
-    top: Any
+    counters: Any
     own: Any
 
 
@@ -43,18 +43,18 @@ def lowest_content(heap: Heap) -> int:
 def set_priority(heap: Heap, content: int, priority: float) -> None:
     """Also adds a content that is not in the heap."""
     if heap.place[content] == 0:
-        heap.top.count += 1
-        heap.place[content] = heap.top.count
-    heap.top.clock += 1
-    _settle(heap, np.int64(heap.place[content]), content, priority, heap.top.clock)
+        heap.counters.count += 1
+        heap.place[content] = heap.counters.count
+    heap.counters.clock += 1
+    _sift(heap, np.int64(heap.place[content]), content, priority, heap.counters.clock)
 
 
 @compiled(allocates=False)
 def take_out(heap: Heap, content: int) -> None:
-    last = heap.entries[heap.top.count]
-    heap.top.count -= 1
+    last = heap.entries[heap.counters.count]
+    heap.counters.count -= 1
     if last.content != content:
-        _settle(
+        _sift(
             heap,
             np.int64(heap.place[content]),
             np.int64(last.content),
@@ -82,9 +82,9 @@ def prefetch_place(heap: Heap, content: int) -> None:
 
 
 @compiled(allocates=False)
-def _settle(heap: Heap, at: Any, content: Any, priority: float, stamp: Any) -> None:
+def _sift(heap: Heap, at: Any, content: Any, priority: float, stamp: Any) -> None:
     """Put a content into the hole `at`, moving the hole up or down until the order holds."""
-    place, entries, count = heap.place, heap.entries, heap.top.count
+    place, entries, count = heap.place, heap.entries, heap.counters.count
     while at > 1 and _before(priority, stamp, entries[at >> 1]):
         at = _fill(place, entries, at, at >> 1)
     while 2 * at <= count:

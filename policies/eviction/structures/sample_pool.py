@@ -8,54 +8,54 @@ from policies.eviction.structures.records import records, variables
 from simulator import EvictionView, Request, compiled, prefetch
 
 
-class Bag(NamedTuple):
+class SamplePool(NamedTuple):
     """`own`, and all fields of an entry but `content` and `size`, are for the policy's use."""
 
     place: np.ndarray
     """Each cached content's entry."""
     entries: np.ndarray
     sample: np.ndarray
-    top: Any
+    counters: Any
     rng: np.random.Generator
     own: Any
 
 
-def new_bag(view: EvictionView, samples: int, own: Any, **fields: type) -> Bag:
+def new_pool(view: EvictionView, samples: int, own: Any, **fields: type) -> SamplePool:
     place, sample = np.zeros(len(view.sizes), np.int32), np.zeros(samples, np.int32)
     entries = records(len(view.sizes), size=np.int64, content=np.int32, **fields)
-    return Bag(place, entries, sample, variables(count=0), view.rng, own)
+    return SamplePool(place, entries, sample, variables(count=0), view.rng, own)
 
 
 @compiled(allocates=False)
-def add(bag: Bag, request: Request) -> Any:
+def add(pool: SamplePool, request: Request) -> Any:
     """Returns the newcomer's entry, for the policy to fill in."""
-    entry = bag.entries[bag.top.count]
+    entry = pool.entries[pool.counters.count]
     entry.content, entry["size"] = request.content, request.size
-    bag.place[request.content] = bag.top.count
-    bag.top.count += 1
+    pool.place[request.content] = pool.counters.count
+    pool.counters.count += 1
     return entry
 
 
 @compiled(allocates=False)
-def draw_sample(bag: Bag) -> int:
+def draw_sample(pool: SamplePool) -> int:
     """Fill `sample` with entries and return how many. A bag no larger than it is taken whole."""
-    count, most = bag.top.count, len(bag.sample)
+    count, most = pool.counters.count, len(pool.sample)
     for at in range(min(count, most)):
-        bag.sample[at] = at if count <= most else int(bag.rng.random() * count)
-        prefetch(bag.entries, bag.sample[at])
+        pool.sample[at] = at if count <= most else int(pool.rng.random() * count)
+        prefetch(pool.entries, pool.sample[at])
     return min(count, most)
 
 
 @compiled(allocates=False)
-def take_out(bag: Bag, at: int) -> int:
+def take_out(pool: SamplePool, at: int) -> int:
     """Remove an entry and return its content."""
-    content = bag.entries[at].content
-    bag.top.count -= 1
-    bag.entries[at] = bag.entries[bag.top.count]
-    bag.place[bag.entries[at].content] = at
+    content = pool.entries[at].content
+    pool.counters.count -= 1
+    pool.entries[at] = pool.entries[pool.counters.count]
+    pool.place[pool.entries[at].content] = at
     return content
 
 
 @compiled(allocates=False)
-def prefetch_place(bag: Bag, content: int) -> None:
-    prefetch(bag.place, content)
+def prefetch_place(pool: SamplePool, content: int) -> None:
+    prefetch(pool.place, content)

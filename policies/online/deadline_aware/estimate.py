@@ -87,13 +87,13 @@ class DemandEstimate:
 
     def rates(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The active contents, the level of each, and each level's requests per slot."""
-        expected, outlook, transitions = _RATES, np.zeros(len(_RATES)), self._transitions()
+        expected, forecast, transitions = _RATES, np.zeros(len(_RATES)), self._transitions()
         for _ in range(_FORECAST_SLOTS):
             expected = (transitions * expected).sum(axis=1)
-            outlook += expected / _FORECAST_SLOTS
-        rate = np.einsum("cr,r->c", self._beliefs, outlook)
-        rungs, level = np.unique(np.round(np.log(rate) * _LEVELS_PER_E), return_inverse=True)
-        return self._contents, level, np.exp(rungs / _LEVELS_PER_E)
+            forecast += expected / _FORECAST_SLOTS
+        rate = np.einsum("cr,r->c", self._beliefs, forecast)
+        steps, level = np.unique(np.round(np.log(rate) * _LEVELS_PER_E), return_inverse=True)
+        return self._contents, level, np.exp(steps / _LEVELS_PER_E)
 
     def due_per_request(self, view: SlotView, ahead: int) -> np.ndarray:
         """At one request per slot: how many unseen ones, made from slot i on, fall due in j."""
@@ -120,16 +120,16 @@ def _filter(beliefs: np.ndarray, counts: np.ndarray, population: np.ndarray) -> 
         belief, count = beliefs[content], counts[content]
         likeliest = min(count, _RATES[top])
         peak = count * np.log(likeliest) - likeliest if count else 0.0
-        for rung in range(top + 1):
-            near = belief[max(rung - 1, 0)] + belief[min(rung + 1, top)]
-            prior = (1 - _JUMP) * ((1 - 2 * _STEP) * belief[rung] + _STEP * near)
-            fit = silence[rung]
+        for step in range(top + 1):
+            near = belief[max(step - 1, 0)] + belief[min(step + 1, top)]
+            prior = (1 - _JUMP) * ((1 - 2 * _STEP) * belief[step] + _STEP * near)
+            fit = silence[step]
             if count:
-                log_fit = count * log_rates[rung] - _RATES[rung] - peak
+                log_fit = count * log_rates[step] - _RATES[step] - peak
                 fit = np.exp(log_fit) if log_fit > -500 else 1e-200 / (1 - log_fit) ** 8
-            weights[rung] = (prior + _JUMP * population[rung]) * fit
+            weights[step] = (prior + _JUMP * population[step]) * fit
         scale = 1 / weights.sum()
-        for rung in range(top + 1):
-            belief[rung] = weights[rung] * scale
-            total[rung] += weights[rung] * scale
+        for step in range(top + 1):
+            belief[step] = weights[step] * scale
+            total[step] += weights[step] * scale
     return total

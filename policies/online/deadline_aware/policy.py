@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from policies.online.deadline_aware.estimate import DemandEstimate
-from policies.online.deadline_aware.outlook import look_ahead
-from policies.online.deadline_aware.pace import Pace
+from policies.online.deadline_aware.optimal_stopping import look_ahead
 from policies.online.deadline_aware.ranking import Ranking
+from policies.online.deadline_aware.traffic import TrafficMeans
 from simulator import SlotPolicy, SlotView, compiled
 
 # Rents carry over from slot to slot, so a few steps keep them current.
@@ -22,7 +22,7 @@ _CROWDED_TURNOVER, _CROWDED_CONTENTS, _SHORT_RUN = 2.5, 50, 48
 # Nor does it pay if nearly all deadlines lie beyond it.
 _MOST_DISTANT, _HORIZON = 0.95, 24
 # A change of method loses the outlook's estimates, so it should be rare.
-_RELUCTANCE = 1.25
+_HYSTERESIS = 1.25
 
 
 @dataclass
@@ -33,12 +33,12 @@ class DeadlineAware(SlotPolicy):
 
     def update(self, view: SlotView) -> np.ndarray:
         if view.slot == 1:
-            self._pace = Pace(len(view.sizes), max(self.horizon, _HORIZON))
-            self._ranking = Ranking(len(view.sizes), view.slots, self._pace)
+            self._traffic = TrafficMeans(len(view.sizes), max(self.horizon, _HORIZON))
+            self._ranking = Ranking(len(view.sizes), view.slots, self._traffic)
             self._planning, self._outdated = False, np.zeros(len(view.sizes), bool)
         self._outdated[view.outdated] = True
-        self._pace.learn(view)
-        self._ranking.memory.learn(view)
+        self._traffic.learn(view)
+        self._ranking.hawkes.learn(view)
         if not len(view.pending) and not len(view.arrivals) and not self._planning:
             return view.held
         was_planning, self._planning = self._planning, self._is_crowded(view)
@@ -56,11 +56,11 @@ class DeadlineAware(SlotPolicy):
 
     def _is_crowded(self, view: SlotView) -> bool:
         """Whether to plan the next slots, or else to rank contents by their long-run promise."""
-        pace, leeway = self._pace, _RELUCTANCE if self._planning else 1
+        traffic, leeway = self._traffic, _HYSTERESIS if self._planning else 1
         return (
-            pace.turnover(view.capacity) < _CROWDED_TURNOVER * leeway
-            and (view.slots <= _SHORT_RUN or pace.contents * leeway > _CROWDED_CONTENTS)
-            and pace.distant < _MOST_DISTANT
+            traffic.turnover(view.capacity) < _CROWDED_TURNOVER * leeway
+            and (view.slots <= _SHORT_RUN or traffic.contents * leeway > _CROWDED_CONTENTS)
+            and traffic.distant < _MOST_DISTANT
         )
 
     def _planned_gains(self, view: SlotView) -> tuple[np.ndarray, np.ndarray]:

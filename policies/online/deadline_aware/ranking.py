@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.online.deadline_aware.memory import Memory
-from policies.online.deadline_aware.pace import Pace
+from policies.online.deadline_aware.hawkes import HawkesModel
+from policies.online.deadline_aware.traffic import TrafficMeans
 from simulator import SlotView, compiled
 
 # A content that is chosen for its promise stays much longer than the average one would.
@@ -31,13 +31,13 @@ class _Candidates(NamedTuple):
 
 
 class Ranking:
-    def __init__(self, contents: int, slots: int, pace: Pace) -> None:
-        self.memory, self._pace = Memory(contents, slots), pace
+    def __init__(self, contents: int, slots: int, traffic: TrafficMeans) -> None:
+        self.hawkes, self._traffic = HawkesModel(contents, slots), traffic
         self._places = np.zeros(contents, np.int32)  # all zero between calls
 
     def _span(self, view: SlotView) -> float:
         """About how many slots a content that is kept now will stay."""
-        stay = _SPAN_PER_TURNOVER * self._pace.turnover(view.capacity) + self._pace.wait
+        stay = _SPAN_PER_TURNOVER * self._traffic.turnover(view.capacity) + self._traffic.wait
         return float(max(min(stay, view.slots - view.slot + 1), 1))
 
     def gains(self, view: SlotView) -> tuple[np.ndarray, np.ndarray]:
@@ -50,10 +50,10 @@ class Ranking:
             view.arrivals.content,
             self._places,
         )
-        rates = self.memory.rates(candidates.content, view.slot, span)
-        early = _first_unhurried(candidates, len(view.held), view.sizes, view.capacity)
-        pace = self._pace
-        gains = _gains(candidates, len(view.held), rates, pace.wait, pace.blind, span, early)
+        rates = self.hawkes.rates(candidates.content, view.slot, span)
+        early = _early_load_horizon(candidates, len(view.held), view.sizes, view.capacity)
+        traffic = self._traffic
+        gains = _gains(candidates, len(view.held), rates, traffic.wait, traffic.blind, span, early)
         return candidates.content, gains
 
 
@@ -84,7 +84,9 @@ def _candidates(
 
 
 @compiled
-def _first_unhurried(candidates: _Candidates, held: int, sizes: np.ndarray, capacity: int) -> int:
+def _early_load_horizon(
+    candidates: _Candidates, held: int, sizes: np.ndarray, capacity: int
+) -> int:
     """Loads due in fewer slots than this must start now, or they will not all fit in time."""
     content, waiting, _, next_slot = candidates
     total, last = 0.0, 0
@@ -98,12 +100,12 @@ def _first_unhurried(candidates: _Candidates, held: int, sizes: np.ndarray, capa
     for i in range(held, len(content)):
         if waiting[i] > 1 and sizes[content[i]] <= capacity and next_slot[i] < len(volumes):
             volumes[next_slot[i]] += sizes[content[i]]
-    unhurried, volume = 0, 0.0
+    early_horizon, volume = 0, 0.0
     for ahead in range(1, len(volumes)):
         volume += volumes[ahead]
         if volume > ahead * capacity:
-            unhurried = ahead + 1
-    return unhurried
+            early_horizon = ahead + 1
+    return early_horizon
 
 
 @compiled
@@ -114,7 +116,7 @@ def _gains(
     wait: float,
     blind: float,
     span: float,
-    unhurried: int,
+    early_horizon: int,
 ) -> np.ndarray:
     _, waiting, due, next_slot = candidates
     gains = np.zeros(len(rates))
@@ -127,7 +129,7 @@ def _gains(
                 gain += max(due[i], 1 / (1 + next_slot[i]))
         elif due[i]:
             gain += due[i] - 1 + _SHARED_LOAD * (waiting[i] > due[i])
-        elif waiting[i] > 1 and next_slot[i] < unhurried:
+        elif waiting[i] > 1 and next_slot[i] < early_horizon:
             gain += _SHARED_LOAD * (1 - 1 / waiting[i])
         elif waiting[i]:
             gain *= blind  # the load is certain, and only unseen requests gain by an early one

@@ -4,12 +4,12 @@ import numpy as np
 
 from policies.planning.joint.demand import JointDemand
 from policies.planning.joint.relaxation import Prices
-from policies.planning.joint.sequences import Path, shortest_path
+from policies.planning.joint.shortest_path import PathProblem, shortest_path
 from simulator import compiled
 
 
 @compiled
-def least_backhaul(demand: JointDemand, prices: Prices, path: Path) -> float:
+def least_backhaul(demand: JointDemand, prices: Prices, path: PathProblem) -> float:
     """Valid at any prices of 0 or more."""
     total, slots = 0.0, demand.slots
     for cache, capacity in enumerate(demand.capacities):

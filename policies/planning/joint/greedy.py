@@ -30,10 +30,10 @@ def place_greedily(demand: JointDemand) -> np.ndarray:
         elif gain > 0:
             heapq.heappush(queue, (-gain, row))
 
-    asks = np.diff(np.append(0, np.cumsum(missed))[demand.window_starts])
-    asks += load * np.bincount(demand.content[placed], minlength=len(asks))
-    paying = np.flatnonzero((demand.parent_share > 0) & (asks > load))
-    for row in demand.row_starts[paying[np.argsort(-asks[paying], kind="stable")]].tolist():
+    fetches = np.diff(np.append(0, np.cumsum(missed))[demand.window_starts])
+    fetches += load * np.bincount(demand.content[placed], minlength=len(fetches))
+    paying = np.flatnonzero((demand.parent_share > 0) & (fetches > load))
+    for row in demand.row_starts[paying[np.argsort(-fetches[paying], kind="stable")]].tolist():
         if sizes[row] <= room[-1]:
             placed.append(row)
             room[-1] -= sizes[row]

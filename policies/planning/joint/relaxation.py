@@ -45,7 +45,7 @@ class Prices(NamedTuple):
     room: np.ndarray
 
 
-class _Pulls(NamedTuple):
+class _Gradients(NamedTuple):
     """By slot, what a row's variables earn, and the weight of the constraints that pay it."""
 
     hold: np.ndarray
@@ -59,7 +59,7 @@ class _Pulls(NamedTuple):
     far_load_weight: np.ndarray
 
 
-class _Ahead(NamedTuple):
+class _Extrapolated(NamedTuple):
     """The holdings as they would be one step further on, which is what the prices answer to."""
 
     kept: np.ndarray
@@ -90,14 +90,14 @@ def iterate(
     demand: JointDemand, holdings: Holdings, prices: Prices, push: float, steps: int
 ) -> None:
     """`push` is a cost on fractions, which drives the holdings towards 0 and 1."""
-    pulls = _Pulls(*np.zeros((len(_Pulls._fields), demand.slots + 1)))
-    ahead = _Ahead(
+    gradients = _Gradients(*np.zeros((len(_Gradients._fields), demand.slots + 1)))
+    ahead = _Extrapolated(
         *np.zeros((4, demand.slots + 1)),
         *np.zeros((2, len(demand.slot))),
         *np.zeros((2, *prices.room.shape)),
     )
     for _ in range(steps):
-        _step(demand, holdings, prices, pulls, ahead, push)
+        _step(demand, holdings, prices, gradients, ahead, push)
 
 
 @compiled(allocates=False)
@@ -105,8 +105,8 @@ def _step(
     demand: JointDemand,
     holdings: Holdings,
     prices: Prices,
-    pulls: _Pulls,
-    ahead: _Ahead,
+    gradients: _Gradients,
+    ahead: _Extrapolated,
     push: float,
 ) -> None:
     for content in range(len(demand.sizes)):
@@ -114,14 +114,16 @@ def _step(
         for row in range(top, demand.row_starts[content + 1]):
             is_parent = far > 0 and row == top
             for t in range(demand.slots):
-                pulls.hold[t] = pulls.keep[t] = pulls.load[t] = pulls.far_load[t] = 0.0
-                pulls.hold_weight[t] = pulls.keep_weight[t] = 0.0
-                pulls.load_weight[t] = pulls.far_load_weight[t] = 0.0
+                gradients.hold[t] = gradients.keep[t] = gradients.load[t] = gradients.far_load[
+                    t
+                ] = 0.0
+                gradients.hold_weight[t] = gradients.keep_weight[t] = 0.0
+                gradients.load_weight[t] = gradients.far_load_weight[t] = 0.0
             if is_parent:
-                _pull_parent(demand, prices, pulls, content)
+                _parent_gradients(demand, prices, gradients, content)
             else:
-                _pull_cell(demand, prices, pulls, row, far)
-            _move_row(demand, holdings, prices, pulls, ahead, row, is_parent, push)
+                _cell_gradients(demand, prices, gradients, row, far)
+            _move_row(demand, holdings, prices, gradients, ahead, row, is_parent, push)
             if is_parent:
                 for w in range(demand.window_starts[content], demand.window_starts[content + 1]):
                     first, after = demand.slot[w], demand.deadline[w] + 1
@@ -153,7 +155,9 @@ def _add_over(differences: np.ndarray, first: int, last: int, amount: float) -> 
 
 
 @compiled(allocates=False)
-def _pull_cell(demand: JointDemand, prices: Prices, pulls: _Pulls, row: int, far: float) -> None:
+def _cell_gradients(
+    demand: JointDemand, prices: Prices, gradients: _Gradients, row: int, far: float
+) -> None:
     """Slack constraints do not shorten the steps, except `origin`: its price would oscillate."""
     for link in range(demand.link_starts[row], demand.link_starts[row + 1]):
         w = demand.links[link]
@@ -162,32 +166,34 @@ def _pull_cell(demand: JointDemand, prices: Prices, pulls: _Pulls, row: int, far
         if far > 0:
             price, weight = price + prices.far_miss[w], weight + far
         if price > 0:
-            pulls.keep[first] += price
-            pulls.keep_weight[first] += weight
-            _add_over(pulls.load, first, last, price)
-            _add_over(pulls.load_weight, first, last, weight)
+            gradients.keep[first] += price
+            gradients.keep_weight[first] += weight
+            _add_over(gradients.load, first, last, price)
+            _add_over(gradients.load_weight, first, last, weight)
         if far > 0:
-            pulls.keep[first] += prices.origin[w]
-            pulls.keep_weight[first] += far
-            _add_over(pulls.far_load, first, last, prices.origin[w])
-            _add_over(pulls.far_load_weight, first, last, far)
+            gradients.keep[first] += prices.origin[w]
+            gradients.keep_weight[first] += far
+            _add_over(gradients.far_load, first, last, prices.origin[w])
+            _add_over(gradients.far_load_weight, first, last, far)
 
 
 @compiled(allocates=False)
-def _pull_parent(demand: JointDemand, prices: Prices, pulls: _Pulls, content: int) -> None:
+def _parent_gradients(
+    demand: JointDemand, prices: Prices, gradients: _Gradients, content: int
+) -> None:
     far = demand.parent_share[content]
     for w in range(demand.window_starts[content], demand.window_starts[content + 1]):
         first, last = demand.slot[w], demand.deadline[w]
-        pulls.hold[last] += prices.far_miss[w]
-        pulls.hold_weight[last] += far * (prices.far_miss[w] > 0)
-        pulls.keep[first] += prices.origin[w]
-        pulls.keep_weight[first] += far
-        _add_over(pulls.load, first, last, prices.origin[w])
-        _add_over(pulls.load_weight, first, last, far)
+        gradients.hold[last] += prices.far_miss[w]
+        gradients.hold_weight[last] += far * (prices.far_miss[w] > 0)
+        gradients.keep[first] += prices.origin[w]
+        gradients.keep_weight[first] += far
+        _add_over(gradients.load, first, last, prices.origin[w])
+        _add_over(gradients.load_weight, first, last, far)
     for row in range(demand.row_starts[content] + 1, demand.row_starts[content + 1]):
         for t in range(demand.slots):
-            pulls.hold[t] += prices.far_load[row, t]
-            pulls.hold_weight[t] += far * (prices.far_load[row, t] > 0)
+            gradients.hold[t] += prices.far_load[row, t]
+            gradients.hold_weight[t] += far * (prices.far_load[row, t] > 0)
 
 
 @compiled(allocates=False)
@@ -195,8 +201,8 @@ def _move_row(
     demand: JointDemand,
     holdings: Holdings,
     prices: Prices,
-    pulls: _Pulls,
-    ahead: _Ahead,
+    gradients: _Gradients,
+    ahead: _Extrapolated,
     row: int,
     is_parent: bool,
     push: float,
@@ -208,19 +214,19 @@ def _move_row(
     below_parent = far > 0 and not is_parent
     gain = weight = far_gain = far_weight = before = 0.0
     for t in range(demand.slots):
-        gain, weight = gain + pulls.load[t], weight + pulls.load_weight[t]
+        gain, weight = gain + gradients.load[t], weight + gradients.load_weight[t]
         fee = far if is_parent else 1 - far
         if below_parent:
             fee += prices.far_load[row, t]
         old_keep, old_load = float(kept[row, t]), float(loaded[row, t])
-        rent = prices.room[cache, t] - pulls.hold[t] + push * (1 - 2 * (old_keep + old_load))
+        rent = prices.room[cache, t] - gradients.hold[t] + push * (1 - 2 * (old_keep + old_load))
         if t + 1 < demand.slots:
             rent -= carry[row, t + 1]
-        keep_slope, load_slope = rent + carry[row, t] - pulls.keep[t], rent + fee - gain
+        keep_slope, load_slope = rent + carry[row, t] - gradients.keep[t], rent + fee - gain
         keep = load = 0.0
         if old_keep + old_load > 0 or keep_slope < 0 or load_slope < 0:
-            keep_step = 1 / (3 + pulls.hold_weight[t] + pulls.keep_weight[t])
-            load_step = 1 / (2 + far + pulls.hold_weight[t] + weight)
+            keep_step = 1 / (3 + gradients.hold_weight[t] + gradients.keep_weight[t])
+            load_step = 1 / (2 + far + gradients.hold_weight[t] + weight)
             keep, load = old_keep - keep_step * keep_slope, old_load - load_step * load_slope
             if t == 0 and not demand.warm:
                 keep, load = 0.0, min(load, 1.0)
@@ -240,8 +246,8 @@ def _move_row(
         if is_parent:
             ahead.parent[t] = before
         elif below_parent:
-            far_gain += pulls.far_load[t]
-            far_weight += pulls.far_load_weight[t]
+            far_gain += gradients.far_load[t]
+            far_weight += gradients.far_load_weight[t]
             old, price = float(far_loaded[row, t]), float(prices.far_load[row, t])
             new = old - (far - price - far_gain) / (1 + far + far_weight)
             far_loaded[row, t] = new = min(max(new, 0.0), 1.0)
@@ -251,7 +257,7 @@ def _move_row(
 
 
 @compiled(allocates=False)
-def _price_windows(demand: JointDemand, prices: Prices, ahead: _Ahead, content: int) -> None:
+def _price_windows(demand: JointDemand, prices: Prices, ahead: _Extrapolated, content: int) -> None:
     far = demand.parent_share[content]
     for w in range(demand.window_starts[content], demand.window_starts[content + 1]):
         length = demand.deadline[w] - demand.slot[w] + 2

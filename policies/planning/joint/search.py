@@ -8,9 +8,15 @@ import numpy as np
 
 from policies.planning.joint.bound import least_backhaul
 from policies.planning.joint.demand import joint_demand, plan_of, requested_volume
-from policies.planning.joint.moves import NO_OVERFILL, Placement, backhaul, placement_of, sweep
+from policies.planning.joint.local_search import (
+    NO_OVERFILL,
+    Placement,
+    backhaul,
+    placement_of,
+    sweep,
+)
 from policies.planning.joint.relaxation import Holdings, Prices, iterate, starting_point
-from policies.planning.joint.sequences import new_path
+from policies.planning.joint.shortest_path import new_path_problem
 from simulator import Instance, NetworkPlan, PolicyError, run_clock
 
 _MOST_ENTRIES = 100_000_000
@@ -21,7 +27,7 @@ _EFFORTS = (0.15, 1.0)
 _MOST_PUSH = 0.5
 # At the start of annealing: the noise on a slot's cost, the share of its price paid as rent, and
 # how fast its fine falls, compared with how fast it rises. All three fade to 0.
-_HEAT, _RENT, _EASE = 0.15, 0.5, 0.5
+_TEMPERATURE, _RENT, _EASE = 0.15, 0.5, 0.5
 _REHEATS = (0.3, 0.6, 1.2, 0.3, 0.6, 1.2)
 _NOISE_DRAWS = 4099
 _CLOSED = 1e-8
@@ -47,11 +53,11 @@ class JointSearch:
                 "Use longer slots or fewer requests, or set joint = false."
             )
         self.work = entries + len(demand.links)
-        self.volume, self.path = requested_volume(demand), new_path(demand)
+        self.volume, self.path = requested_volume(demand), new_path_problem(demand)
         self.held = np.zeros((len(demand.cache), demand.slots), bool)
         self.backhaul, self.bound = float(self.volume), 0.0 if entries else float(self.volume)
         self.convergence: list[tuple[float, float, float]] = []
-        self.hurried = False
+        self.timed_out = False
 
     def run(self) -> NetworkPlan:
         holdings, prices = starting_point(self.demand)
@@ -63,17 +69,19 @@ class JointSearch:
             self._relax(holdings, prices, effort * steps)
             if not self._close_enough():
                 held = self._round(holdings, prices, effort * steps / 3)
-                self._anneal(placement_of(self.demand, held), prices.room, effort * sweeps, _HEAT)
+                self._anneal(
+                    placement_of(self.demand, held), prices.room, effort * sweeps, _TEMPERATURE
+                )
             self._record()
         # A small network leaves effort over. Its few contents fit only in certain ways, so it
         # gains from more and hotter searches.
-        for heat in _REHEATS[: max(int(_SWEEP_WORK / max(self.work, 1) / sweeps) - 1, 0)]:
+        for temperature in _REHEATS[: max(int(_SWEEP_WORK / max(self.work, 1) / sweeps) - 1, 0)]:
             if self._close_enough() or self._out_of_time():
                 break
-            self._anneal(placement_of(self.demand, self.held), prices.room, sweeps / 2, heat)
+            self._anneal(placement_of(self.demand, self.held), prices.room, sweeps / 2, temperature)
             self._record()
         plan = plan_of(self.instance, self.demand, self.held, self.bound)
-        note = "stopped at its time limit: the best plan and bound so far" * self.hurried
+        note = "stopped at its time limit: the best plan and bound so far" * self.timed_out
         return replace(plan, convergence=self.convergence, note=note)
 
     def _record(self) -> None:
@@ -82,7 +90,7 @@ class JointSearch:
 
     def _out_of_time(self) -> bool:
         late = run_clock() >= self.ends
-        self.hurried |= late
+        self.timed_out |= late
         return late
 
     def _cost(self, backhaul: float) -> float:
@@ -97,7 +105,7 @@ class JointSearch:
         allowed = max(share * (self.ends - started), 1e-9)
         for step in range(1, steps + 1):
             late = (run_clock() - started) / allowed
-            self.hurried |= late > step / steps
+            self.timed_out |= late > step / steps
             yield min(max(step / steps, late), 1.0)
             if late >= 1:
                 return
@@ -122,14 +130,16 @@ class JointSearch:
             iterate(self.demand, holdings, prices, _MOST_PUSH * progress**2, 4)
         return holdings.kept + holdings.loaded > 0.5
 
-    def _anneal(self, placement: Placement, prices: np.ndarray, sweeps: float, heat: float) -> None:
+    def _anneal(
+        self, placement: Placement, prices: np.ndarray, sweeps: float, temperature: float
+    ) -> None:
         """Slots may be overfull on the way, at a fine that rises while they stay so."""
         markup = np.full(prices.shape, 0.2)
         # Fines move by about the same factor in all, however many sweeps there are.
         rise = min(0.3, 3 / math.sqrt(sweeps))
         for progress in self._paced(sweeps, 0.6):
             cooled = 1 - progress
-            self._sweep(placement, _RENT * cooled * prices, prices + markup, heat * cooled)
+            self._sweep(placement, _RENT * cooled * prices, prices + markup, temperature * cooled)
             markup *= np.where(placement.excess > 0, 1 + rise, 1 - rise * _EASE * cooled)
             np.clip(markup, 0.01, 1e9, out=markup)
         for _ in self._paced(12, 0.4):
@@ -145,11 +155,15 @@ class JointSearch:
             self.held, self.backhaul = placement.held, volume
 
     def _sweep(
-        self, placement: Placement, rents: np.ndarray, fines: np.ndarray, heat: float = 0.0
+        self,
+        placement: Placement,
+        rents: np.ndarray,
+        penalties: np.ndarray,
+        temperature: float = 0.0,
     ) -> int:
         # Contents come in random order, each with its rows together, which keeps memory close.
         rows = len(self.demand.cache)
         place = self.rng.permutation(len(self.demand.sizes))[self.demand.content]
         order = np.argsort(place + self.rng.random(rows))
-        noise = heat * self.rng.logistic(size=min(_NOISE_DRAWS, rows * self.demand.slots))
-        return sweep(self.demand, placement, self.path, order, rents, fines, noise)
+        noise = temperature * self.rng.logistic(size=min(_NOISE_DRAWS, rows * self.demand.slots))
+        return sweep(self.demand, placement, self.path, order, rents, penalties, noise)

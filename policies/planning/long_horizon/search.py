@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from policies.planning.incumbent import Incumbent
-from policies.planning.long_horizon.market import Market, Round
-from policies.planning.long_horizon.rents import HIGHEST_PRICE, UNIT, set_rents
-from policies.planning.long_horizon.room import fits, room_tree
-from policies.planning.long_horizon.sparse_pricing import Terms
+from policies.planning.long_horizon.multipliers import MultiplierMethod, Round
+from policies.planning.long_horizon.price_table import HIGHEST_PRICE, UNIT, set_prices
+from policies.planning.long_horizon.room_tree import fits, room_tree
+from policies.planning.long_horizon.sparse_pricing import RoomLimit
 from policies.planning.long_horizon.stays import Stays, listed, refit, room_taken
 from policies.planning.long_horizon.stretches import in_portions, stretches_of
 from simulator import Schedule, run_clock
@@ -18,7 +18,7 @@ from simulator import Schedule, run_clock
 _BOUNDING = Round(2.0, 0.3, 1.0), Round(8.0, 0.01, 0.3)
 _SETTLING = Round(0.3, 1.0, 0.3), Round(10.0, 1.0, 0.3)
 # (share, fine) of each pass that lets contents overfill a slot, and of those that do not.
-_FINED = ((0.5, 0.05), (0.3, 0.3), (0.2, 1.0))
+_PENALISED = ((0.5, 0.05), (0.3, 0.3), (0.2, 1.0))
 _STRICT = ((0.1, np.inf), (0.0, np.inf))
 # Effort is counted in stretches priced.
 _BOUNDING_EFFORT, _SETTLING_EFFORT = 60_000_000, 120_000_000
@@ -46,13 +46,13 @@ class LongSearch:
     """The rows of the incumbent's demand must be in falling order of size."""
 
     def __init__(self, best: BestStays, capacity: int) -> None:
-        self.best, self.capacity, self.slots = best, capacity, best.accounts.demand.slots
-        self.demand = stretches_of(best.accounts.demand)
-        self.market = Market(self.demand, self.slots, capacity)
+        self.best, self.capacity, self.slots = best, capacity, best.costing.demand.slots
+        self.demand = stretches_of(best.costing.demand)
+        self.method = MultiplierMethod(self.demand, self.slots, capacity)
         self._pass_seconds = 0.0
 
     def run(self) -> None:
-        best, market = self.best, self.market
+        best, method = self.best, self.method
         if self._start_from_one_price():
             self._fit(best.prices)
             return
@@ -60,16 +60,16 @@ class LongSearch:
         if best.gap_target >= 0.005 or best.seconds_left() < np.inf:
             self._fit(best.prices)
         rounds = self._rounds(_SETTLING_EFFORT // 2)
-        for _ in range(np.clip(_SETTLING_EFFORT // (rounds * market.effort), 1, _MOST_ATTEMPTS)):
+        for _ in range(np.clip(_SETTLING_EFFORT // (rounds * method.effort), 1, _MOST_ATTEMPTS)):
             if best.done():
                 return
-            market.prices = best.prices
+            method.prices = best.prices
             for kind in self._phase(*_SETTLING, rounds):
-                market.trade(kind, True, best.out_of_time)
+                method.run_round(kind, True, best.out_of_time)
             self._fit(best.prices)
 
     def _rounds(self, effort: int) -> int:
-        return int(np.clip(effort // self.market.effort, _FEWEST_ROUNDS, _MOST_ROUNDS))
+        return int(np.clip(effort // self.method.effort, _FEWEST_ROUNDS, _MOST_ROUNDS))
 
     def _start_from_one_price(self) -> bool:
         """Bisect for the price that fills the cache on average. Says if that is all to be done."""
@@ -78,8 +78,8 @@ class LongSearch:
         low, high = _LOWEST_PRICE, HIGHEST_PRICE
         while high > 2 * low and not self.best.out_of_time():
             price = (low * high) ** 0.5
-            self.market.prices = np.full(self.slots, price)
-            overfull = self._try_prices(self.market.prices).mean() > self.capacity
+            self.method.prices = np.full(self.slots, price)
+            overfull = self._try_prices(self.method.prices).mean() > self.capacity
             low, high = (price, high) if overfull else (low, price)
             if self.best.seconds_left() < _PASSES_PER_REFIT * self._pass_seconds:
                 self.best.cut_short()
@@ -89,10 +89,10 @@ class LongSearch:
     def _find_prices(self, rounds: int) -> None:
         for number, kind in enumerate(self._phase(*_BOUNDING, rounds), 1):
             weight = max(kind.weight, 1 / number)  # the first answers are all that is known
-            self.market.trade(kind._replace(weight=weight), False, self.best.out_of_time)
+            self.method.run_round(kind._replace(weight=weight), False, self.best.out_of_time)
             if number % _BOUND_EVERY == 0:
-                self._try_prices(self.market.prices)
-        self._try_prices(self.market.prices)
+                self._try_prices(self.method.prices)
+        self._try_prices(self.method.prices)
 
     def _phase(self, first: Round, last: Round, rounds: int) -> Iterator[Round]:
         """Under a time limit, it skips ahead so as to end within half of the time left."""
@@ -116,7 +116,7 @@ class LongSearch:
             if seconds and self.best.out_of_time():
                 return usage
             started = run_clock()
-            saved, taken = self.market.answers(prices, rows)
+            saved, taken = self.method.best_responses(prices, rows)
             saving, usage = saving + saved, usage + taken
             seconds.append(run_clock() - started)
         self._pass_seconds = len(seconds) * min(seconds)  # one of them may have had to compile
@@ -125,37 +125,37 @@ class LongSearch:
 
     def _fit(self, prices: np.ndarray) -> None:
         """Turn the latest answers into a plan that fits to the byte, and use the room left."""
-        market, best = self.market, self.best
-        stays = Stays(*(array.copy() for array in market.stays))
+        method, best = self.method, self.best
+        stays = Stays(*(array.copy() for array in method.stays))
         room = room_tree(self.capacity - room_taken(self.demand, stays, self.slots))
-        set_rents(market.rents, prices, 0, self.slots)
-        for share, fine in _FINED:
+        set_prices(method.table, prices, 0, self.slots)
+        for share, penalty in _PENALISED:
             if fits(room):
                 break
             if best.seconds_left() < 2 * _PASSES_PER_REFIT * self._pass_seconds:
                 best.cut_short()
                 break
-            self._refit(stays, Terms(room, share, fine))
-        for share, fine in _STRICT:
+            self._refit(stays, RoomLimit(room, share, penalty))
+        for share, penalty in _STRICT:
             if fits(room):
                 self._offer(stays)
                 if best.done():
                     return
-            unvisited = self._refit(stays, Terms(room, share, fine))
+            unvisited = self._refit(stays, RoomLimit(room, share, penalty))
             if not fits(room):  # time ran out, but those visited do fit
                 stays.number[unvisited] = stays.saving[unvisited] = 0
                 break
         self._offer(stays)
 
-    def _refit(self, stays: Stays, terms: Terms) -> slice:
+    def _refit(self, stays: Stays, limit: RoomLimit) -> slice:
         """Small contents give way first, and large ones get spare room first.
 
         Returns the rows for which there was no time.
         """
-        market, order = self.market, 1 if fits(terms.room) else -1
+        method, order = self.method, 1 if fits(limit.room) else -1
         for rows in in_portions(self.demand)[::order]:
             turns = np.arange(rows.start, rows.stop)[::order].copy()
-            refit(self.demand, turns, market.rents, terms, market.trail, stays)
+            refit(self.demand, turns, method.table, limit, method.work, stays)
             if self.best.out_of_time():
                 return slice(rows.stop, None) if order == 1 else slice(rows.start)
         return slice(0)

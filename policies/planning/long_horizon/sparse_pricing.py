@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planning.long_horizon.rents import UNIT, Rents, cheapest_slot, least_price
-from policies.planning.long_horizon.room import least_room
+from policies.planning.long_horizon.price_table import UNIT, PriceTable, cheapest_slot, least_price
+from policies.planning.long_horizon.room_tree import least_room
 from policies.planning.long_horizon.stretches import Stretches
 from simulator import compiled
 
@@ -18,18 +18,18 @@ _CHEAPEST, _BY_STAYING = -1, -2
 _SLOTS_TRIED = 32
 
 
-class Terms(NamedTuple):
+class RoomLimit(NamedTuple):
     """What a content pays when the others' use of the cache is taken into account."""
 
     room: np.ndarray
     """A `room_tree`, or an empty array to ignore the others."""
     share: float
     """The share of the rent that is charged where the content fits."""
-    fine: float
+    penalty: float
     """Charged with the whole rent, on the part that does not fit. Infinity forbids that."""
 
 
-class Trail(NamedTuple):
+class Workspace(NamedTuple):
     """Working space, with an entry for each stretch."""
 
     stack: np.ndarray
@@ -45,32 +45,34 @@ class Trail(NamedTuple):
     """The stays found, latest first."""
 
 
-NO_TERMS = Terms(np.zeros(0, np.int64), 1.0, 0.0)
+NO_LIMIT = RoomLimit(np.zeros(0, np.int64), 1.0, 0.0)
 
 
-def new_trail(slots: int) -> Trail:
-    return Trail(*np.zeros((len(Trail._fields), slots + 2), np.int64))
+def new_workspace(slots: int) -> Workspace:
+    return Workspace(*np.zeros((len(Workspace._fields), slots + 2), np.int64))
 
 
 @compiled(allocates=False)
-def _charge(terms: Terms, size: int, first: int, last: int, rent: int) -> int:
-    lacking = size - least_room(terms.room, first, last)
+def _charge(limit: RoomLimit, size: int, first: int, last: int, rent: int) -> int:
+    lacking = size - least_room(limit.room, first, last)
     if lacking <= 0:
-        return int(terms.share * rent)
+        return int(limit.share * rent)
     part = min(lacking / size, 1.0)
     return int(
-        min(terms.share * rent + part * ((1 - terms.share) * rent + terms.fine * UNIT), -_NEVER)
+        min(limit.share * rent + part * ((1 - limit.share) * rent + limit.penalty * UNIT), -_NEVER)
     )
 
 
 @compiled(allocates=False)
-def _best_visit(rents: Rents, terms: Terms, size: int, first: int, last: int) -> tuple[int, int]:
+def _best_visit(
+    table: PriceTable, limit: RoomLimit, size: int, first: int, last: int
+) -> tuple[int, int]:
     """The slot that charges least, and its charge. Of a long stretch only a few are tried."""
-    best = cheapest_slot(rents, first, last)
-    least = _charge(terms, size, best, best, rents.least[0, best])
+    best = cheapest_slot(table, first, last)
+    least = _charge(limit, size, best, best, table.least[0, best])
     for slot in range(first, last + 1, (last - first) // _SLOTS_TRIED + 1):
-        if int(terms.share * rents.least[0, slot]) < least:
-            charge = _charge(terms, size, slot, slot, rents.least[0, slot])
+        if int(limit.share * table.least[0, slot]) < least:
+            charge = _charge(limit, size, slot, slot, table.least[0, slot])
             if charge < least:
                 best, least = slot, charge
     return best, least
@@ -78,11 +80,11 @@ def _best_visit(rents: Rents, terms: Terms, size: int, first: int, last: int) ->
 
 @compiled(allocates=False)
 def best_stays(
-    demand: Stretches, row: int, rents: Rents, terms: Terms, trail: Trail
+    demand: Stretches, row: int, table: PriceTable, limit: RoomLimit, work: Workspace
 ) -> tuple[int, int]:
-    """Maximise hits − loads − rent. Returns that in `UNIT`s, and the number of stays in `trail`."""
-    stack, score, windows, price = trail.stack, trail.score, demand.windows, rents.least[0]
-    base, size, crowded = demand.first_stretch[row], demand.sizes[row], len(terms.room) > 0
+    """Maximise hits − loads − rent. Returns that in `UNIT`s, and the number of stays in `work`."""
+    stack, score, windows, price = work.stack, work.score, demand.windows, table.least[0]
+    base, size, crowded = demand.first_stretch[row], demand.sizes[row], len(limit.room) > 0
     window, end = demand.first_window[row], demand.first_window[row + 1]
     # Scores are stored less `arrived`, so that an arrival touches none of them.
     stack[0], score[0], height = -1, 0, 1
@@ -94,30 +96,30 @@ def best_stays(
         arrived += arriving
         waiting += arriving
         by_staying, by_loading = holding + arriving, score[0] + arrived - UNIT
-        trail.previous[step] = stack[0]
+        work.previous[step] = stack[0]
 
         # The tree is spared where a load in the next stretch would surely beat staying.
-        rent = rents.before[last + 1] - rents.before[first]
-        if crowded and by_staying - terms.share * rent > by_loading - waiting:
-            rent = _charge(terms, size, first, last, rent)
+        rent = table.before[last + 1] - table.before[first]
+        if crowded and by_staying - limit.share * rent > by_loading - waiting:
+            rent = _charge(limit, size, first, last, rent)
         elif crowded:
             rent = -_NEVER
-        holding, trail.stayed[step] = max(by_staying - rent, _NEVER), True
+        holding, work.stayed[step] = max(by_staying - rent, _NEVER), True
         if waiting == 0:
             continue
-        rent = _charge(terms, size, last, last, price[last]) if crowded else price[last]
+        rent = _charge(limit, size, last, last, price[last]) if crowded else price[last]
         if by_loading - rent >= holding:
-            holding, trail.stayed[step] = max(by_loading - rent, _NEVER), False
+            holding, work.stayed[step] = max(by_loading - rent, _NEVER), False
 
         if crowded:
-            ending = by_staying - _charge(terms, size, first, first, price[first])
+            ending = by_staying - _charge(limit, size, first, first, price[first])
             visit, rent = _BY_STAYING, -_NEVER
             if by_loading >= ending:
-                visit, rent = _best_visit(rents, terms, size, first, last)
+                visit, rent = _best_visit(table, limit, size, first, last)
         else:
             ending = by_staying - price[first]
-            visit, rent = _CHEAPEST, least_price(rents, first, last)
-        trail.visit[step] = visit if by_loading - rent > ending else _BY_STAYING
+            visit, rent = _CHEAPEST, least_price(table, first, last)
+        work.visit[step] = visit if by_loading - rent > ending else _BY_STAYING
         ending = max(ending, by_loading - rent) - arrived
 
         if ending + waiting > score[0]:  # otherwise no expiry could ever bring it to the front
@@ -141,39 +143,39 @@ def best_stays(
                 stack[kept], score[kept] = stack[i], score[i]
                 kept += 1
             height = kept if waiting else 1
-    return score[0] + arrived, _trace_back(demand.start[base:], rents, trail)
+    return score[0] + arrived, _trace_back(demand.start[base:], table, work)
 
 
 @compiled(allocates=False)
-def _trace_back(start: np.ndarray, rents: Rents, trail: Trail) -> int:
-    count, step = 0, trail.stack[0]
+def _trace_back(start: np.ndarray, table: PriceTable, work: Workspace) -> int:
+    count, step = 0, work.stack[0]
     while step >= 0:
-        first = last = trail.visit[step]
+        first = last = work.visit[step]
         if first == _CHEAPEST:
-            first = last = cheapest_slot(rents, int(start[step]), start[step + 1] - 1)
+            first = last = cheapest_slot(table, int(start[step]), start[step + 1] - 1)
         elif first == _BY_STAYING:
             last = start[step]
             step -= 1
-            while step >= 0 and trail.stayed[step]:
+            while step >= 0 and work.stayed[step]:
                 step -= 1
             first = start[step + 1] - 1 if step >= 0 else 0
-        if count and trail.first[count - 1] <= last + 1:  # stays that touch are one
-            trail.first[count - 1] = first
+        if count and work.first[count - 1] <= last + 1:  # stays that touch are one
+            work.first[count - 1] = first
         else:
-            trail.first[count], trail.last[count] = first, last
+            work.first[count], work.last[count] = first, last
             count += 1
-        step = trail.previous[step] if step >= 0 else -1
+        step = work.previous[step] if step >= 0 else -1
     return count
 
 
 @compiled(allocates=False)
-def stays_saving(demand: Stretches, row: int, trail: Trail, count: int) -> int:
-    """Hits − loads of the stays in `trail`."""
-    saving = -count + (count > 0 and demand.free_start and trail.first[count - 1] == 0)
+def stays_saving(demand: Stretches, row: int, work: Workspace, count: int) -> int:
+    """Hits − loads of the stays in `work`."""
+    saving = -count + (count > 0 and demand.free_start and work.first[count - 1] == 0)
     latest = -1
     for window in range(demand.first_window[row], demand.first_window[row + 1]):
-        while count and trail.first[count - 1] <= demand.windows[window, 1]:
+        while count and work.first[count - 1] <= demand.windows[window, 1]:
             count -= 1
-            latest = trail.last[count]
+            latest = work.last[count]
         saving += demand.windows[window, 2] * (demand.windows[window, 0] <= latest)
     return saving

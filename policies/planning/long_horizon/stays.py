@@ -4,9 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planning.long_horizon.rents import Rents
-from policies.planning.long_horizon.room import add_room
-from policies.planning.long_horizon.sparse_pricing import Terms, Trail, best_stays, stays_saving
+from policies.planning.long_horizon.price_table import PriceTable
+from policies.planning.long_horizon.room_tree import add_room
+from policies.planning.long_horizon.sparse_pricing import (
+    RoomLimit,
+    Workspace,
+    best_stays,
+    stays_saving,
+)
 from policies.planning.long_horizon.stretches import Stretches
 from simulator import compiled
 
@@ -48,24 +53,29 @@ def room_taken(demand: Stretches, stays: Stays, slots: int) -> np.ndarray:
 
 
 @compiled(allocates=False)
-def keep_stays(demand: Stretches, row: int, trail: Trail, count: int, stays: Stays) -> None:
+def keep_stays(demand: Stretches, row: int, work: Workspace, count: int, stays: Stays) -> None:
     # Each stay is the first to serve some window, so a row never has more stays than windows.
     for i in range(count):
-        stays.first[demand.first_window[row] + i] = trail.first[count - 1 - i]
-        stays.last[demand.first_window[row] + i] = trail.last[count - 1 - i]
-    stays.number[row], stays.saving[row] = count, stays_saving(demand, row, trail, count)
+        stays.first[demand.first_window[row] + i] = work.first[count - 1 - i]
+        stays.last[demand.first_window[row] + i] = work.last[count - 1 - i]
+    stays.number[row], stays.saving[row] = count, stays_saving(demand, row, work, count)
 
 
 @compiled
 def refit(
-    demand: Stretches, rows: np.ndarray, rents: Rents, terms: Terms, trail: Trail, stays: Stays
+    demand: Stretches,
+    rows: np.ndarray,
+    table: PriceTable,
+    limit: RoomLimit,
+    work: Workspace,
+    stays: Stays,
 ) -> None:
     """Give each row in turn its best stays in the room that the others leave."""
     for row in rows:
         place, size = demand.first_window[row], demand.sizes[row]
         for i in range(place, place + stays.number[row]):
-            add_room(terms.room, stays.first[i], stays.last[i], size)
-        count = best_stays(demand, row, rents, terms, trail)[1]
-        keep_stays(demand, row, trail, count, stays)
+            add_room(limit.room, stays.first[i], stays.last[i], size)
+        count = best_stays(demand, row, table, limit, work)[1]
+        keep_stays(demand, row, work, count, stays)
         for i in range(place, place + count):
-            add_room(terms.room, stays.first[i], stays.last[i], -size)
+            add_room(limit.room, stays.first[i], stays.last[i], -size)

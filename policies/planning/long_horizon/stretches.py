@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planning.demand import Demand
+from policies.planning.demand import CacheDemand
 from simulator import compiled
 
 PORTION = 500_000
@@ -28,7 +28,7 @@ class Stretches(NamedTuple):
     """Whether a load in the first slot costs nothing."""
 
 
-def stretches_of(demand: Demand) -> Stretches:
+def stretches_of(demand: CacheDemand) -> Stretches:
     lengths = demand.span[:, 1] - demand.span[:, 0]
     first_window, free_start = np.append(0, np.cumsum(lengths)), demand.first_load == 0
     cut = _cut(demand.span, demand.windows, first_window, free_start, demand.slots)

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from policies.planning.demand import Demand
+from policies.planning.demand import CacheDemand
 from policies.planning.lp.formulations import Program, solver_unit, tight_program
 from policies.planning.lp.highs import new_solver, own_threads
 
@@ -12,7 +12,9 @@ _MOST_NODES = 2000
 _MOST_SOLVES = 20
 
 
-def solve_exactly(demand: Demand, capacity: int, seconds: float) -> tuple[np.ndarray | None, bool]:
+def solve_exactly(
+    demand: CacheDemand, capacity: int, seconds: float
+) -> tuple[np.ndarray | None, bool]:
     """The best feasible table of slots held that was found, and whether it is proven optimal."""
     unit, deadline = solver_unit(demand), time.monotonic() + seconds
     program = tight_program(demand).with_capacity(demand.sizes, capacity, unit)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from policies.planning.demand import Demand
+from policies.planning.demand import CacheDemand
 from policies.planning.lp.master import Master
 from policies.planning.pricing import BARRED, HELD, price_blocks, savings_of
 
@@ -21,7 +21,7 @@ class Relaxation:
 
     def __init__(
         self,
-        demand: Demand,
+        demand: CacheDemand,
         room: np.ndarray,
         starts: np.ndarray | None = None,
         guess: np.ndarray | None = None,

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from policies.planning.demand import Demand
+from policies.planning.demand import CacheDemand
 from policies.planning.joint.demand import JointDemand
 
-Terms = list[tuple[int, float]]
+LinearTerms = list[tuple[int, float]]
 
 
 @dataclass
@@ -21,7 +21,7 @@ class Program:
     names: list[str] = field(default_factory=list)
     volumes: list[float] = field(default_factory=list)
     binary: list[bool] = field(default_factory=list)
-    rows: list[tuple[Terms, float]] = field(default_factory=list)
+    rows: list[tuple[LinearTerms, float]] = field(default_factory=list)
     offset: int = 0
     held: list[list[int]] = field(default_factory=list)
     """The variable x for each content and slot."""
@@ -59,7 +59,7 @@ class Program:
         return np.fromiter(values, float)[np.array(self.held)] > 0.5
 
 
-def tight_program(demand: Demand) -> Program:
+def tight_program(demand: CacheDemand) -> Program:
     """A request is a hit exactly when its content is held in its slot or loaded by its deadline."""
     program = Program()
     for content, size, held, loaded, windows in _contents(program, demand, False):
@@ -70,7 +70,7 @@ def tight_program(demand: Demand) -> Program:
     return program
 
 
-def paper_program(demand: Demand) -> Program:
+def paper_program(demand: CacheDemand) -> Program:
     """A variable y for each request and each slot in which the cache might serve it."""
     program = Program()
     for content, size, held, _, windows in _contents(program, demand, True):
@@ -85,7 +85,7 @@ def paper_program(demand: Demand) -> Program:
 
 
 def _contents(
-    program: Program, demand: Demand, binary_loads: bool
+    program: Program, demand: CacheDemand, binary_loads: bool
 ) -> Iterator[tuple[int, int, list[int], list[int], list[list[int]]]]:
     """Add each content's x (held) and a (loaded), and hand them on."""
     sizes = demand.sizes.tolist()
@@ -103,11 +103,11 @@ def _contents(
         yield content, size, held, loaded, demand.windows[start:end].tolist()
 
 
-def solver_doubt(demand: Demand | JointDemand, volume: int) -> int:
+def solver_tolerance(demand: CacheDemand | JointDemand, volume: int) -> int:
     """How much volume a solver's proof may be off by. With small sizes it is exact."""
     return int(volume * 1e-8) if solver_unit(demand) > 1 else 0
 
 
-def solver_unit(demand: Demand | JointDemand) -> int:
+def solver_unit(demand: CacheDemand | JointDemand) -> int:
     """A power of two that brings sizes down to where solvers' tolerances work."""
     return 1 << max(0, int(demand.sizes.max()).bit_length() - 17)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from policies.planning.demand import Demand
+from policies.planning.demand import CacheDemand
 from policies.planning.pricing import savings_of
 from simulator import Instance, Plan, Schedule
 
 
-class Accounts:
-    def __init__(self, instance: Instance, demand: Demand) -> None:
+class Costing:
+    def __init__(self, instance: Instance, demand: CacheDemand) -> None:
         self.instance, self.demand = instance, demand
         self.counts = np.bincount(instance.counted.content, minlength=len(instance.sizes))
         self.volume = int(self.counts @ instance.sizes)

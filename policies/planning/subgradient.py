@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from policies.planning.demand import Demand
+from policies.planning.demand import CacheDemand
 from policies.planning.pricing import price_blocks
 
 _SAMPLE = 20_000
@@ -23,21 +23,21 @@ def descend(
     stop: Callable[[], bool],
 ) -> np.ndarray:
     """Each slot moves by about `steps[i]`, with momentum, whatever the scale of its excess."""
-    drift, spread = np.zeros(len(room)), np.zeros(len(room))
+    momentum, mean_square = np.zeros(len(room)), np.zeros(len(room))
     for step in steps:
         if stop():
             break
         usage = usage_at(prices)
         excess = (usage - room) / (usage + room)
         excess[(prices == 0) & (excess < 0)] = 0
-        drift, spread = 0.6 * drift + 0.4 * excess, 0.8 * spread + 0.2 * excess**2
+        momentum, mean_square = 0.6 * momentum + 0.4 * excess, 0.8 * mean_square + 0.2 * excess**2
         prices = np.maximum(
-            0, prices + step * np.maximum(prices, 1) * drift / np.sqrt(spread + 1e-18)
+            0, prices + step * np.maximum(prices, 1) * momentum / np.sqrt(mean_square + 1e-18)
         )
     return prices
 
 
-def rough_prices(demand: Demand, room: np.ndarray, stop: Callable[[], bool]) -> np.ndarray:
+def rough_prices(demand: CacheDemand, room: np.ndarray, stop: Callable[[], bool]) -> np.ndarray:
     sample = _sample_by_size(demand)
     starts = np.unique(np.linspace(0, len(sample), 17).astype(np.int64))
     free = np.zeros((len(starts) - 1, demand.slots), np.int8)
@@ -50,7 +50,7 @@ def rough_prices(demand: Demand, room: np.ndarray, stop: Callable[[], bool]) -> 
     )
 
 
-def _sample_by_size(demand: Demand) -> Demand:
+def _sample_by_size(demand: CacheDemand) -> CacheDemand:
     """Contents at equal steps of volume, each enlarged to stand for those passed over."""
     if len(demand) <= _SAMPLE:
         return demand

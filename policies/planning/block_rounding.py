@@ -7,14 +7,14 @@ from policies.planning.pricing import price_rows
 from simulator import compiled
 
 
-def deal(relaxation: Relaxation) -> tuple[np.ndarray, np.ndarray]:
+def round_blocks(relaxation: Relaxation) -> tuple[np.ndarray, np.ndarray]:
     """Deal each block's contents to its columns, so that slots fill as they do in the LP.
 
     Returns the slots held, which may overfill a slot a little, and the rows that had a choice.
     """
     demand, master = relaxation.demand, relaxation.master
     held = np.zeros((len(demand), demand.slots), bool)
-    torn = np.zeros(len(demand), bool)
+    fractional = np.zeros(len(demand), bool)
     error = np.zeros(demand.slots)
     used = np.flatnonzero(master.weight > 1e-9)
     # Large contents come first, so that the many small ones can make up for their rounding.
@@ -24,12 +24,12 @@ def deal(relaxation: Relaxation) -> tuple[np.ndarray, np.ndarray]:
         if not len(columns):
             continue  # too small for the LP's tolerances to notice
         options = np.stack([_sequences(relaxation, rows, column) for column in columns])
-        torn[rows] = (options != options[0]).any(axis=(0, 2))
+        fractional[rows] = (options != options[0]).any(axis=(0, 2))
         held[rows] = options[0]
-        order = np.flatnonzero(torn[rows])
+        order = np.flatnonzero(fractional[rows])
         order = order[np.argsort(-demand.sizes[rows][order], kind="stable")]
         _choose(options, master.weight[columns], demand.sizes[rows], order, error, held[rows])
-    return held, torn
+    return held, fractional
 
 
 def _sequences(relaxation: Relaxation, rows: slice, column: int) -> np.ndarray:

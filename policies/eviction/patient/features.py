@@ -29,7 +29,7 @@ _ENTRY = np.dtype(
 )
 
 
-def new_memory(contents: int) -> np.ndarray:
+def new_features(contents: int) -> np.ndarray:
     raw = np.zeros((contents + 1) * _ENTRY.itemsize, np.uint8)
     start = -raw.ctypes.data % _ENTRY.itemsize
     return raw[start : start + contents * _ENTRY.itemsize].view((np.record, _ENTRY))
@@ -59,7 +59,7 @@ def log_step(value: float, bits: int) -> int:
 
 
 @compiled(allocates=False)
-def remember(entry: Any, request: Request) -> None:
+def update_features(entry: Any, request: Request) -> None:
     gap = max(request.position - entry.last, 1)
     follows = (
         entry.fetches > 0 and request.time <= entry.gathers_until and request.due > request.time

@@ -39,7 +39,7 @@ class _Fit(NamedTuple):
     weights: np.ndarray
 
 
-class Memory:
+class HawkesModel:
     def __init__(self, contents: int, slots: int) -> None:
         self._row_of = np.zeros(contents, np.int32)
         self._rows, self._slot = 1, 0

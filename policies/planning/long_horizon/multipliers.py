@@ -9,13 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planning.long_horizon.rents import HIGHEST_PRICE, UNIT, Rents, new_rents, set_rents
+from policies.planning.long_horizon.price_table import (
+    HIGHEST_PRICE,
+    UNIT,
+    PriceTable,
+    new_price_table,
+    set_prices,
+)
 from policies.planning.long_horizon.sparse_pricing import (
-    NO_TERMS,
-    Terms,
-    Trail,
+    NO_LIMIT,
+    RoomLimit,
+    Workspace,
     best_stays,
-    new_trail,
+    new_workspace,
 )
 from policies.planning.long_horizon.stays import Stays, keep_stays, no_stays
 from policies.planning.long_horizon.stretches import PORTION, Stretches
@@ -35,7 +41,7 @@ class Round(NamedTuple):
     """How far the prices then move towards the charges."""
 
 
-class Tariff(NamedTuple):
+class SlotCharges(NamedTuple):
     """A slot charges `prices` + `slope` × `excess`, or nothing if that is negative."""
 
     prices: np.ndarray
@@ -52,13 +58,13 @@ class Batches(NamedTuple):
     """The room that each batch takes in each slot, averaged over its recent answers."""
 
 
-class Market:
+class MultiplierMethod:
     """The rows of `demand` must be in falling order of size."""
 
     def __init__(self, demand: Stretches, slots: int, capacity: int) -> None:
         self.demand, self.capacity = demand, capacity
         longest = int((demand.windows[:, 1] - demand.windows[:, 0]).max()) + 1
-        self.rents, self.trail = new_rents(slots, longest), new_trail(slots)
+        self.table, self.work = new_price_table(slots, longest), new_workspace(slots)
         self.batches = _batches(demand, slots)
         spans = int((self.batches.high - self.batches.low).sum())
         self.effort = len(demand.start) + spans // _SLOTS_PER_STRETCH
@@ -68,16 +74,16 @@ class Market:
         self.prices, self.excess = np.zeros(slots), np.full(slots, -float(capacity))
         self._rng = np.random.default_rng(0)  # the same plan whatever the scenario's seed
 
-    def answers(self, prices: np.ndarray, rows: range) -> tuple[int, np.ndarray]:
+    def best_responses(self, prices: np.ndarray, rows: range) -> tuple[int, np.ndarray]:
         """The volume saved and the room taken by the best stays of `rows` at these prices."""
-        set_rents(self.rents, prices, 0, len(prices))
+        set_prices(self.table, prices, 0, len(prices))
         change = np.zeros(len(prices) + 1, np.int64)
-        saving = _answer(
-            self.demand, rows.start, rows.stop, self.rents, NO_TERMS, self.trail, self.stays, change
+        saving = _respond(
+            self.demand, rows.start, rows.stop, self.table, NO_LIMIT, self.work, self.stays, change
         )
         return saving, np.cumsum(change[:-1])
 
-    def trade(self, kind: Round, whole: bool, stop: Callable[[], bool]) -> None:
+    def run_round(self, kind: Round, whole: bool, stop: Callable[[], bool]) -> None:
         """Let every batch answer once, then move the prices.
 
         With `whole`, a content that is a batch by itself reckons with the surcharge that it causes.
@@ -85,14 +91,14 @@ class Market:
         """
         scale = self.prices + max(self.prices.mean(), _LOWEST_SCALE)
         slope = kind.stiffness / self.capacity * scale
-        tariff = Tariff(self.prices, slope, self.excess)
+        slot_charges = SlotCharges(self.prices, slope, self.excess)
         order = self._rng.permutation(len(self.batches.low))
         for turns in np.array_split(order, min(self.effort // PORTION + 1, len(order))):
             if stop():
                 return
-            _trade(
-                self.demand, self.batches, turns, tariff, kind.weight, whole,
-                self.rents, NO_TERMS, self.trail, self.stays,
+            _respond_in_turn(
+                self.demand, self.batches, turns, slot_charges, kind.weight, whole,
+                self.table, NO_LIMIT, self.work, self.stays,
             )  # fmt: skip
         charges = np.clip(self.prices + slope * self.excess, 0, HIGHEST_PRICE)
         self.prices = self.prices + kind.step * (charges - self.prices)
@@ -101,9 +107,9 @@ class Market:
 
 def _batches(demand: Stretches, slots: int) -> Batches:
     """Batches of equal sway over the prices, which leaves the largest contents on their own."""
-    sway = np.cumsum(demand.sizes * np.sqrt(np.diff(demand.first_window)))
-    cuts = np.searchsorted(sway, np.linspace(0, sway[-1], _BATCHES + 1)[1:-1])
-    first_row = np.unique(np.concatenate([[0, len(sway)], cuts]))
+    influence = np.cumsum(demand.sizes * np.sqrt(np.diff(demand.first_window)))
+    cuts = np.searchsorted(influence, np.linspace(0, influence[-1], _BATCHES + 1)[1:-1])
+    first_row = np.unique(np.concatenate([[0, len(influence)], cuts]))
     low = np.minimum.reduceat(demand.start[demand.first_stretch[:-1]], first_row[:-1])
     high = np.maximum.reduceat(demand.start[demand.first_stretch[1:] - 1], first_row[:-1])
     usage = np.zeros((len(low), slots), np.float32)
@@ -111,41 +117,41 @@ def _batches(demand: Stretches, slots: int) -> Batches:
 
 
 @compiled
-def _answer(
+def _respond(
     demand: Stretches,
     low: int,
     high: int,
-    rents: Rents,
-    terms: Terms,
-    trail: Trail,
+    table: PriceTable,
+    limit: RoomLimit,
+    work: Workspace,
     stays: Stays,
     change: np.ndarray,
 ) -> int:
     saving = 0
     for row in range(low, high):
-        count = best_stays(demand, row, rents, terms, trail)[1]
-        keep_stays(demand, row, trail, count, stays)
+        count = best_stays(demand, row, table, limit, work)[1]
+        keep_stays(demand, row, work, count, stays)
         saving += demand.sizes[row] * stays.saving[row]
         for i in range(count):
-            change[trail.first[i]] += demand.sizes[row]
-            change[trail.last[i] + 1] -= demand.sizes[row]
+            change[work.first[i]] += demand.sizes[row]
+            change[work.last[i] + 1] -= demand.sizes[row]
     return saving
 
 
 @compiled
-def _trade(
+def _respond_in_turn(
     demand: Stretches,
     batches: Batches,
     order: np.ndarray,
-    tariff: Tariff,
+    slot_charges: SlotCharges,
     weight: float,
     whole: bool,
-    rents: Rents,
-    terms: Terms,
-    trail: Trail,
+    table: PriceTable,
+    limit: RoomLimit,
+    work: Workspace,
     stays: Stays,
 ) -> None:
-    prices, slope, excess = tariff
+    prices, slope, excess = slot_charges
     charges, change = np.zeros(len(prices)), np.zeros(len(prices) + 1, np.int64)
     for batch in order:
         low, high = batches.low[batch], batches.high[batch]
@@ -161,8 +167,8 @@ def _trade(
         else:
             for i in range(len(usage)):
                 charge[i] = max(price[i] + rise[i] * over[i], 0.0)
-        set_rents(rents, charges, low, high)
-        _answer(demand, row, end, rents, terms, trail, stays, change)
+        set_prices(table, charges, low, high)
+        _respond(demand, row, end, table, limit, work, stays, change)
         taken, share, steps = 0, 1.0 if alone else weight, change[low : high + 1]
         for i in range(len(usage)):
             taken += steps[i]

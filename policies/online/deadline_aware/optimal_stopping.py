@@ -14,7 +14,7 @@ _MOST_TERMS = 200
 
 
 @compiled(allocates=False)
-def _wait(
+def _waiting_cost(
     left: int,
     first_load: float,
     due: np.ndarray,
@@ -49,7 +49,7 @@ def _wait(
 
 
 @compiled(allocates=False)
-def _follow(left: int, volume: float, stops: np.ndarray, held: np.ndarray) -> None:
+def _spread_volume(left: int, volume: float, stops: np.ndarray, held: np.ndarray) -> None:
     """Spread `volume`, last held in slot `left`, over the slots in which it is next held."""
     for slot in range(left + 1, len(held)):
         held[slot] += volume * stops[slot]
@@ -83,7 +83,7 @@ def look_ahead(
     holding, stops = np.zeros((levels, ahead)), np.zeros((levels, ahead, ahead))
     for level in range(levels):
         for left in range(ahead - 1, shared - 1, -1):
-            after = _wait(
+            after = _waiting_cost(
                 left, 0.0, due[level, left + 1], blind[level], holding[level], stops[level, left]
             )
             holding[level, left] = rents[left] + after
@@ -101,26 +101,26 @@ def look_ahead(
             own_holding[slot] = holding[level, slot]
             known[0, slot] += blind[level, slot]
         for left in range(shared - 1, -1, -1):
-            after = _wait(
+            after = _waiting_cost(
                 left, 0.0, due[level, left + 1], known[left + 1], own_holding, own_stops[left + 1]
             )
             own_holding[left] = rents[left] + after
 
         if_held = own_holding[0] - rents[0] + (0 if cached[group] else 1)
-        if_not = _wait(0, 1.0, due[level, 0], known[0], own_holding, own_stops[0])
+        if_not = _waiting_cost(0, 1.0, due[level, 0], known[0], own_holding, own_stops[0])
         gain[group] = known[0, 0] + due[level, 0, 0] + if_not - if_held
         if gain[group] > rents[0]:
             own_held[0] = volumes[group]
         else:
-            _follow(0, volumes[group], own_stops[0], own_held)
+            _spread_volume(0, volumes[group], own_stops[0], own_held)
         for left in range(shared):
-            _follow(left, own_held[left], own_stops[left + 1], own_held)
+            _spread_volume(left, own_held[left], own_stops[left + 1], own_held)
             taken[left] += own_held[left]
         for slot in range(shared, ahead):
             held[level, slot] += own_held[slot]
 
     for level in range(levels):
         for left in range(shared, ahead):
-            _follow(left, held[level, left], stops[level, left], held[level])
+            _spread_volume(left, held[level, left], stops[level, left], held[level])
             taken[left] += held[level, left]
     return gain, taken

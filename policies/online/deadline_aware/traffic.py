@@ -7,7 +7,7 @@ from simulator import SlotView, compiled
 _KEEP = 1 - 1 / 500
 
 
-class Pace:
+class TrafficMeans:
     def __init__(self, contents: int, reach: int) -> None:
         self._reach = reach
         self._marks = np.zeros(contents, np.int32)  # all zero between calls

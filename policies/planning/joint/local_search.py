@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.planning.joint.demand import JointDemand
-from policies.planning.joint.sequences import Path, new_path, shortest_path
+from policies.planning.joint.shortest_path import PathProblem, new_path_problem, shortest_path
 from simulator import compiled
 
 NO_OVERFILL = 1e30
@@ -37,8 +37,19 @@ def placement_of(demand: JointDemand, held: np.ndarray) -> Placement:
 
 def made_to_fit(demand: JointDemand, held: np.ndarray) -> np.ndarray:
     placement = placement_of(demand, held)
-    rents, fines = np.zeros(placement.excess.shape), np.full(placement.excess.shape, NO_OVERFILL)
-    sweep(demand, placement, new_path(demand), np.arange(len(held)), rents, fines, np.zeros(1))
+    rents, penalties = (
+        np.zeros(placement.excess.shape),
+        np.full(placement.excess.shape, NO_OVERFILL),
+    )
+    sweep(
+        demand,
+        placement,
+        new_path_problem(demand),
+        np.arange(len(held)),
+        rents,
+        penalties,
+        np.zeros(1),
+    )
     return placement.held
 
 
@@ -66,31 +77,33 @@ def _place(demand: JointDemand, placement: Placement, row: int, chosen: np.ndarr
 
 
 @compiled
-def _count_asks(demand: JointDemand, placement: Placement, content: int, asks: np.ndarray) -> None:
+def _count_fetches(
+    demand: JointDemand, placement: Placement, content: int, fetches: np.ndarray
+) -> None:
     """The cells' misses and loads of a content, by slot."""
     held = placement.held
     for t in range(demand.slots):
-        asks[t] = 0.0
+        fetches[t] = 0.0
     for w in range(demand.window_starts[content], demand.window_starts[content + 1]):
         if not placement.served[w]:
-            asks[demand.deadline[w]] += demand.requests[w]
+            fetches[demand.deadline[w]] += demand.requests[w]
     low = demand.row_starts[content] + (1 if demand.parent_share[content] > 0 else 0)
     for row in range(low, demand.row_starts[content + 1]):
         before = demand.warm
         for t in range(demand.slots):
-            asks[t] += held[row, t] and not before
+            fetches[t] += held[row, t] and not before
             before = held[row, t]
 
 
 @compiled
 def backhaul(demand: JointDemand, placement: Placement) -> float:
-    asks, total = np.zeros(demand.slots), 0.0
+    fetches, total = np.zeros(demand.slots), 0.0
     for content, size in enumerate(demand.sizes):
-        _count_asks(demand, placement, content, asks)
+        _count_fetches(demand, placement, content, fetches)
         far, before = demand.parent_share[content], demand.warm
         for t in range(demand.slots):
             above = far > 0 and placement.held[demand.row_starts[content], t]
-            total += size * (asks[t] * (1 - far * above) + far * (above and not before))
+            total += size * (fetches[t] * (1 - far * above) + far * (above and not before))
             before = above
     return total
 
@@ -99,10 +112,10 @@ def backhaul(demand: JointDemand, placement: Placement) -> float:
 def sweep(
     demand: JointDemand,
     placement: Placement,
-    path: Path,
+    path: PathProblem,
     order: np.ndarray,
     rents: np.ndarray,
-    fines: np.ndarray,
+    penalties: np.ndarray,
     noise: np.ndarray,
 ) -> int:
     """Re-plan the rows in `order`, and return how many changed.
@@ -119,7 +132,7 @@ def sweep(
         top = demand.row_starts[content]
         is_parent = far > 0 and row == top
         if is_parent:
-            _count_asks(demand, placement, content, hold)
+            _count_fetches(demand, placement, content, hold)
         for t in range(demand.slots):
             if is_parent:
                 cost, load[t] = -far * hold[t], far
@@ -128,7 +141,7 @@ def sweep(
             over = excess[cache, t] + (0 if held[row, t] else size)
             cost += rents[cache, t] + noise[draw] + _LEAST_RENT
             if over > 0:
-                cost += (fines[cache, t] - rents[cache, t]) * min(over, size) / size
+                cost += (penalties[cache, t] - rents[cache, t]) * min(over, size) / size
             hold[t] = cost
             draw = draw + 1 if draw + 1 < len(noise) else 0
         for link in range(demand.link_starts[row], demand.link_starts[row + 1]):

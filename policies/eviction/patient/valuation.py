@@ -9,8 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.eviction.patient.learning import Model, correction
-from policies.eviction.patient.memory import (
+from policies.eviction.patient.features import (
     COUNT_CLASSES,
     GAP_CLASSES,
     OCTAVES,
@@ -20,6 +19,7 @@ from policies.eviction.patient.memory import (
     log_step,
     step_edges,
 )
+from policies.eviction.patient.learning import RequestModel, correction
 from policies.eviction.structures.records import variables
 from simulator import compiled
 
@@ -31,49 +31,53 @@ _NEAR, _FAR = 0.5, 6.0
 _REQUESTS_PER_TABLE = 64
 
 
-class Outlook(NamedTuple):
+class ValueTables(NamedTuple):
     tables: np.ndarray
     """By kind of content, age and decay time."""
-    edition: np.ndarray
+    version: np.ndarray
     """By kind: the edition that its table is of."""
     carried: np.ndarray
     """By horizon and age: how much of the mean lies beyond that age's step."""
     means: np.ndarray
-    at: Any
+    counters: Any
 
 
-def new_outlook() -> Outlook:
+def new_value_tables() -> ValueTables:
     kinds = SIZE_CLASSES * COUNT_CLASSES * GAP_CLASSES
-    return Outlook(
+    return ValueTables(
         tables=np.zeros((kinds, len(_WIDTH), SCALES), np.float32),
-        edition=np.zeros(kinds, np.int32),
+        version=np.zeros(kinds, np.int32),
         carried=np.zeros((2, len(_WIDTH)), np.float32),
         means=np.zeros((2, SCALES), np.float32),
-        at=variables(edition=0, expires=0, tables_made=0, oldest_step=0),
+        counters=variables(version=0, expires=0, tables_made=0, oldest_step=0),
     )
 
 
 @compiled(allocates=False)
-def renew(outlook: Outlook, position: int, turnover: float) -> None:
+def invalidate(values: ValueTables, position: int, turnover: float) -> None:
     """Outdate the tables. `turnover` is in requests."""
-    at = outlook.at
-    lifetime = min(position // 32, max(1024, _REQUESTS_PER_TABLE * at.tables_made))
-    at.edition, at.expires, at.tables_made = at.edition + 1, position + 1 + lifetime, 0
-    at.oldest_step = log_step(at.expires, _AGE_BITS)
-    for step in range(at.oldest_step):
-        outlook.carried[0, step] = np.exp(-min(_WIDTH[step] / (_NEAR * turnover), 20))
-        outlook.carried[1, step] = np.exp(-min(_WIDTH[step] / (_FAR * turnover), 20))
+    counters = values.counters
+    lifetime = min(position // 32, max(1024, _REQUESTS_PER_TABLE * counters.tables_made))
+    counters.version, counters.expires, counters.tables_made = (
+        counters.version + 1,
+        position + 1 + lifetime,
+        0,
+    )
+    counters.oldest_step = log_step(counters.expires, _AGE_BITS)
+    for step in range(counters.oldest_step):
+        values.carried[0, step] = np.exp(-min(_WIDTH[step] / (_NEAR * turnover), 20))
+        values.carried[1, step] = np.exp(-min(_WIDTH[step] / (_FAR * turnover), 20))
 
 
 @compiled(allocates=False)
-def worth(outlook: Outlook, model: Model, entry: Any, position: int) -> float:
+def worth(values: ValueTables, model: RequestModel, entry: Any, position: int) -> float:
     size, count, gap = int(entry.size_class), int(entry.count_class), int(entry.gap_class)
     kind = (size * COUNT_CLASSES + count) * GAP_CLASSES + gap
-    if outlook.edition[kind] != outlook.at.edition:
-        outlook.edition[kind] = outlook.at.edition
-        _tabulate(outlook, model, entry, outlook.tables[kind])
+    if values.version[kind] != values.counters.version:
+        values.version[kind] = values.counters.version
+        _tabulate(values, model, entry, values.tables[kind])
     row, counts = (
-        outlook.tables[kind, log_step(max(position - entry.last, 1), _AGE_BITS)],
+        values.tables[kind, log_step(max(position - entry.last, 1), _AGE_BITS)],
         entry.counts,
     )
     first = second = third = np.float32(0)  # three sums, so that none waits for another
@@ -85,16 +89,16 @@ def worth(outlook: Outlook, model: Model, entry: Any, position: int) -> float:
 
 
 @compiled(allocates=False)
-def _tabulate(outlook: Outlook, model: Model, entry: Any, table: np.ndarray) -> None:
+def _tabulate(values: ValueTables, model: RequestModel, entry: Any, table: np.ndarray) -> None:
     """From the oldest age back, each mean is that age's chance blended with the mean after it."""
-    near, far, oldest = outlook.means[0], outlook.means[1], outlook.at.oldest_step
-    outlook.at.tables_made += 1
+    near, far, oldest = values.means[0], values.means[1], values.counters.oldest_step
+    values.counters.tables_made += 1
     octave, factor = -1, np.float32(1)
     for step in range(oldest, -1, -1):
         if step >> _AGE_BITS != octave:
             octave = step >> _AGE_BITS
             factor = np.float32(correction(model, entry, octave))
-        keep_near, keep_far = outlook.carried[0, step], outlook.carried[1, step]
+        keep_near, keep_far = values.carried[0, step], values.carried[1, step]
         for scale in range(SCALES):
             chance = factor * model.weights[scale].value * _DECAY[step, scale]
             near[scale] = chance + keep_near * (near[scale] - chance)

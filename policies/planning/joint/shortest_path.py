@@ -8,7 +8,7 @@ from policies.planning.joint.demand import JointDemand
 from simulator import compiled
 
 
-class Path(NamedTuple):
+class PathProblem(NamedTuple):
     """Room for one row's problem. Costs and rewards are per size unit."""
 
     hold: np.ndarray
@@ -25,9 +25,9 @@ class Path(NamedTuple):
     previous: np.ndarray
 
 
-def new_path(demand: JointDemand) -> Path:
+def new_path_problem(demand: JointDemand) -> PathProblem:
     slots = demand.slots
-    return Path(
+    return PathProblem(
         hold=np.zeros(slots),
         load=np.zeros(slots),
         reward=np.zeros(len(demand.slot)),
@@ -39,7 +39,7 @@ def new_path(demand: JointDemand) -> Path:
 
 
 @compiled
-def shortest_path(demand: JointDemand, row: int, path: Path) -> float:
+def shortest_path(demand: JointDemand, row: int, path: PathProblem) -> float:
     """Fill in `path.chosen`, and return its costs less its rewards."""
     hold, load, reward, chosen, waiting, cost, previous = path
     links, slot, deadline = demand.links, demand.slot, demand.deadline
