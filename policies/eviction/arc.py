@@ -6,13 +6,12 @@ from policies.eviction.structures.queues import (
     move,
     new_queues,
     pop,
-    prefetch_node,
     push,
-    remove_from_queue,
+    queue_rules,
     take_out,
 )
 from policies.eviction.structures.records import variables
-from simulator import CompiledEviction, Request, Rules, compiled
+from simulator import CompiledEviction, Request, compiled
 
 # The paper's T1, T2, B1 and B2.
 RECENT, FREQUENT, RECENT_GHOST, FREQUENT_GHOST = 1, 2, 3, 4
@@ -73,14 +72,7 @@ def _drop_ghosts(queues: Queues, request: Request) -> None:
 class Arc(CompiledEviction):
     """Splits the cache between contents seen once and again, by which ghosts come back."""
 
-    rules = Rules(
-        on_hit=_on_hit,
-        admit=_admit,
-        evict=_evict,
-        on_insert=_on_insert,
-        remove=remove_from_queue,
-        prefetch=prefetch_node,
-    )
+    rules = queue_rules(on_hit=_on_hit, admit=_admit, evict=_evict, on_insert=_on_insert)
 
     def new_state(self) -> Queues:
         # `target` is the volume that RECENT should have (p), `ghost` the list a newcomer was in.

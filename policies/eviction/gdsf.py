@@ -7,14 +7,13 @@ import numpy as np
 from policies.eviction.structures.heap import (
     Heap,
     evict_lowest,
+    heap_rules,
     lowest_priority,
     new_heap,
-    prefetch_place,
-    remove_from_heap,
     set_priority,
 )
 from policies.eviction.structures.records import variables
-from simulator import CompiledEviction, Request, Rules, compiled
+from simulator import CompiledEviction, Request, compiled
 
 
 class _Counts(NamedTuple):
@@ -65,14 +64,7 @@ def _on_insert(heap: Heap, request: Request) -> None:
 class Gdsf(CompiledEviction):
     """Evicts the content with the fewest requests per byte, with ageing. It favours small ones."""
 
-    rules = Rules(
-        on_hit=_on_hit,
-        admit=_admit,
-        evict=_evict,
-        on_insert=_on_insert,
-        remove=remove_from_heap,
-        prefetch=prefetch_place,
-    )
+    rules = heap_rules(on_hit=_on_hit, admit=_admit, evict=_evict, on_insert=_on_insert)
 
     def new_state(self) -> Heap:
         sizes, ageing = self.view.sizes, variables(floor=0.0, offer=0.0)

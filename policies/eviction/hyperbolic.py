@@ -3,16 +3,16 @@
 import numpy as np
 
 from policies.eviction.options import Samples
-from policies.eviction.structures.records import variables
-from policies.eviction.structures.sample_pool import (
+from policies.eviction.structures.pool import (
     SamplePool,
     add,
     draw_sample,
     new_pool,
-    prefetch_place,
+    pool_rules,
     take_out,
 )
-from simulator import CompiledEviction, Request, Rules, compiled
+from policies.eviction.structures.records import variables
+from simulator import CompiledEviction, Request, compiled
 
 
 @compiled(allocates=False)
@@ -38,17 +38,10 @@ def _on_insert(pool: SamplePool, request: Request) -> None:
     entry.requests, entry.entered = 1, request.position
 
 
-@compiled(allocates=False)
-def _remove(pool: SamplePool, request: Request) -> None:
-    take_out(pool, pool.place[request.content])
-
-
 class Hyperbolic(CompiledEviction):
     """Of a sample, evicts the content with the lowest rate of requests since its admission."""
 
-    rules = Rules(
-        on_hit=_on_hit, evict=_evict, on_insert=_on_insert, remove=_remove, prefetch=prefetch_place
-    )
+    rules = pool_rules(on_hit=_on_hit, evict=_evict, on_insert=_on_insert)
 
     def __init__(self, samples: Samples = 64, by_size: bool = False) -> None:
         self.samples, self.by_size = samples, by_size

@@ -1,15 +1,7 @@
 """Least frequently used."""
 
-from policies.eviction.structures.heap import (
-    Heap,
-    evict_lowest,
-    new_heap,
-    prefetch_place,
-    priority_of,
-    remove_from_heap,
-    set_priority,
-)
-from simulator import CompiledEviction, Request, Rules, compiled
+from policies.eviction.structures.heap import Heap, heap_rules, new_heap, priority_of, set_priority
+from simulator import CompiledEviction, Request, compiled
 
 
 @compiled(allocates=False)
@@ -25,13 +17,7 @@ def _on_insert(heap: Heap, request: Request) -> None:
 class Lfu(CompiledEviction):
     """Evicts the content with the fewest requests since its admission; of those, the stalest."""
 
-    rules = Rules(
-        on_hit=_on_hit,
-        evict=evict_lowest,
-        on_insert=_on_insert,
-        remove=remove_from_heap,
-        prefetch=prefetch_place,
-    )
+    rules = heap_rules(on_hit=_on_hit, on_insert=_on_insert)
 
     def new_state(self) -> Heap:
         return new_heap(len(self.view.sizes))

@@ -10,16 +10,16 @@ import numpy as np
 from pydantic import Field
 
 from policies.eviction.options import Samples
-from policies.eviction.structures.records import variables
-from policies.eviction.structures.sample_pool import (
+from policies.eviction.structures.pool import (
     SamplePool,
     add,
     draw_sample,
     new_pool,
-    prefetch_place,
+    pool_rules,
     take_out,
 )
-from simulator import CompiledEviction, Request, Rules, compiled
+from policies.eviction.structures.records import variables
+from simulator import CompiledEviction, Request, compiled
 
 _PER_DOUBLING, _BINS, _CLASSES = 8, 256, 16
 _TABULATED = 4096
@@ -121,9 +121,7 @@ def _learn(model: _AgeHistograms, now: int) -> None:
 class Lhd(CompiledEviction):
     """Of a sample, evicts the content that promises the fewest hits for its room and time."""
 
-    rules = Rules(
-        on_hit=_on_hit, evict=_evict, on_insert=_on_insert, remove=_remove, prefetch=prefetch_place
-    )
+    rules = pool_rules(on_hit=_on_hit, evict=_evict, on_insert=_on_insert, remove=_remove)
 
     def __init__(
         self,

@@ -5,15 +5,9 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from policies.eviction.structures.heap import (
-    Heap,
-    evict_lowest,
-    new_heap,
-    remove_from_heap,
-    set_priority,
-)
+from policies.eviction.structures.heap import Heap, heap_rules, new_heap, set_priority
 from policies.eviction.structures.records import variables
-from simulator import CompiledEviction, Request, Rules, compiled, prefetch
+from simulator import CompiledEviction, Request, compiled, prefetch
 
 
 class _History(NamedTuple):
@@ -51,13 +45,7 @@ def _prefetch(heap: Heap, content: int) -> None:
 class LruK(CompiledEviction):
     """Evicts the content whose k-th last request is oldest; first, by LRU, those with fewer."""
 
-    rules = Rules(
-        on_hit=_on_hit,
-        evict=evict_lowest,
-        on_insert=_on_insert,
-        remove=remove_from_heap,
-        prefetch=_prefetch,
-    )
+    rules = heap_rules(on_hit=_on_hit, on_insert=_on_insert, prefetch=_prefetch)
 
     def __init__(self, k: Annotated[int, Field(ge=1, le=16)] = 2, history: bool = True) -> None:
         self.k, self.history = k, history

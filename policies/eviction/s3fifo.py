@@ -1,4 +1,7 @@
-"""S3-FIFO (Yang, Zhang, Qiu, Yue and Rashmi, 2023). A node's mark counts its hits, up to 3."""
+"""S3-FIFO (Yang, Zhang, Qiu, Yue and Rashmi, 2023).
+
+It has the three queues of 2Q, and admits as 2Q does. A node's mark counts its hits, up to 3.
+"""
 
 from policies.eviction.options import Multiple, Share, room_for, volume_of
 from policies.eviction.structures.queues import (
@@ -7,29 +10,18 @@ from policies.eviction.structures.queues import (
     new_queues,
     oldest,
     pop,
-    prefetch_node,
     push,
     push_within,
-    remove_from_queue,
-    take_out,
+    queue_rules,
 )
 from policies.eviction.structures.records import variables
-from simulator import CompiledEviction, Request, Rules, compiled
-
-SMALL, MAIN, GHOST = 1, 2, 3
+from policies.eviction.two_q import GHOST, MAIN, SMALL, admit_if_small
+from simulator import CompiledEviction, Request, compiled
 
 
 @compiled(allocates=False)
 def _on_hit(queues: Queues, request: Request) -> None:
     queues.nodes[request.content].mark = min(queues.nodes[request.content].mark + 1, 3)
-
-
-@compiled(allocates=False)
-def _admit(queues: Queues, request: Request) -> bool:
-    queues.own.returning = queues.nodes[request.content].queue == GHOST
-    if queues.own.returning:
-        take_out(queues, request.content)
-    return request.size <= queues.own.small_room
 
 
 @compiled(allocates=False)
@@ -62,14 +54,7 @@ def _on_insert(queues: Queues, request: Request) -> None:
 class S3Fifo(CompiledEviction):
     """A small FIFO weeds out contents that are not hit; a ghost queue remembers them."""
 
-    rules = Rules(
-        on_hit=_on_hit,
-        admit=_admit,
-        evict=_evict,
-        on_insert=_on_insert,
-        remove=remove_from_queue,
-        prefetch=prefetch_node,
-    )
+    rules = queue_rules(on_hit=_on_hit, admit=admit_if_small, evict=_evict, on_insert=_on_insert)
 
     def __init__(self, small: Share = 0.1, ghost: Multiple = 0.9) -> None:
         self.small, self.ghost = small, ghost

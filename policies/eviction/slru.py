@@ -11,12 +11,11 @@ from policies.eviction.structures.queues import (
     new_queues,
     oldest,
     pop,
-    prefetch_node,
     push,
-    remove_from_queue,
+    queue_rules,
 )
 from policies.eviction.structures.records import variables
-from simulator import CompiledEviction, Request, Rules, compiled
+from simulator import CompiledEviction, Request, compiled
 
 PROBATION = 1
 """The lowest segment. The protected ones follow, up to `own.top`."""
@@ -67,14 +66,8 @@ def _shed(queues: Queues, request: Request) -> int:
 class Slru(CompiledEviction):
     """A hit moves a content up a segment, a full segment moves its stalest down."""
 
-    rules = Rules(
-        on_hit=_on_hit,
-        admit=_admit,
-        evict=_evict,
-        on_insert=_on_insert,
-        shed=_shed,
-        remove=remove_from_queue,
-        prefetch=prefetch_node,
+    rules = queue_rules(
+        on_hit=_on_hit, admit=_admit, evict=_evict, on_insert=_on_insert, shed=_shed
     )
 
     def __init__(

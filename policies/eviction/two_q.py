@@ -5,15 +5,14 @@ from policies.eviction.structures.queues import (
     Queues,
     new_queues,
     pop,
-    prefetch_node,
     push,
     push_within,
-    remove_from_queue,
+    queue_rules,
     renew,
     take_out,
 )
 from policies.eviction.structures.records import variables
-from simulator import CompiledEviction, Request, Rules, compiled
+from simulator import CompiledEviction, Request, compiled
 
 # The paper's A1in, Am and A1out.
 SMALL, MAIN, GHOST = 1, 2, 3
@@ -26,7 +25,8 @@ def _on_hit(queues: Queues, request: Request) -> None:
 
 
 @compiled(allocates=False)
-def _admit(queues: Queues, request: Request) -> bool:
+def admit_if_small(queues: Queues, request: Request) -> bool:
+    """Admit what fits in the small queue, and note whether the content returns from the ghosts."""
     queues.own.returning = queues.nodes[request.content].queue == GHOST
     if queues.own.returning:
         take_out(queues, request.content)
@@ -56,14 +56,8 @@ def _shed(queues: Queues, request: Request) -> int:
 class TwoQ(CompiledEviction):
     """Newcomers pass through a FIFO. Those that return soon after leaving it enter an LRU."""
 
-    rules = Rules(
-        on_hit=_on_hit,
-        admit=_admit,
-        evict=_evict,
-        on_insert=_on_insert,
-        shed=_shed,
-        remove=remove_from_queue,
-        prefetch=prefetch_node,
+    rules = queue_rules(
+        on_hit=_on_hit, admit=admit_if_small, evict=_evict, on_insert=_on_insert, shed=_shed
     )
 
     def __init__(self, small: Share = 0.25, ghost: Multiple = 0.5) -> None:

@@ -4,20 +4,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from policies.eviction.belady import Belady
 from policies.eviction.hindsight.priorities import priorities
 from policies.eviction.structures.heap import (
     Heap,
     evict_lowest,
     lowest_priority,
     new_heap,
-    remove_from_heap,
     set_priority,
 )
 from policies.eviction.structures.records import variables
-from simulator import CompiledEviction, Request, Rules, compiled, prefetch
+from simulator import CompiledEviction, Request, compiled
 
 
 class _Foresight(NamedTuple):
+    """The rules shared with `Belady` read the first two fields."""
+
     by_position: np.ndarray
     priority: np.ndarray
     """By content: the entry of `by_position` for its latest request."""
@@ -25,16 +27,6 @@ class _Foresight(NamedTuple):
     victims: np.ndarray
     """From `counters.next_victim` on, those that `_admit` chose. The newcomer needs all to go."""
     counters: Any
-
-
-@compiled(allocates=False)
-def _on_request(heap: Heap, request: Request) -> None:
-    heap.own.priority[request.content] = heap.own.by_position[request.position]
-
-
-@compiled(allocates=False)
-def _rank(heap: Heap, request: Request) -> None:
-    set_priority(heap, request.content, heap.own.priority[request.content])
 
 
 @compiled(allocates=False)
@@ -69,25 +61,11 @@ def _evict(heap: Heap, request: Request) -> int:
     return heap.own.victims[heap.own.counters.next_victim - 1]
 
 
-@compiled(allocates=False)
-def _prefetch(heap: Heap, content: int) -> None:
-    prefetch(heap.place, content)
-    prefetch(heap.own.priority, content)
-
-
 class Hindsight(CompiledEviction):
     """Knows the future, and keeps the contents that save a fetch for the least rent."""
 
     clairvoyant = waits_by_default = True
-    rules = Rules(
-        on_request=_on_request,
-        on_hit=_rank,
-        admit=_admit,
-        evict=_evict,
-        on_insert=_rank,
-        remove=remove_from_heap,
-        prefetch=_prefetch,
-    )
+    rules = Belady.rules._replace(admit=_admit, evict=_evict)
 
     def new_state(self) -> Heap:
         sizes = self.view.sizes

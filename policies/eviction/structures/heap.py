@@ -1,11 +1,12 @@
 """The cached contents in a binary heap: lowest priority first, and of those the least recent."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from policies.eviction.structures.records import records, variables
-from simulator import Request, compiled, prefetch
+from simulator import Request, Rules, compiled, prefetch
 
 
 class Heap(NamedTuple):
@@ -51,16 +52,10 @@ def set_priority(heap: Heap, content: int, priority: float) -> None:
 
 @compiled(allocates=False)
 def take_out(heap: Heap, content: int) -> None:
-    last = heap.entries[heap.counters.count]
+    last, hole = heap.entries[heap.counters.count], np.int64(heap.place[content])
     heap.counters.count -= 1
     if last.content != content:
-        _sift(
-            heap,
-            np.int64(heap.place[content]),
-            np.int64(last.content),
-            last.priority,
-            np.int64(last.stamp),
-        )
+        _sift(heap, hole, np.int64(last.content), last.priority, np.int64(last.stamp))
     heap.place[content] = 0
 
 
@@ -72,12 +67,12 @@ def evict_lowest(heap: Heap, request: Request) -> int:
 
 
 @compiled(allocates=False)
-def remove_from_heap(heap: Heap, request: Request) -> None:
+def _remove(heap: Heap, request: Request) -> None:
     take_out(heap, request.content)
 
 
 @compiled(allocates=False)
-def prefetch_place(heap: Heap, content: int) -> None:
+def _prefetch(heap: Heap, content: int) -> None:
     prefetch(heap.place, content)
 
 
@@ -111,3 +106,7 @@ def _fill(place: np.ndarray, entries: np.ndarray, hole: int, source: int) -> int
 @compiled(allocates=False)
 def _before(priority: float, stamp: Any, other: Any) -> bool:
     return (priority < other.priority) | ((priority == other.priority) & (stamp < other.stamp))
+
+
+heap_rules = partial(Rules, evict=evict_lowest, remove=_remove, prefetch=_prefetch)
+"""Makes the `Rules` of a policy whose state is a `Heap`. Any of these defaults may be replaced."""

@@ -1,11 +1,12 @@
 """Queues of contents as doubly linked lists. A content is in one queue at a time, or in none."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from policies.eviction.structures.records import records
-from simulator import Request, compiled, prefetch
+from simulator import Request, Rules, compiled, prefetch
 
 NOWHERE = 0
 
@@ -79,16 +80,6 @@ def move(queues: Queues, queue: int, content: int) -> None:
 
 
 @compiled(allocates=False)
-def remove_from_queue(queues: Queues, request: Request) -> None:
-    take_out(queues, request.content)
-
-
-@compiled(allocates=False)
-def prefetch_node(queues: Queues, content: int) -> None:
-    prefetch(queues.nodes, content)
-
-
-@compiled(allocates=False)
 def _link(nodes: np.ndarray, end: int, content: int) -> None:
     newest = nodes[end].older
     nodes[content].older, nodes[content].newer = newest, end
@@ -99,3 +90,17 @@ def _link(nodes: np.ndarray, end: int, content: int) -> None:
 def _unlink(nodes: np.ndarray, content: int) -> None:
     older, newer = nodes[content].older, nodes[content].newer
     nodes[older].newer, nodes[newer].older = newer, older
+
+
+@compiled(allocates=False)
+def _remove(queues: Queues, request: Request) -> None:
+    take_out(queues, request.content)
+
+
+@compiled(allocates=False)
+def _prefetch(queues: Queues, content: int) -> None:
+    prefetch(queues.nodes, content)
+
+
+queue_rules = partial(Rules, remove=_remove, prefetch=_prefetch)
+"""Makes the `Rules` of a policy whose state is `Queues`, with the rules that all those share."""

@@ -1,11 +1,12 @@
 """The cached contents in no order, for policies that evict the worst of a random sample."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from policies.eviction.structures.records import records, variables
-from simulator import EvictionView, Request, compiled, prefetch
+from simulator import EvictionView, Request, Rules, compiled, prefetch
 
 
 class SamplePool(NamedTuple):
@@ -57,5 +58,14 @@ def take_out(pool: SamplePool, at: int) -> int:
 
 
 @compiled(allocates=False)
-def prefetch_place(pool: SamplePool, content: int) -> None:
+def _remove(pool: SamplePool, request: Request) -> None:
+    take_out(pool, pool.place[request.content])
+
+
+@compiled(allocates=False)
+def _prefetch(pool: SamplePool, content: int) -> None:
     prefetch(pool.place, content)
+
+
+pool_rules = partial(Rules, remove=_remove, prefetch=_prefetch)
+"""Makes the `Rules` of a policy whose state is a `SamplePool`. The defaults may be replaced."""
