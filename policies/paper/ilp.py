@@ -4,7 +4,9 @@ import filecmp
 import math
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -15,13 +17,7 @@ from pydantic import AfterValidator
 from policies.paper.network_program import forbid_overfull, network_program, with_capacities
 from policies.planning.costing import Costing
 from policies.planning.demand import CacheDemand, demand_of
-from policies.planning.joint.demand import (
-    JointDemand,
-    as_single_cache,
-    joint_demand,
-    plan_of,
-    requested_volume,
-)
+from policies.planning.joint.demand import as_single_cache, joint_demand, plan_of, requested_volume
 from policies.planning.joint.local_search import made_to_fit
 from policies.planning.lp.formulations import (
     Program,
@@ -38,6 +34,7 @@ from simulator import Duration, Instance, JointPlanner, NetworkPlan, Plan, Polic
 _MOST_CELLS, _MOST_TERMS = 2_000_000, 20_000_000
 _MOST_NETWORK_ENTRIES = 200_000
 _MOST_GLPK_SECONDS = 2**31 // 1000
+_NO_MODEL = "no content can pay, so there is no model to export"
 
 
 def _installed_solver(name: str) -> str:
@@ -69,22 +66,24 @@ class Ilp(JointPlanner):
 
     def plan(self, instance: Instance, rng: np.random.Generator) -> Plan:
         demand = demand_of(instance)
-        costing = Costing(instance, demand)
+        costing, sizes, capacity = Costing(instance, demand), demand.sizes, instance.capacity
         if not len(demand):
-            note = "no content can pay, so there is no model to export" if self.export else ""
+            note = _NO_MODEL if self.export else ""
             return replace(costing.empty_plan(), note=note, slot_prices=None)
         self._check_size(demand)
-        build = tight_program if self.formulation == "tight" else paper_program
-        program = build(demand)
-        volume = int(costing.counts[demand.contents] @ demand.sizes)
+        program = (tight_program if self.formulation == "tight" else paper_program)(demand)
+        volume, unit = int(costing.counts[demand.contents] @ sizes), solver_unit(demand)
         notes = []
         if self.export:
-            exact = program.with_capacity(demand.sizes, instance.capacity)
-            problem, _ = _as_pulp(exact, instance.costs.load, costing.cost(volume))
-            notes.append(f"model written to {_export(problem, self.export).name}")
+            exact = program.with_capacity(sizes, capacity)
+            notes.append(_export(exact, instance.costs.load, costing.cost(volume), self.export))
 
-        held, optimal, least_backhaul = self._search(program, demand, instance.capacity)
-        unhindered = int(price_rows(demand, np.zeros(demand.slots))[0] @ demand.sizes)
+        program = program.with_capacity(sizes, capacity, unit)
+        forbid = partial(program.forbid_overfull, sizes=sizes, capacity=capacity)
+        held, fits, optimal, least_backhaul = self._search(program, unit, forbid)
+        if not fits:
+            repack(demand, held, np.full(demand.slots, capacity), np.zeros(demand.slots))
+        unhindered = int(price_rows(demand, np.zeros(demand.slots))[0] @ sizes)
         most_saving = costing.saving(held) if optimal else volume - least_backhaul
         bound = min(unhindered, most_saving + solver_tolerance(demand, volume))
         if not optimal:
@@ -99,21 +98,22 @@ class Ilp(JointPlanner):
         demand = joint_demand(instance)
         volume, costs = requested_volume(demand), instance.costs
         if not len(demand.cache):
-            note = "no content can pay, so there is no model to export" if self.export else ""
-            nothing = np.zeros((0, demand.slots), bool)
-            return replace(plan_of(instance, demand, nothing, volume), note=note)
+            plan = plan_of(instance, demand, np.zeros((0, demand.slots), bool), volume)
+            return replace(plan, note=_NO_MODEL if self.export else "")
         entries = len(demand.cache) * demand.slots + len(demand.slot)
         terms = (demand.deadline - demand.slot + 1) @ demand.servers
         if entries > _MOST_NETWORK_ENTRIES or terms > _MOST_TERMS:
             raise PolicyError("the network is too large to solve exactly. Use rcga_plus.")
-        program, notes = network_program(demand), []
+        program, unit, notes = network_program(demand), solver_unit(demand), []
         if self.export:
-            problem, _ = _as_pulp(
-                with_capacities(program, demand), costs.load, costs.cache * volume
-            )
-            notes.append(f"model written to {_export(problem, self.export).name}")
+            exact = with_capacities(program, demand)
+            notes.append(_export(exact, costs.load, costs.cache * volume, self.export))
 
-        held, optimal, least_backhaul = self._search_network(program, demand)
+        program = with_capacities(program, demand, unit)
+        forbid = partial(forbid_overfull, program, demand)
+        held, fits, optimal, least_backhaul = self._search(program, unit, forbid)
+        if not fits:
+            held = made_to_fit(demand, held)
         tolerance = solver_tolerance(demand, volume)
         plan = plan_of(instance, demand, held, max(least_backhaul - tolerance, 0))
         if optimal and plan.cost is not None:
@@ -140,39 +140,23 @@ class Ilp(JointPlanner):
         raise PolicyError(f"the model would have over {excess}. Use rcga_plus at this size.")
 
     def _search(
-        self, program: Program, demand: CacheDemand, capacity: int
-    ) -> tuple[np.ndarray, bool, float]:
-        """The best table of slots held, whether it is optimal, and the solver's bound."""
-        unit, started = solver_unit(demand), time.monotonic()
-        program = program.with_capacity(demand.sizes, capacity, unit)
-        while True:
-            held, optimal, bound = self._solve_once(program, unit, started)
-            if not program.forbid_overfull(held, demand.sizes, capacity):
-                return held, optimal, bound
-            if not optimal or (self.time_limit and time.monotonic() - started > self.time_limit):
-                repack(demand, held, np.full(demand.slots, capacity), np.zeros(demand.slots))
-                return held, False, bound
+        self, program: Program, unit: int, forbid: Callable[[np.ndarray], bool]
+    ) -> tuple[np.ndarray, bool, bool, float]:
+        """Return the slots held, whether they fit, whether they are optimal, and the bound.
 
-    def _search_network(
-        self, program: Program, demand: JointDemand
-    ) -> tuple[np.ndarray, bool, float]:
-        unit, started = solver_unit(demand), time.monotonic()
-        program = with_capacities(program, demand, unit)
+        Sizes are rounded down to a `unit`, so a solution may overfill a slot. `forbid` then adds
+        constraints against it and returns True, and the program is solved again.
+        """
+        started = time.monotonic()
         while True:
-            held, optimal, bound = self._solve_once(program, unit, started)
-            if not forbid_overfull(program, demand, held):
-                return held, optimal, bound
+            problem, variables = _as_pulp(program, 1 / unit, 0)
+            left = self.time_limit and max(self.time_limit - (time.monotonic() - started), 0.01)
+            found, optimal, bound = _solve(problem, self.solver, left)
+            held = program.held_table((found and v.varValue) or 0 for v in variables)
+            if not forbid(held):
+                return held, True, optimal, bound * unit
             if not optimal or (self.time_limit and time.monotonic() - started > self.time_limit):
-                return made_to_fit(demand, held), False, bound
-
-    def _solve_once(
-        self, program: Program, unit: int, started: float
-    ) -> tuple[np.ndarray, bool, float]:
-        problem, variables = _as_pulp(program, 1 / unit, 0)
-        left = self.time_limit and max(self.time_limit - (time.monotonic() - started), 0.01)
-        found, optimal, bound = _solve(problem, self.solver, left)
-        held = program.held_table((found and v.varValue) or 0 for v in variables)
-        return held, optimal, bound * unit
+                return held, False, False, bound * unit
 
 
 def _as_pulp(program: Program, price: float, fixed_cost: float) -> tuple[Any, list[Any]]:
@@ -224,8 +208,9 @@ def _solve(problem: Any, name: str, time_limit: float | None) -> tuple[bool, boo
     return found, found and optimal and exact_gap, bound if known else 0.0
 
 
-def _export(problem: Any, path: Path) -> Path:
-    """Write the model to `path`, or to a numbered name if that holds another model."""
+def _export(program: Program, price: float, fixed_cost: float, path: Path) -> str:
+    """Write the model to `path`, or to a numbered name if another is there. Return the note."""
+    problem, _ = _as_pulp(program, price, fixed_cost)
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         scratch = Path(folder, path.name)
@@ -240,4 +225,4 @@ def _export(problem: Any, path: Path) -> Path:
             else:
                 scratch.replace(target)
                 break
-    return target
+    return f"model written to {target.name}"

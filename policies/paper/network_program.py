@@ -19,10 +19,12 @@ def network_program(demand: JointDemand) -> Program:
         above: list[int] = []
         for row in rows:
             name = f"{demand.cache[row] + 1}_{demand.catalogue_index[row]}"
-            if far and not above:
-                above, _ = _add_row(program, demand, name, size * far)
+            is_parent = far and not above
+            load = size * (far if is_parent else 1 - far)
+            held, loaded = program.add_content(name, load, 0 if demand.warm else load, demand.slots)
+            if is_parent:
+                above = held
                 continue
-            held, loaded = _add_row(program, demand, name, size * (1 - far))
             for slot in range(demand.warm, len(above)):
                 passed_on = program.variable(f"far_a_{name}_{slot + 1}", size * far, binary=False)
                 program.require([loaded[slot]], [passed_on, above[slot]], 0)
@@ -37,21 +39,6 @@ def network_program(demand: JointDemand) -> Program:
                 passed_on = program.variable(f"far_miss_{window + 1}", volume * far, binary=False)
                 program.require([miss], [passed_on, above[demand.deadline[window]]], 0)
     return program
-
-
-def _add_row(
-    program: Program, demand: JointDemand, name: str, load: float
-) -> tuple[list[int], list[int]]:
-    """One content's x (held) and a (loaded) in one cache."""
-    held = [program.variable(f"x_{name}_1", 0 if demand.warm else load)]
-    loaded = held[:]
-    for slot in range(2, demand.slots + 1):
-        held.append(program.variable(f"x_{name}_{slot}"))
-        loaded.append(program.variable(f"a_{name}_{slot}", load, binary=False))
-        program.require([held[-1]], [held[-2], loaded[-1]], 0)
-        program.require([loaded[-1]], [held[-1]], 0)
-    program.held.append(held)
-    return held, loaded
 
 
 def with_capacities(program: Program, demand: JointDemand, unit: int = 1) -> Program:

@@ -7,6 +7,14 @@ from policies.planning.pricing import savings_of
 from simulator import Instance, Plan, Schedule
 
 
+def after_warmup(stays: Schedule, warmup: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the first and last slots of `stays`, counted from the start of the warm-up."""
+    first = stays.first + warmup
+    if warmup:  # what the first counted slot holds is loaded just before it, for free
+        first[stays.first == 1] = warmup
+    return first, stays.last + warmup
+
+
 class Costing:
     def __init__(self, instance: Instance, demand: CacheDemand) -> None:
         self.instance, self.demand = instance, demand
@@ -27,9 +35,7 @@ class Costing:
     ) -> Plan:
         """`stays` go by rows of the demand, and by slots from the end of the warm-up."""
         warmup = self.instance.warmup_slots
-        first = stays.first + warmup
-        if warmup:  # what the first counted slot holds is loaded just before it, for free
-            first[stays.first == 1] = warmup
+        first, last = after_warmup(stays, warmup)
         if prices is not None:
             prices = np.append(np.zeros(warmup), prices * self.instance.costs.load)
         cost = self.cost(saving)
@@ -38,7 +44,7 @@ class Costing:
             # Digits past the twelfth are noise from the prices; in large costs they could matter.
             bound = float(f"{bound:.12g}") if bound < 1e10 else bound * (1 - 1e-13)
         return Plan(
-            Schedule(self.demand.contents[stays.content], first, stays.last + warmup),
+            Schedule(self.demand.contents[stays.content], first, last),
             cost=cost,
             lower_bound=min(cost, bound),
             slot_prices=prices,

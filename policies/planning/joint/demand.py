@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from policies.planning.costing import after_warmup
 from simulator import Instance, Network, NetworkPlan, Plan, PolicyError, Schedule
 
 _MOST_LINKS = 40_000_000
@@ -137,13 +138,9 @@ def plan_of(
     instance: Instance, demand: JointDemand, held: np.ndarray, least_backhaul: float | None = None
 ) -> NetworkPlan:
     """From a table of rows × slots. With no `least_backhaul`, the plan has no bound."""
-    stays, warmup = Schedule.from_matrix(held), instance.warmup_slots
-    first = stays.first + warmup
-    if warmup:  # what the first counted slot holds is loaded just before it, for free
-        first[stays.first == 1] = warmup
-    return plan_of_stays(
-        instance, demand, stays.content, first, stays.last + warmup, least_backhaul
-    )
+    stays = Schedule.from_matrix(held)
+    first, last = after_warmup(stays, instance.warmup_slots)
+    return plan_of_stays(instance, demand, stays.content, first, last, least_backhaul)
 
 
 def plan_of_stays(

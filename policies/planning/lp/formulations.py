@@ -35,6 +35,22 @@ class Program:
     def require(self, plus: Iterable[int], minus: Iterable[int], at_most: float) -> None:
         self.rows.append(([(v, 1.0) for v in plus] + [(v, -1.0) for v in minus], at_most))
 
+    def add_content(
+        self, name: str, load: float, first_load: float, slots: int, binary_loads: bool = False
+    ) -> tuple[list[int], list[int]]:
+        """Add and return one content's variables for being held (x) and loaded (a) in each slot."""
+        held = [self.variable(f"x_{name}_1", first_load)]
+        loaded = held[:]
+        for slot in range(2, slots + 1):
+            held.append(self.variable(f"x_{name}_{slot}"))
+            loaded.append(self.variable(f"a_{name}_{slot}", load, binary_loads))
+            self.require([held[-1]], [held[-2], loaded[-1]], 0)
+            self.require([loaded[-1]], [held[-1]], 0)
+            if binary_loads:
+                self.require([loaded[-1], held[-2]], [], 1)
+        self.held.append(held)
+        return held, loaded
+
     def with_capacity(self, sizes: np.ndarray, capacity: int, unit: int = 1) -> "Program":
         """Rounding sizes down to a `unit` spares a solver near ties, and loses no plan.
 
@@ -90,16 +106,8 @@ def _contents(
     """Add each content's x (held) and a (loaded), and hand them on."""
     sizes = demand.sizes.tolist()
     for content, size, (start, end) in zip(demand.contents, sizes, demand.span, strict=True):
-        held = [program.variable(f"x_{content}_1", size * demand.first_load)]
-        loaded = held[:]
-        for slot in range(2, demand.slots + 1):
-            held.append(program.variable(f"x_{content}_{slot}"))
-            loaded.append(program.variable(f"a_{content}_{slot}", size, binary_loads))
-            program.require([held[-1]], [held[-2], loaded[-1]], 0)
-            program.require([loaded[-1]], [held[-1]], 0)
-            if binary_loads:
-                program.require([loaded[-1], held[-2]], [], 1)
-        program.held.append(held)
+        first_load = size * demand.first_load
+        held, loaded = program.add_content(content, size, first_load, demand.slots, binary_loads)
         yield content, size, held, loaded, demand.windows[start:end].tolist()
 
 
