@@ -120,15 +120,7 @@ def _admit(
     # the popularity a load would displace is found without walking through them.
     count = len(residents)
     place = np.zeros(len(sizes), np.int64)
-    tree = np.zeros((count + 1, 2), np.int64)
-    for node in range(1, count + 1):
-        place[residents[node - 1]] = node
-        tree[node, 0] += sizes[residents[node - 1]]
-        tree[node, 1] += popularity[residents[node - 1]]
-        parent = node + (node & -node)
-        if parent <= count:
-            tree[parent, 0] += tree[node, 0]
-            tree[parent, 1] += tree[node, 1]
+    tree = _fenwick_tree(residents, sizes, popularity, place)
     top = 1
     while 2 * top <= count:
         top *= 2
@@ -148,17 +140,40 @@ def _admit(
             continue
         displaced = 0
         if not cached[i] and sizes[i] >= unwanted:
-            # The paper takes residents until their sizes add up to more than the newcomer's.
-            node, left, step = 0, sizes[i], top
-            while step:
-                if node + step <= count and tree[node + step, 0] <= left:
-                    node += step
-                    left -= tree[node, 0]
-                    displaced += tree[node, 1]
-                step //= 2
-            if node < count:
-                displaced += popularity[residents[node]]
+            displaced = _displaced(tree, top, residents, popularity, sizes[i])
         if popularity[i] >= displaced:
             chosen[i] = True
             room -= sizes[i]
     return chosen
+
+
+@compiled
+def _fenwick_tree(
+    residents: np.ndarray, sizes: np.ndarray, popularity: np.ndarray, place: np.ndarray
+) -> np.ndarray:
+    """Build the tree of sizes and popularities, and fill `place` with each resident's node."""
+    tree = np.zeros((len(residents) + 1, 2), np.int64)
+    for node in range(1, len(tree)):
+        place[residents[node - 1]] = node
+        tree[node, 0] += sizes[residents[node - 1]]
+        tree[node, 1] += popularity[residents[node - 1]]
+        parent = node + (node & -node)
+        if parent < len(tree):
+            tree[parent, 0] += tree[node, 0]
+            tree[parent, 1] += tree[node, 1]
+    return tree
+
+
+@compiled(allocates=False)
+def _displaced(
+    tree: np.ndarray, step: int, residents: np.ndarray, popularity: np.ndarray, size: int
+) -> int:
+    """Sum the popularity of the least popular residents, until their sizes exceed `size`."""
+    node = displaced = 0
+    while step:
+        if node + step < len(tree) and tree[node + step, 0] <= size:
+            node += step
+            size -= tree[node, 0]
+            displaced += tree[node, 1]
+        step //= 2
+    return displaced + (popularity[residents[node]] if node < len(residents) else 0)

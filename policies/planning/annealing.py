@@ -20,11 +20,8 @@ _NONE_FEASIBLE = -(2**62)
 def _lowest(bits: np.uint64, word: int) -> tuple[int, np.uint64, np.uint64]:
     """The slot of a word's lowest set bit, that bit, and the others."""
     bit = bits & (~bits + np.uint64(1))
-    return (
-        64 * word + _BIT_POSITION[(bit * np.uint64(_DE_BRUIJN)) >> np.uint64(58)],
-        bit,
-        bits ^ bit,
-    )
+    position = _BIT_POSITION[(bit * np.uint64(_DE_BRUIJN)) >> np.uint64(58)]
+    return 64 * word + position, bit, bits ^ bit
 
 
 def anneal(

@@ -4,9 +4,20 @@ from collections.abc import Callable
 
 import numpy as np
 
+from policies.planning.demand import CacheDemand
 from policies.planning.lp.column_generation import Relaxation
 from policies.planning.lp.rounding import WHOLE, round_nearest
 from policies.planning.pricing import FREE
+
+_MOST_LARGE = 200
+
+
+def large_first(demand: CacheDemand, capacity: int) -> tuple[CacheDemand, int]:
+    """Move the large contents to the front, where each gets a block, and return their number."""
+    large = np.flatnonzero(demand.sizes > max(capacity / 200, 4 * np.median(demand.sizes)))
+    large = large[np.argsort(-demand.sizes[large], kind="stable")[:_MOST_LARGE]]
+    rest = np.delete(np.arange(len(demand)), large)
+    return demand.rows(np.append(large, rest)), len(large)
 
 
 def round_largest(relaxation: Relaxation, large: np.ndarray, resolve: Callable[[], bool]) -> None:

@@ -13,7 +13,7 @@ from policies.planning.demand import CacheDemand, demand_of
 from policies.planning.incumbent import BestTable
 from policies.planning.joint.demand import as_single_cache
 from policies.planning.joint.search import JointSearch
-from policies.planning.large_first import round_largest
+from policies.planning.large_first import large_first, round_largest
 from policies.planning.local_search import search_locally
 from policies.planning.long_horizon.search import BestStays, LongSearch
 from policies.planning.lp.branch_and_bound import solve_exactly
@@ -30,7 +30,6 @@ _EXACT_CELLS = 250
 _UNPOOLED_CELLS, _UNPOOLED_SLOTS = 50_000, 150
 _TABLE_CELLS, _TABLE_SLOTS = 100_000_000, 250
 _BLOCKS = 100
-_MOST_LARGE = 200
 _SMOOTHING = 0.8
 # Over many slots the LP converges slowly, so its passes are capped at this many / slots.
 _PASS_BUDGET = 60_000
@@ -55,7 +54,7 @@ class RcgaPlus(JointPlanner):
             stays = BestStays(Costing(instance, demand), started, self.time_limit, target)
             LongSearch(stays, instance.capacity).run()
             return stays.plan()
-        demand, large = _large_first(demand, instance.capacity)
+        demand, large = large_first(demand, instance.capacity)
         best = BestTable(Costing(instance, demand), started, self.time_limit, target)
         _Search(demand, instance.capacity, large, best).run(pooled, self.time_limit is not None)
         return best.plan()
@@ -157,11 +156,3 @@ class _Search:
         return (
             not self.best.out_of_time() and next(self._roundings) < _PASS_BUDGET / self.demand.slots
         )
-
-
-def _large_first(demand: CacheDemand, capacity: int) -> tuple[CacheDemand, int]:
-    """Move the contents that dwarf the rest to the front, where they get blocks of their own."""
-    large = np.flatnonzero(demand.sizes > max(capacity / 200, 4 * np.median(demand.sizes)))
-    large = large[np.argsort(-demand.sizes[large], kind="stable")[:_MOST_LARGE]]
-    rest = np.delete(np.arange(len(demand)), large)
-    return demand.rows(np.append(large, rest)), len(large)

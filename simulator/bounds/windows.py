@@ -120,11 +120,8 @@ def _cheapest(
     fetched = 0
     for content in range(len(windows.sizes)):
         start, end = windows.first[content], windows.first[content + 1]
-        opens, closes, size = (
-            windows.opens[start:end],
-            windows.closes[start:end],
-            windows.sizes[content],
-        )
+        opens, closes = windows.opens[start:end], windows.closes[start:end]
+        size = windows.sizes[content]
         closed, lowest, lowest_at = 0, 2**62, 0
         for last in range(end - start):
             while closes[closed] < opens[last]:

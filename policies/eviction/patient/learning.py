@@ -129,10 +129,8 @@ def _train(model: RequestModel, entry: Any, age: int, drawn: float, requested: b
         intensity += weights[scale].value * counts[scale] * left[scale]
     chance = intensity * correction(model, entry, octave)
     expected = chance / (chance + drawn)
-    residual, evidence = (
-        np.float32(int(requested) - expected),
-        np.float32(expected * (1 - expected)),
-    )
+    residual = np.float32(int(requested) - expected)
+    evidence = np.float32(expected * (1 - expected))
 
     per_intensity = np.float32(1 / intensity)
     for scale in range(SCALES):

@@ -76,10 +76,8 @@ def worth(values: ValueTables, model: RequestModel, entry: Any, position: int) -
     if values.version[kind] != values.counters.version:
         values.version[kind] = values.counters.version
         _tabulate(values, model, entry, values.tables[kind])
-    row, counts = (
-        values.tables[kind, log_step(max(position - entry.last, 1), _AGE_BITS)],
-        entry.counts,
-    )
+    age_step = log_step(max(position - entry.last, 1), _AGE_BITS)
+    row, counts = values.tables[kind, age_step], entry.counts
     first = second = third = np.float32(0)  # three sums, so that none waits for another
     for scale in range(0, SCALES, 3):
         first += counts[scale] * row[scale]

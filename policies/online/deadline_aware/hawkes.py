@@ -58,16 +58,9 @@ class HawkesModel:
         needed = min(self._rows + len(arrivals), len(self._row_of) + 1)
         if needed > len(self._records.last):
             self._records = _Records(*(_grown(column, 2 * needed) for column in self._records))
+        columns = arrivals.content, arrivals.slot, view.sizes
         self._rows, self._slot = _learn(
-            arrivals.content,
-            arrivals.slot,
-            view.sizes,
-            self._row_of,
-            self._rows,
-            self._slot,
-            self._records,
-            self._fit,
-            self._decay,
+            *columns, self._row_of, self._rows, self._slot, self._records, self._fit, self._decay
         )
 
     def rates(self, contents: np.ndarray, slot: int, span: float) -> np.ndarray:

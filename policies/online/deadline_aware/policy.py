@@ -59,7 +59,9 @@ class DeadlineAware(SlotPolicy):
         traffic, leeway = self._traffic, _HYSTERESIS if self._planning else 1
         return (
             traffic.turnover(view.capacity) < _CROWDED_TURNOVER * leeway
-            and (view.slots <= _SHORT_RUN or traffic.contents * leeway > _CROWDED_CONTENTS)
+            and (
+                view.slots <= _SHORT_RUN or traffic.contents_per_slot() * leeway > _CROWDED_CONTENTS
+            )
             and traffic.distant < _MOST_DISTANT
         )
 

@@ -43,13 +43,8 @@ class Ranking:
     def gains(self, view: SlotView) -> tuple[np.ndarray, np.ndarray]:
         """The active contents, and the fetches that each saves by being held in this slot."""
         pending, span = view.pending, self._span(view)
-        candidates = _candidates(
-            view.slot,
-            view.held,
-            (pending.content, pending.slot, pending.deadline),
-            view.arrivals.content,
-            self._places,
-        )
+        columns = pending.content, pending.slot, pending.deadline
+        candidates = _candidates(view.slot, view.held, columns, view.arrivals.content, self._places)
         rates = self.hawkes.rates(candidates.content, view.slot, span)
         early = _early_load_horizon(candidates, len(view.held), view.sizes, view.capacity)
         traffic = self._traffic

@@ -8,6 +8,13 @@ _KEEP = 1 - 1 / 500
 
 
 class TrafficMeans:
+    wait = 0.0
+    """The mean number of slots that a request may wait."""
+    blind = 0.0
+    """The share of requests that fall due before they are seen."""
+    distant = 0.0
+    """The share of requests that may wait `reach` slots or more."""
+
     def __init__(self, contents: int, reach: int) -> None:
         self._reach = reach
         self._marks = np.zeros(contents, np.int32)  # all zero between calls
@@ -33,30 +40,15 @@ class TrafficMeans:
         self._waits = _KEEP * self._waits + waits
         self._blind = _KEEP * self._blind + urgent * (view.lookahead == 0)
         self._distant = _KEEP * self._distant + distant
+        self.wait = self._waits / self._requests
+        self.blind, self.distant = self._blind / self._requests, self._distant / self._requests
+
+    def contents_per_slot(self) -> float:
+        return self._contents / max(self._slots, 1)
 
     def turnover(self, capacity: int) -> float:
         """In how many slots the distinct contents requested in each add up to the capacity."""
         return capacity * self._slots / self._volume if self._volume > 1e-9 else np.inf
-
-    @property
-    def contents(self) -> float:
-        """The number of distinct contents requested in a slot."""
-        return self._contents / max(self._slots, 1)
-
-    @property
-    def wait(self) -> float:
-        """The number of slots that a request may wait."""
-        return self._waits / max(self._requests, 1)
-
-    @property
-    def blind(self) -> float:
-        """The share of requests that fall due before they are seen."""
-        return self._blind / max(self._requests, 1)
-
-    @property
-    def distant(self) -> float:
-        """The share of requests that may wait `reach` slots or more."""
-        return self._distant / max(self._requests, 1)
 
 
 @compiled

@@ -124,20 +124,31 @@ def _step(
             else:
                 _cell_gradients(demand, prices, gradients, row, far)
             _move_row(demand, holdings, prices, gradients, ahead, row, is_parent, push)
-            if is_parent:
-                for w in range(demand.window_starts[content], demand.window_starts[content + 1]):
-                    first, after = demand.slot[w], demand.deadline[w] + 1
-                    ahead.origin_cover[w] += (
-                        ahead.kept[first] + ahead.loads[after] - ahead.loads[first]
-                    )
-            for link in range(demand.link_starts[row], demand.link_starts[row + 1]):
-                w = demand.links[link]
-                first, after = demand.slot[w], demand.deadline[w] + 1
-                ahead.cover[w] += ahead.kept[first] + ahead.loads[after] - ahead.loads[first]
-                if far > 0:
-                    far_loads = ahead.far_loads[after] - ahead.far_loads[first]
-                    ahead.origin_cover[w] += ahead.kept[first] + far_loads
+            _add_cover(demand, ahead, row, is_parent)
         _price_windows(demand, prices, ahead, content)
+    _price_room(demand, prices, ahead)
+
+
+@compiled(allocates=False)
+def _add_cover(demand: JointDemand, ahead: _Extrapolated, row: int, is_parent: bool) -> None:
+    """Add what a row has just come to hold to the cover of the windows that it can serve."""
+    content = demand.content[row]
+    below_parent = demand.parent_share[content] > 0
+    if is_parent:
+        for w in range(demand.window_starts[content], demand.window_starts[content + 1]):
+            first, after = demand.slot[w], demand.deadline[w] + 1
+            ahead.origin_cover[w] += ahead.kept[first] + ahead.loads[after] - ahead.loads[first]
+    for link in range(demand.link_starts[row], demand.link_starts[row + 1]):
+        w = demand.links[link]
+        first, after = demand.slot[w], demand.deadline[w] + 1
+        ahead.cover[w] += ahead.kept[first] + ahead.loads[after] - ahead.loads[first]
+        if below_parent:
+            far_loads = ahead.far_loads[after] - ahead.far_loads[first]
+            ahead.origin_cover[w] += ahead.kept[first] + far_loads
+
+
+@compiled(allocates=False)
+def _price_room(demand: JointDemand, prices: Prices, ahead: _Extrapolated) -> None:
     for cache in range(len(demand.capacities)):
         capacity = demand.capacities[cache]
         for t in range(demand.slots):

@@ -26,16 +26,10 @@ class PathProblem(NamedTuple):
 
 
 def new_path_problem(demand: JointDemand) -> PathProblem:
-    slots = demand.slots
-    return PathProblem(
-        hold=np.zeros(slots),
-        load=np.zeros(slots),
-        reward=np.zeros(len(demand.slot)),
-        chosen=np.zeros(slots, bool),
-        waiting=np.zeros(slots),
-        cost=np.zeros(slots + 1),
-        previous=np.zeros(slots + 1, np.int64),
-    )
+    hold, load, waiting = np.zeros((3, demand.slots))
+    reward, chosen = np.zeros(len(demand.slot)), np.zeros(demand.slots, bool)
+    cost, previous = np.zeros(demand.slots + 1), np.zeros(demand.slots + 1, np.int64)
+    return PathProblem(hold, load, reward, chosen, waiting, cost, previous)
 
 
 @compiled

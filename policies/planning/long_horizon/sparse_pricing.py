@@ -136,14 +136,21 @@ def best_stays(
                         break
                     score[i] -= expiring
                 window += 1
-            kept = 1
-            for i in range(1, height):
-                while kept and score[kept - 1] < score[i]:
-                    kept -= 1
-                stack[kept], score[kept] = stack[i], score[i]
-                kept += 1
-            height = kept if waiting else 1
+            height = _drop_dominated(stack, score, height)
+            height = height if waiting else 1
     return score[0] + arrived, _trace_back(demand.start[base:], table, work)
+
+
+@compiled(allocates=False)
+def _drop_dominated(stack: np.ndarray, score: np.ndarray, height: int) -> int:
+    """Remove the entries that a later one has overtaken, and return the stack's new height."""
+    kept = 1
+    for i in range(1, height):
+        while kept and score[kept - 1] < score[i]:
+            kept -= 1
+        stack[kept], score[kept] = stack[i], score[i]
+        kept += 1
+    return kept
 
 
 @compiled(allocates=False)

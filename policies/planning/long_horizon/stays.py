@@ -28,12 +28,9 @@ class Stays(NamedTuple):
 
 def no_stays(demand: Stretches) -> Stays:
     rows, places = len(demand.sizes), len(demand.windows)
-    return Stays(
-        np.zeros(rows, np.int64),
-        np.zeros(places, np.int32),
-        np.zeros(places, np.int32),
-        np.zeros(rows, np.int64),
-    )
+    number, saving = np.zeros((2, rows), np.int64)
+    first, last = np.zeros((2, places), np.int32)
+    return Stays(number, first, last, saving)
 
 
 def listed(demand: Stretches, stays: Stays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
