@@ -23,10 +23,13 @@ class IfHit(IntEnum):
 
 
 class FifoQueue(NamedTuple):
-    """From oldest to newest, the line is `places[:cursor.passed]`, then `places[cursor.hand:cursor.end]`."""
+    """From oldest to newest, the queue is `entries[:passed]`, then `entries[hand:end]`."""
 
-    places: np.ndarray
+    entries: np.ndarray
     status: np.ndarray
+    """By content. One more, numbered `len(sizes)` and always removed, fills the holes."""
+    place: np.ndarray
+    """Each content's entry. Only `expire` needs it, so it is kept only once `cursor.indexed`."""
     sizes: np.ndarray
     cursor: Any
     if_hit: int
@@ -39,22 +42,21 @@ def _on_hit(queue: FifoQueue, request: Request) -> None:
 
 @compiled(allocates=False)
 def _evict(queue: FifoQueue, request: Request) -> int:
-    places, status, sizes, cursor, if_hit = queue
+    entries, status, _, sizes, cursor, if_hit = queue
     while True:
-        candidate = places[cursor.hand]
+        candidate = entries[cursor.hand]
         cursor.hand += 1
-        prefetch(sizes, places[min(cursor.hand + 8, cursor.end - 1)])
+        prefetch(sizes, entries[min(cursor.hand + 8, cursor.end - 1)])
         present = status[candidate] != _REMOVED
         spared = status[candidate] == _HIT and if_hit != IfHit.EVICTED
         if spared:
             status[candidate] = _CACHED
             if if_hit == IfHit.KEPT:
-                places[cursor.passed] = candidate
+                _put(queue, cursor.passed, candidate)
                 cursor.passed += 1
             else:
                 _append(queue, candidate)
-        if cursor.hand == cursor.end:
-            cursor.passed, cursor.hand, cursor.end = 0, 0, cursor.passed
+        _wrap_hand(queue)
         if present and not spared:
             return candidate
 
@@ -67,7 +69,18 @@ def _on_insert(queue: FifoQueue, request: Request) -> None:
 
 @compiled(allocates=False)
 def _remove(queue: FifoQueue, request: Request) -> None:
+    """The content never returns, so its entry can wait for the hand to drop it."""
     queue.status[request.content] = _REMOVED
+
+
+@compiled(allocates=False)
+def _expire(queue: FifoQueue, request: Request) -> None:
+    """The content may return with a new entry, so its old one becomes a hole at once."""
+    if not queue.cursor.indexed:
+        queue.cursor.indexed = True
+        _compact(queue)  # which fills in `place`
+    queue.entries[queue.place[request.content]] = len(queue.sizes)
+    _wrap_hand(queue)
 
 
 @compiled(allocates=False)
@@ -76,26 +89,57 @@ def _prefetch(queue: FifoQueue, content: int) -> None:
 
 
 @compiled(allocates=False)
+def _put(queue: FifoQueue, at: int, content: int) -> None:
+    queue.entries[at] = content
+    if queue.cursor.indexed:
+        queue.place[content] = at
+
+
+@compiled(allocates=False)
 def _append(queue: FifoQueue, content: int) -> None:
-    """At the end of the array, it first closes the gap."""
-    places, cursor = queue.places, queue.cursor
-    if cursor.end == len(places):
-        for offset in range(cursor.end - cursor.hand):
-            places[cursor.passed + offset] = places[cursor.hand + offset]
-        cursor.hand, cursor.end = cursor.passed, cursor.passed + cursor.end - cursor.hand
-    places[cursor.end] = content
-    cursor.end += 1
+    if queue.cursor.end == len(queue.entries):
+        _compact(queue)
+    _put(queue, queue.cursor.end, content)
+    queue.cursor.end += 1
+
+
+@compiled(allocates=False)
+def _wrap_hand(queue: FifoQueue) -> None:
+    """Send the hand back to the oldest entry if nothing but holes lies ahead of it."""
+    cursor, hole = queue.cursor, len(queue.sizes)
+    while cursor.indexed and cursor.end > cursor.hand and queue.entries[cursor.end - 1] == hole:
+        cursor.end -= 1
+    if cursor.hand == cursor.end:
+        cursor.passed, cursor.hand, cursor.end = 0, 0, cursor.passed
+
+
+@compiled(allocates=False)
+def _compact(queue: FifoQueue) -> None:
+    """Move the queue to the start of its array, without the holes and the gap behind the hand."""
+    cursor, kept = queue.cursor, 0
+    for start, stop in ((0, cursor.passed), (cursor.hand, cursor.end)):
+        cursor.passed = cursor.hand = kept
+        for at in range(start, stop):
+            if queue.entries[at] != len(queue.sizes):
+                _put(queue, kept, queue.entries[at])
+                kept += 1
+    cursor.end = kept
 
 
 class FifoFamily(CompiledEviction):
     if_hit: ClassVar[IfHit]
     rules = Rules(
-        on_hit=_on_hit, evict=_evict, on_insert=_on_insert, remove=_remove, prefetch=_prefetch
+        on_hit=_on_hit,
+        evict=_evict,
+        on_insert=_on_insert,
+        remove=_remove,
+        expire=_expire,
+        prefetch=_prefetch,
     )
 
     def new_state(self) -> FifoQueue:
-        sizes = self.view.sizes
-        places, status = np.zeros(2 * len(sizes) + 2, np.int32), np.zeros(len(sizes), np.int8)
-        return FifoQueue(
-            places, status, sizes, variables(passed=0, hand=0, end=0), int(self.if_hit)
-        )
+        count = len(self.view.sizes) + 1
+        entries, place = np.zeros(2 * count, np.int32), np.zeros(count, np.int32)
+        status = np.full(count, _REMOVED, np.int8)
+        cursor = variables(passed=0, hand=0, end=0, indexed=False)
+        return FifoQueue(entries, status, place, self.view.sizes, cursor, int(self.if_hit))

@@ -96,6 +96,7 @@ class Lecar(CompiledEviction):
         evict=_evict,
         on_insert=_on_insert,
         remove=_remove,
+        expire=_remove,
         prefetch=_prefetch,
     )
 

@@ -121,7 +121,9 @@ def _learn(model: _AgeHistograms, now: int) -> None:
 class Lhd(CompiledEviction):
     """Of a sample, evicts the content that promises the fewest hits for its room and time."""
 
-    rules = pool_rules(on_hit=_on_hit, evict=_evict, on_insert=_on_insert, remove=_remove)
+    rules = pool_rules(
+        on_hit=_on_hit, evict=_evict, on_insert=_on_insert, remove=_remove, expire=_remove
+    )
 
     def __init__(
         self,

@@ -77,6 +77,21 @@ def _remove(lists: _LirsState, request: Request) -> None:
 
 
 @compiled(allocates=False)
+def _expire(lists: _LirsState, request: Request) -> None:
+    """The content keeps its place in the stack as a ghost, so it turns hot if it soon returns."""
+    stack, cold, own = lists
+    node = stack.nodes[request.content]
+    if node.mark:
+        node.mark = 0
+        own.hot_volume -= request.size
+    else:
+        take_out(cold, request.content)
+    if node.queue == STACK:
+        push(cold, GHOST, request.content)
+    _prune_stack(lists, own.hot_room)
+
+
+@compiled(allocates=False)
 def _prefetch(lists: _LirsState, content: int) -> None:
     prefetch(lists.stack.nodes, content)
     prefetch(lists.cold.nodes, content)
@@ -145,6 +160,7 @@ class Lirs(CompiledEviction):
         evict=_evict,
         on_insert=_on_insert,
         remove=_remove,
+        expire=_expire,
         prefetch=_prefetch,
     )
 

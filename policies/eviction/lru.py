@@ -73,7 +73,14 @@ def _prefetch(uses: _UseLog, content: int) -> None:
 class Lru(CompiledEviction):
     """Evicts the content that was requested longest ago."""
 
-    rules = Rules(on_hit=_use, evict=_evict, on_insert=_use, remove=_remove, prefetch=_prefetch)
+    rules = Rules(
+        on_hit=_use,
+        evict=_evict,
+        on_insert=_use,
+        remove=_remove,
+        expire=_remove,
+        prefetch=_prefetch,
+    )
 
     def new_state(self) -> _UseLog:
         sizes = self.view.sizes

@@ -55,7 +55,10 @@ def _admit(queues: Queues, request: Request) -> bool:
     if request.size > queues.own.main_room:
         return False
     push(queues, WINDOW, request.content)
-    queues.own.totals.cached += 1
+    if queues.own.totals.vacancies:
+        queues.own.totals.vacancies -= 1
+    else:
+        queues.own.totals.cached += 1
     while queues.volume[WINDOW] > request.capacity - queues.own.main_room:
         _offer_to_main(queues, oldest(queues, WINDOW))
     if queues.nodes[request.content].queue != LEAVING:
@@ -73,6 +76,17 @@ def _next_leaving(queues: Queues, request: Request) -> int:
 def _remove(queues: Queues, request: Request) -> None:
     take_out(queues, request.content)
     queues.own.totals.cached -= 1
+
+
+@compiled(allocates=False)
+def _expire(queues: Queues, request: Request) -> None:
+    """Leave a vacancy for a newcomer to fill, which still counts as cached.
+
+    The counters are halved at an interval in proportion to the number of contents cached. If that
+    fell to zero when the cache is emptied, the next few requests would halve them all away.
+    """
+    take_out(queues, request.content)
+    queues.own.totals.vacancies += 1
 
 
 @compiled(allocates=False)
@@ -112,11 +126,12 @@ class WTinyLfu(CompiledEviction):
         evict=_next_leaving,
         shed=_next_leaving,
         remove=_remove,
+        expire=_expire,
         prefetch=_prefetch,
     )
 
     def new_state(self) -> Queues:
         sizes, capacity = self.view.sizes, self.view.capacity
         table = records(len(sizes), count=np.int32, age=np.int32)
-        totals = variables(cached=0, sampled=0, age=0)
+        totals = variables(cached=0, vacancies=0, sampled=0, age=0)
         return new_queues(sizes, 4, _Frequencies(table, totals, capacity - capacity // 100))

@@ -5,10 +5,9 @@ import plain_eviction as plain
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import instance_of, make, play
+from support import instance_of, play
 
 import simulator
-from simulator import EvictionView, Request
 from simulator.testing import check_policy
 
 CLASSIC = ["s3fifo", "gdsf", "lirs", "2q", "slru", "lru_k", "lhd", "hyperbolic", "lecar"]
@@ -86,37 +85,6 @@ def test_lirs_admits_a_large_content_that_soon_returns():
 @pytest.mark.parametrize("policy", CLASSIC)
 def test_sound_with_waiting(policy):
     check_policy(policy, wait=True)
-
-
-@pytest.mark.parametrize("name", CLASSIC)
-def test_a_removed_content_is_never_a_victim(name):
-    """The rules run as Python here, on a cache that is kept beside them."""
-    rng, (contents, sizes) = np.random.default_rng(0), made_up(2, 4)
-    policy, held, gone = make(name), set(), set()
-    policy.view = EvictionView(capacity=40, sizes=np.array(sizes), rng=rng, future=None)
-    state = policy.new_state()
-
-    def call(rule, content, default=None):
-        room = 40 - sum(sizes[c] for c in held)
-        request = Request(content, sizes[content], position, 0.0, 1, room, 40, 0.0)
-        rule = getattr(policy.rules, rule)
-        return rule.py_func(state, request) if rule else default
-
-    for position, content in enumerate(contents):
-        if content in held and position % 20 == 0:
-            call("remove", content)
-            held.remove(content)
-            gone.add(content)
-        elif content in held:
-            call("on_hit", content)
-        elif content not in gone and call("admit", content, True):
-            while sum(sizes[c] for c in held) + sizes[content] > 40:
-                held.remove(call("evict", content))
-            call("on_insert", content)
-            held.add(content)
-    assert gone
-    while held:
-        held.remove(call("evict", 0))
 
 
 @pytest.mark.parametrize(

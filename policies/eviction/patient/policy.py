@@ -157,6 +157,7 @@ class Patient(CompiledEviction):
         evict=_evict,
         on_insert=_on_insert,
         remove=_remove,
+        expire=_remove,
         prefetch=_prefetch,
     )
 

@@ -108,5 +108,5 @@ def _before(priority: float, stamp: Any, other: Any) -> bool:
     return (priority < other.priority) | ((priority == other.priority) & (stamp < other.stamp))
 
 
-heap_rules = partial(Rules, evict=evict_lowest, remove=_remove, prefetch=_prefetch)
+heap_rules = partial(Rules, evict=evict_lowest, remove=_remove, expire=_remove, prefetch=_prefetch)
 """Makes the `Rules` of a policy whose state is a `Heap`. Any of these defaults may be replaced."""

@@ -67,5 +67,5 @@ def _prefetch(pool: SamplePool, content: int) -> None:
     prefetch(pool.place, content)
 
 
-pool_rules = partial(Rules, remove=_remove, prefetch=_prefetch)
+pool_rules = partial(Rules, remove=_remove, expire=_remove, prefetch=_prefetch)
 """Makes the `Rules` of a policy whose state is a `SamplePool`. The defaults may be replaced."""

@@ -102,5 +102,5 @@ def _prefetch(queues: Queues, content: int) -> None:
     prefetch(queues.nodes, content)
 
 
-queue_rules = partial(Rules, remove=_remove, prefetch=_prefetch)
+queue_rules = partial(Rules, remove=_remove, expire=_remove, prefetch=_prefetch)
 """Makes the `Rules` of a policy whose state is `Queues`, with the rules that all those share."""
