@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.eviction.structures.heap import Heap, heap_rules, new_heap, set_priority
+from policies.eviction.structures import heap
 from simulator import CompiledEviction, Request, compiled, prefetch
 
 
@@ -16,19 +16,19 @@ class _NextRequests(NamedTuple):
 
 
 @compiled(allocates=False)
-def _on_request(heap: Heap, request: Request) -> None:
-    heap.own.priority[request.content] = heap.own.by_position[request.position]
+def _on_request(state: heap.Heap, request: Request) -> None:
+    state.own.priority[request.content] = state.own.by_position[request.position]
 
 
 @compiled(allocates=False)
-def _rank(heap: Heap, request: Request) -> None:
-    set_priority(heap, request.content, float(heap.own.priority[request.content]))
+def _rank(state: heap.Heap, request: Request) -> None:
+    heap.set_priority(state, request.content, float(state.own.priority[request.content]))
 
 
 @compiled(allocates=False)
-def _prefetch(heap: Heap, content: int) -> None:
-    prefetch(heap.place, content)
-    prefetch(heap.own.priority, content)
+def _prefetch(state: heap.Heap, content: int) -> None:
+    prefetch(state.place, content)
+    prefetch(state.own.priority, content)
 
 
 @compiled(allocates=False)
@@ -42,11 +42,11 @@ class Belady(CompiledEviction):
     """Knows the future, and evicts the content whose next request is furthest away."""
 
     clairvoyant = True
-    rules = heap_rules(on_request=_on_request, on_hit=_rank, on_insert=_rank, prefetch=_prefetch)
+    rules = heap.rules(on_request=_on_request, on_hit=_rank, on_insert=_rank, prefetch=_prefetch)
 
-    def new_state(self) -> Heap:
+    def new_state(self) -> heap.Heap:
         future, contents = self.view.future, len(self.view.sizes)
         assert future is not None
         found = _NextRequests(np.empty_like(future), np.full(contents, -len(future), np.int32))
         _find_next_requests(future, found)
-        return new_heap(contents, found)
+        return heap.create(contents, found)

@@ -4,14 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.eviction.structures.heap import (
-    Heap,
-    evict_lowest,
-    heap_rules,
-    lowest_priority,
-    new_heap,
-    set_priority,
-)
+from policies.eviction.structures import heap
 from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, compiled
 
@@ -24,21 +17,23 @@ class _Counts(NamedTuple):
 
 
 @compiled(allocates=False)
-def _on_hit(heap: Heap, request: Request) -> None:
-    requests, _, ageing = heap.own
+def _on_hit(state: heap.Heap, request: Request) -> None:
+    requests, _, ageing = state.own
     requests[request.content] += 1
-    set_priority(heap, request.content, ageing.floor + requests[request.content] / request.size)
+    heap.set_priority(
+        state, request.content, ageing.floor + requests[request.content] / request.size
+    )
 
 
 @compiled(allocates=False)
-def _admit(heap: Heap, request: Request) -> bool:
+def _admit(state: heap.Heap, request: Request) -> bool:
     """Whether those that rank no higher than the newcomer can make room for it."""
-    _, sizes, ageing = heap.own
+    _, sizes, ageing = state.own
     ageing.offer = ageing.floor + 1 / request.size
     needed, at = request.size - request.room, 1
     while needed > 0:  # depth first, through the top of the heap
-        if at <= heap.counters.count and heap.entries[at].priority <= ageing.offer:
-            needed -= sizes[heap.entries[at].content]
+        if at <= state.counters.count and state.entries[at].priority <= ageing.offer:
+            needed -= sizes[state.entries[at].content]
             at *= 2
         else:
             while at & 1:
@@ -50,22 +45,22 @@ def _admit(heap: Heap, request: Request) -> bool:
 
 
 @compiled(allocates=False)
-def _evict(heap: Heap, request: Request) -> int:
-    heap.own.ageing.floor = max(heap.own.ageing.floor, lowest_priority(heap))
-    return evict_lowest(heap, request)
+def _evict(state: heap.Heap, request: Request) -> int:
+    state.own.ageing.floor = max(state.own.ageing.floor, heap.lowest(state).priority)
+    return heap.evict_lowest(state, request)
 
 
 @compiled(allocates=False)
-def _on_insert(heap: Heap, request: Request) -> None:
-    heap.own.requests[request.content] = 1
-    set_priority(heap, request.content, heap.own.ageing.offer)
+def _on_insert(state: heap.Heap, request: Request) -> None:
+    state.own.requests[request.content] = 1
+    heap.set_priority(state, request.content, state.own.ageing.offer)
 
 
 class Gdsf(CompiledEviction):
     """Evicts the content with the fewest requests per byte, with ageing. It favours small ones."""
 
-    rules = heap_rules(on_hit=_on_hit, admit=_admit, evict=_evict, on_insert=_on_insert)
+    rules = heap.rules(on_hit=_on_hit, admit=_admit, evict=_evict, on_insert=_on_insert)
 
-    def new_state(self) -> Heap:
+    def new_state(self) -> heap.Heap:
         sizes, ageing = self.view.sizes, variables(floor=0.0, offer=0.0)
-        return new_heap(len(sizes), _Counts(np.zeros(len(sizes), np.int32), sizes, ageing))
+        return heap.create(len(sizes), _Counts(np.zeros(len(sizes), np.int32), sizes, ageing))

@@ -6,24 +6,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from policies.eviction.structures.heap import (
-    Heap,
-    lowest_content,
-    new_heap,
-    priority_of,
-    set_priority,
-)
-from policies.eviction.structures.heap import take_out as take_from_heap
-from policies.eviction.structures.queues import (
-    NOWHERE,
-    Queues,
-    new_queues,
-    oldest,
-    push,
-    push_within,
-    renew,
-    take_out,
-)
+from policies.eviction.structures import heap, queues
 from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
@@ -31,9 +14,9 @@ CACHED, LRU_GHOST, LFU_GHOST = 1, 2, 3
 
 
 class _Experts(NamedTuple):
-    recency: Queues
+    recency: queues.Queues
     """A ghost's mark is the position at which it was evicted."""
-    frequency: Heap
+    frequency: heap.Heap
     rng: np.random.Generator
     own: Any
     """Its `log_odds` is the logarithm of LRU's weight over LFU's, which no long run rounds to 0."""
@@ -42,18 +25,18 @@ class _Experts(NamedTuple):
 @compiled(allocates=False)
 def _on_hit(experts: _Experts, request: Request) -> None:
     recency, frequency, _, _ = experts
-    renew(recency, request.content)
-    set_priority(frequency, request.content, priority_of(frequency, request.content) + 1)
+    queues.renew(recency, request.content)
+    heap.set_priority(frequency, request.content, heap.priority_of(frequency, request.content) + 1)
 
 
 @compiled(allocates=False)
 def _admit(experts: _Experts, request: Request) -> bool:
     recency, frequency, _, own = experts
     node = recency.nodes[request.content]
-    if node.queue != NOWHERE:
+    if node.queue != queues.NOWHERE:
         regret = own.discount ** ((request.position - node.mark) / max(frequency.counters.count, 1))
         own.log_odds += own.learning_rate * (regret if node.queue == LFU_GHOST else -regret)
-        take_out(recency, request.content)
+        queues.take_out(recency, request.content)
     return True
 
 
@@ -61,24 +44,24 @@ def _admit(experts: _Experts, request: Request) -> bool:
 def _evict(experts: _Experts, request: Request) -> int:
     recency, frequency, rng, own = experts
     by_lru = rng.random() < (1 + math.tanh(own.log_odds / 2)) / 2
-    victim = oldest(recency, CACHED) if by_lru else lowest_content(frequency)
-    take_from_heap(frequency, victim)
-    take_out(recency, victim)
+    victim = queues.oldest(recency, CACHED) if by_lru else heap.lowest(frequency).content
+    heap.take_out(frequency, victim)
+    queues.take_out(recency, victim)
     recency.nodes[victim].mark = request.position
-    push_within(recency, LRU_GHOST if by_lru else LFU_GHOST, victim, request.capacity // 2)
+    queues.push_within(recency, LRU_GHOST if by_lru else LFU_GHOST, victim, request.capacity // 2)
     return victim
 
 
 @compiled(allocates=False)
 def _on_insert(experts: _Experts, request: Request) -> None:
-    push(experts.recency, CACHED, request.content)
-    set_priority(experts.frequency, request.content, 1.0)
+    queues.push(experts.recency, CACHED, request.content)
+    heap.set_priority(experts.frequency, request.content, 1.0)
 
 
 @compiled(allocates=False)
 def _remove(experts: _Experts, request: Request) -> None:
-    take_out(experts.recency, request.content)
-    take_from_heap(experts.frequency, request.content)
+    queues.take_out(experts.recency, request.content)
+    heap.take_out(experts.frequency, request.content)
 
 
 @compiled(allocates=False)
@@ -117,4 +100,4 @@ class Lecar(CompiledEviction):
             discount=float(self.discount),
         )
         sizes = self.view.sizes
-        return _Experts(new_queues(sizes, 3), new_heap(len(sizes)), self.view.rng, own)
+        return _Experts(queues.create(sizes, 3), heap.create(len(sizes)), self.view.rng, own)

@@ -1,23 +1,23 @@
 """Least frequently used."""
 
-from policies.eviction.structures.heap import Heap, heap_rules, new_heap, priority_of, set_priority
+from policies.eviction.structures import heap
 from simulator import CompiledEviction, Request, compiled
 
 
 @compiled(allocates=False)
-def _on_hit(heap: Heap, request: Request) -> None:
-    set_priority(heap, request.content, priority_of(heap, request.content) + 1)
+def _on_hit(state: heap.Heap, request: Request) -> None:
+    heap.set_priority(state, request.content, heap.priority_of(state, request.content) + 1)
 
 
 @compiled(allocates=False)
-def _on_insert(heap: Heap, request: Request) -> None:
-    set_priority(heap, request.content, 1.0)
+def _on_insert(state: heap.Heap, request: Request) -> None:
+    heap.set_priority(state, request.content, 1.0)
 
 
 class Lfu(CompiledEviction):
     """Evicts the content with the fewest requests since its admission; of those, the stalest."""
 
-    rules = heap_rules(on_hit=_on_hit, on_insert=_on_insert)
+    rules = heap.rules(on_hit=_on_hit, on_insert=_on_insert)
 
-    def new_state(self) -> Heap:
-        return new_heap(len(self.view.sizes))
+    def new_state(self) -> heap.Heap:
+        return heap.create(len(self.view.sizes))

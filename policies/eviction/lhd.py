@@ -10,14 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from policies.eviction.options import Samples
-from policies.eviction.structures.pool import (
-    SamplePool,
-    add,
-    draw_sample,
-    new_pool,
-    pool_rules,
-    take_out,
-)
+from policies.eviction.structures import pool
 from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, compiled
 
@@ -41,57 +34,57 @@ class _AgeHistograms(NamedTuple):
 
 
 @compiled(allocates=False)
-def _on_hit(pool: SamplePool, request: Request) -> None:
-    entry = pool.entries[pool.place[request.content]]
-    age_bin = _bin(pool.own, request.position - entry.since)
-    pool.own.hits[entry.group, age_bin] += 1
-    pool.own.totals.explorer_room += entry["size"] * entry.explores
+def _on_hit(state: pool.SamplePool, request: Request) -> None:
+    entry = state.entries[state.place[request.content]]
+    age_bin = _bin(state.own, request.position - entry.since)
+    state.own.hits[entry.group, age_bin] += 1
+    state.own.totals.explorer_room += entry["size"] * entry.explores
     entry.group = min(1 + age_bin // (2 * _PER_DOUBLING), _CLASSES - 1)
-    _restart(pool, entry, request)
+    _restart(state, entry, request)
 
 
 @compiled(allocates=False)
-def _evict(pool: SamplePool, request: Request) -> int:
-    model, victim, lowest = pool.own, 0, np.inf
+def _evict(state: pool.SamplePool, request: Request) -> int:
+    model, victim, lowest = state.own, 0, np.inf
     if request.position >= model.totals.learn_at:
         _learn(model, request.position)
-    for drawn in range(draw_sample(pool)):
-        entry = pool.entries[pool.sample[drawn]]
+    for drawn in range(pool.draw_sample(state)):
+        entry = state.entries[state.sample[drawn]]
         age = request.position - entry.since
         rank = model.density[entry.group, _bin(model, age)] / entry["size"]
-        if entry.explores and age < _EXPLORER_AGE * pool.counters.count:
+        if entry.explores and age < _EXPLORER_AGE * state.counters.count:
             rank += 1e6
-        if rank < lowest or (rank == lowest and entry.since < pool.entries[victim].since):
-            victim, lowest = pool.sample[drawn], rank
-    return _end_stay(pool, victim, request)
+        if rank < lowest or (rank == lowest and entry.since < state.entries[victim].since):
+            victim, lowest = state.sample[drawn], rank
+    return _end_stay(state, victim, request)
 
 
 @compiled(allocates=False)
-def _on_insert(pool: SamplePool, request: Request) -> None:
-    entry = add(pool, request)
+def _on_insert(state: pool.SamplePool, request: Request) -> None:
+    entry = pool.add(state, request)
     entry.group = 0
-    _restart(pool, entry, request)
+    _restart(state, entry, request)
 
 
 @compiled(allocates=False)
-def _remove(pool: SamplePool, request: Request) -> None:
-    _end_stay(pool, pool.place[request.content], request)
+def _remove(state: pool.SamplePool, request: Request) -> None:
+    _end_stay(state, state.place[request.content], request)
 
 
 @compiled(allocates=False)
-def _restart(pool: SamplePool, entry: Any, request: Request) -> None:
-    totals = pool.own.totals
+def _restart(state: pool.SamplePool, entry: Any, request: Request) -> None:
+    totals = state.own.totals
     entry.since = request.position
-    entry.explores = entry["size"] <= totals.explorer_room and pool.rng.random() < _EXPLORER_CHANCE
+    entry.explores = entry["size"] <= totals.explorer_room and state.rng.random() < _EXPLORER_CHANCE
     totals.explorer_room -= entry["size"] * entry.explores
 
 
 @compiled(allocates=False)
-def _end_stay(pool: SamplePool, at: int, request: Request) -> int:
-    entry = pool.entries[at]
-    pool.own.evictions[entry.group, _bin(pool.own, request.position - entry.since)] += 1
-    pool.own.totals.explorer_room += entry["size"] * entry.explores
-    return take_out(pool, at)
+def _end_stay(state: pool.SamplePool, at: int, request: Request) -> int:
+    entry = state.entries[at]
+    state.own.evictions[entry.group, _bin(state.own, request.position - entry.since)] += 1
+    state.own.totals.explorer_room += entry["size"] * entry.explores
+    return pool.take_out(state, at)
 
 
 @compiled(allocates=False)
@@ -121,7 +114,7 @@ def _learn(model: _AgeHistograms, now: int) -> None:
 class Lhd(CompiledEviction):
     """Of a sample, evicts the content that promises the fewest hits for its room and time."""
 
-    rules = pool_rules(
+    rules = pool.rules(
         on_hit=_on_hit, evict=_evict, on_insert=_on_insert, remove=_remove, expire=_remove
     )
 
@@ -135,7 +128,7 @@ class Lhd(CompiledEviction):
         self.samples, self.interval = samples, interval
         self.decay, self.explorers = decay, explorers
 
-    def new_state(self) -> SamplePool:
+    def new_state(self) -> pool.SamplePool:
         edges = 2 ** (np.arange(_BINS + 1) / _PER_DOUBLING)
         totals = variables(
             learn_at=min(_FIRST_INTERVAL, self.interval),
@@ -152,4 +145,4 @@ class Lhd(CompiledEviction):
             totals=totals,
         )
         fields: dict[str, type] = {"since": np.int32, "group": np.int32, "explores": np.bool_}
-        return new_pool(self.view, self.samples, model, **fields)
+        return pool.create(self.view, self.samples, model, **fields)

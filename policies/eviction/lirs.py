@@ -9,16 +9,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Field
 
 from policies.eviction.options import Share, room_for, volume_of
-from policies.eviction.structures.queues import (
-    NOWHERE,
-    Queues,
-    new_queues,
-    oldest,
-    pop,
-    push,
-    renew,
-    take_out,
-)
+from policies.eviction.structures import queues
 from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
@@ -27,9 +18,9 @@ CACHED, GHOST = 1, 2
 
 
 class _LirsState(NamedTuple):
-    stack: Queues
+    stack: queues.Queues
     """The paper's S. A node's mark says whether the content is hot."""
-    cold: Queues
+    cold: queues.Queues
     """The paper's Q, and the evicted contents that are still in the stack."""
     own: Any
 
@@ -48,8 +39,8 @@ def _admit(lists: _LirsState, request: Request) -> bool:
         return True
     if stack.nodes[content].queue == STACK:
         return request.size <= own.hot_room
-    push(stack, STACK, content)
-    push(cold, GHOST, content)
+    queues.push(stack, STACK, content)
+    queues.push(cold, GHOST, content)
     _drop_ghosts(lists)
     return False
 
@@ -64,9 +55,9 @@ def _evict(lists: _LirsState, request: Request) -> int:
     stack, cold, own = lists
     if not cold.volume[CACHED]:
         _prune_stack(lists, own.hot_volume - 1)
-    victim = pop(cold, CACHED)
+    victim = queues.pop(cold, CACHED)
     if stack.nodes[victim].queue == STACK:
-        push(cold, GHOST, victim)
+        queues.push(cold, GHOST, victim)
     return victim
 
 
@@ -85,9 +76,9 @@ def _expire(lists: _LirsState, request: Request) -> None:
         node.mark = 0
         own.hot_volume -= request.size
     else:
-        take_out(cold, request.content)
+        queues.take_out(cold, request.content)
     if node.queue == STACK:
-        push(cold, GHOST, request.content)
+        queues.push(cold, GHOST, request.content)
     _prune_stack(lists, own.hot_room)
 
 
@@ -102,16 +93,16 @@ def _touch(lists: _LirsState, request: Request, room_among_hot: bool) -> None:
     stack, cold, own = lists
     content = request.content
     if stack.nodes[content].mark:
-        renew(stack, content)
+        queues.renew(stack, content)
     else:
         hot = room_among_hot or stack.nodes[content].queue == STACK
         _take_out(lists, content)
-        push(stack, STACK, content)
+        queues.push(stack, STACK, content)
         if hot and request.size <= own.hot_room:
             stack.nodes[content].mark = 1
             own.hot_volume += request.size
         else:
-            push(cold, CACHED, content)
+            queues.push(cold, CACHED, content)
     _prune_stack(lists, own.hot_room)
     _drop_ghosts(lists)
 
@@ -120,7 +111,7 @@ def _touch(lists: _LirsState, request: Request, room_among_hot: bool) -> None:
 def _drop_ghosts(lists: _LirsState) -> None:
     stack, cold, own = lists
     while stack.volume[STACK] > own.stack_room and cold.volume[GHOST]:
-        take_out(stack, pop(cold, GHOST))
+        queues.take_out(stack, queues.pop(cold, GHOST))
 
 
 @compiled(allocates=False)
@@ -128,10 +119,10 @@ def _take_out(lists: _LirsState, content: int) -> None:
     stack, cold, own = lists
     own.hot_volume -= stack.nodes[content].mark * stack.sizes[content]
     stack.nodes[content].mark = 0
-    if stack.nodes[content].queue != NOWHERE:
-        take_out(stack, content)
-    if cold.nodes[content].queue != NOWHERE:
-        take_out(cold, content)
+    if stack.nodes[content].queue != queues.NOWHERE:
+        queues.take_out(stack, content)
+    if cold.nodes[content].queue != queues.NOWHERE:
+        queues.take_out(cold, content)
 
 
 @compiled(allocates=False)
@@ -139,16 +130,16 @@ def _prune_stack(lists: _LirsState, hot_room: int) -> None:
     """Shorten the stack until the hot contents fit in `hot_room`, and one is at its bottom."""
     stack, cold, own = lists
     while stack.volume[STACK]:
-        bottom = oldest(stack, STACK)
+        bottom = queues.oldest(stack, STACK)
         if stack.nodes[bottom].mark:
             if own.hot_volume <= hot_room:
                 return
             stack.nodes[bottom].mark = 0
             own.hot_volume -= stack.sizes[bottom]
-            push(cold, CACHED, bottom)
+            queues.push(cold, CACHED, bottom)
         elif cold.nodes[bottom].queue == GHOST:
-            take_out(cold, bottom)
-        take_out(stack, bottom)
+            queues.take_out(cold, bottom)
+        queues.take_out(stack, bottom)
 
 
 class Lirs(CompiledEviction):
@@ -176,4 +167,4 @@ class Lirs(CompiledEviction):
             hot_room=max(capacity - room_for(self.small, capacity), 0),
             stack_room=volume_of(self.stack, capacity) if self.stack else 2**63 - 1,
         )
-        return _LirsState(new_queues(sizes, 1), new_queues(sizes, 2), own)
+        return _LirsState(queues.create(sizes, 1), queues.create(sizes, 2), own)

@@ -5,15 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from policies.eviction.options import Share, room_for
-from policies.eviction.structures.queues import (
-    Queues,
-    move,
-    new_queues,
-    oldest,
-    pop,
-    push,
-    queue_rules,
-)
+from policies.eviction.structures import queues
 from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, compiled
 
@@ -22,51 +14,51 @@ PROBATION = 1
 
 
 @compiled(allocates=False)
-def _on_hit(queues: Queues, request: Request) -> None:
-    own = queues.own
-    segment = min(queues.nodes[request.content].queue + 1, own.top)
-    move(queues, segment, request.content)
-    while segment > PROBATION and queues.volume[segment] > own.protected_room:
-        while queues.volume[segment] > own.protected_room:
-            move(queues, segment - 1, oldest(queues, segment))
+def _on_hit(state: queues.Queues, request: Request) -> None:
+    own = state.own
+    segment = min(state.nodes[request.content].queue + 1, own.top)
+    queues.move(state, segment, request.content)
+    while segment > PROBATION and state.volume[segment] > own.protected_room:
+        while state.volume[segment] > own.protected_room:
+            queues.move(state, segment - 1, queues.oldest(state, segment))
         segment -= 1
     own.trimming = own.rigid and segment == PROBATION
 
 
 @compiled(allocates=False)
-def _admit(queues: Queues, request: Request) -> bool:
-    return not queues.own.rigid or request.size <= queues.own.probation_room
+def _admit(state: queues.Queues, request: Request) -> bool:
+    return not state.own.rigid or request.size <= state.own.probation_room
 
 
 @compiled(allocates=False)
-def _evict(queues: Queues, request: Request) -> int:
+def _evict(state: queues.Queues, request: Request) -> int:
     segment = PROBATION
-    while not queues.volume[segment]:
+    while not state.volume[segment]:
         segment += 1
-    return pop(queues, segment)
+    return queues.pop(state, segment)
 
 
 @compiled(allocates=False)
-def _on_insert(queues: Queues, request: Request) -> None:
-    own, segment = queues.own, PROBATION
-    if own.rigid and queues.volume[PROBATION] + request.size > own.probation_room:
+def _on_insert(state: queues.Queues, request: Request) -> None:
+    own, segment = state.own, PROBATION
+    if own.rigid and state.volume[PROBATION] + request.size > own.probation_room:
         for higher in range(own.top, PROBATION, -1):
-            if queues.volume[higher] + request.size <= own.protected_room:
+            if state.volume[higher] + request.size <= own.protected_room:
                 segment = higher
-    push(queues, segment, request.content)
+    queues.push(state, segment, request.content)
 
 
 @compiled(allocates=False)
-def _shed(queues: Queues, request: Request) -> int:
-    own = queues.own
-    own.trimming = own.trimming and queues.volume[PROBATION] > own.probation_room
-    return pop(queues, PROBATION) if own.trimming else -1
+def _shed(state: queues.Queues, request: Request) -> int:
+    own = state.own
+    own.trimming = own.trimming and state.volume[PROBATION] > own.probation_room
+    return queues.pop(state, PROBATION) if own.trimming else -1
 
 
 class Slru(CompiledEviction):
     """A hit moves a content up a segment, a full segment moves its stalest down."""
 
-    rules = queue_rules(
+    rules = queues.rules(
         on_hit=_on_hit, admit=_admit, evict=_evict, on_insert=_on_insert, shed=_shed
     )
 
@@ -78,7 +70,7 @@ class Slru(CompiledEviction):
     ) -> None:
         self.segments, self.protected, self.rigid = segments, protected, rigid
 
-    def new_state(self) -> Queues:
+    def new_state(self) -> queues.Queues:
         own = variables(
             top=self.segments,
             probation_room=room_for(1 - self.protected, self.view.capacity),
@@ -86,4 +78,4 @@ class Slru(CompiledEviction):
             rigid=self.rigid,
             trimming=False,
         )
-        return new_queues(self.view.sizes, self.segments, own)
+        return queues.create(self.view.sizes, self.segments, own)

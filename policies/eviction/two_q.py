@@ -1,16 +1,7 @@
 """2Q in its full version (Johnson and Shasha, 1994), with queues measured in bytes."""
 
 from policies.eviction.options import Multiple, Share, room_for, volume_of
-from policies.eviction.structures.queues import (
-    Queues,
-    new_queues,
-    pop,
-    push,
-    push_within,
-    queue_rules,
-    renew,
-    take_out,
-)
+from policies.eviction.structures import queues
 from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, compiled
 
@@ -19,51 +10,51 @@ SMALL, MAIN, GHOST = 1, 2, 3
 
 
 @compiled(allocates=False)
-def _on_hit(queues: Queues, request: Request) -> None:
-    if queues.nodes[request.content].queue == MAIN:
-        renew(queues, request.content)
+def _on_hit(state: queues.Queues, request: Request) -> None:
+    if state.nodes[request.content].queue == MAIN:
+        queues.renew(state, request.content)
 
 
 @compiled(allocates=False)
-def admit_if_small(queues: Queues, request: Request) -> bool:
+def admit_if_small(state: queues.Queues, request: Request) -> bool:
     """Admit what fits in the small queue, and note whether the content returns from the ghosts."""
-    queues.own.returning = queues.nodes[request.content].queue == GHOST
-    if queues.own.returning:
-        take_out(queues, request.content)
-    return request.size <= queues.own.small_room
+    state.own.returning = state.nodes[request.content].queue == GHOST
+    if state.own.returning:
+        queues.take_out(state, request.content)
+    return request.size <= state.own.small_room
 
 
 @compiled(allocates=False)
-def _evict(queues: Queues, request: Request) -> int:
-    if queues.volume[SMALL] <= queues.own.small_room and queues.volume[MAIN]:
-        return pop(queues, MAIN)
-    victim = pop(queues, SMALL)
-    push_within(queues, GHOST, victim, queues.own.ghost_room)
+def _evict(state: queues.Queues, request: Request) -> int:
+    if state.volume[SMALL] <= state.own.small_room and state.volume[MAIN]:
+        return queues.pop(state, MAIN)
+    victim = queues.pop(state, SMALL)
+    queues.push_within(state, GHOST, victim, state.own.ghost_room)
     return victim
 
 
 @compiled(allocates=False)
-def _on_insert(queues: Queues, request: Request) -> None:
-    push(queues, MAIN if queues.own.returning else SMALL, request.content)
+def _on_insert(state: queues.Queues, request: Request) -> None:
+    queues.push(state, MAIN if state.own.returning else SMALL, request.content)
 
 
 @compiled(allocates=False)
-def _shed(queues: Queues, request: Request) -> int:
+def _shed(state: queues.Queues, request: Request) -> int:
     """With equal sizes the main queue never outgrows its share. This keeps it so with any."""
-    return pop(queues, MAIN) if queues.volume[MAIN] > queues.own.main_room else -1
+    return queues.pop(state, MAIN) if state.volume[MAIN] > state.own.main_room else -1
 
 
 class TwoQ(CompiledEviction):
     """Newcomers pass through a FIFO. Those that return soon after leaving it enter an LRU."""
 
-    rules = queue_rules(
+    rules = queues.rules(
         on_hit=_on_hit, admit=admit_if_small, evict=_evict, on_insert=_on_insert, shed=_shed
     )
 
     def __init__(self, small: Share = 0.25, ghost: Multiple = 0.5) -> None:
         self.small, self.ghost = small, ghost
 
-    def new_state(self) -> Queues:
+    def new_state(self) -> queues.Queues:
         capacity = self.view.capacity
         small_room = room_for(self.small, capacity)
         own = variables(
@@ -72,4 +63,4 @@ class TwoQ(CompiledEviction):
             ghost_room=volume_of(self.ghost, capacity),
             returning=False,
         )
-        return new_queues(self.view.sizes, 3, own)
+        return queues.create(self.view.sizes, 3, own)

@@ -4,16 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.eviction.structures.queues import (
-    Queues,
-    move,
-    new_queues,
-    oldest,
-    pop,
-    push,
-    renew,
-    take_out,
-)
+from policies.eviction.structures import queues
 from policies.eviction.structures.records import records, variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
@@ -29,9 +20,9 @@ class _Frequencies(NamedTuple):
 
 
 @compiled(allocates=False)
-def _on_request(queues: Queues, request: Request) -> None:
-    table, totals, _ = queues.own
-    table[request.content].count = min(_count(queues.own, request.content) + 1, _MOST_COUNT)
+def _on_request(state: queues.Queues, request: Request) -> None:
+    table, totals, _ = state.own
+    table[request.content].count = min(_count(state.own, request.content) + 1, _MOST_COUNT)
     table[request.content].age = totals.age
     totals.sampled += 1
     if totals.sampled >= _SAMPLE_PER_CONTENT * max(totals.cached, 1):
@@ -40,73 +31,73 @@ def _on_request(queues: Queues, request: Request) -> None:
 
 
 @compiled(allocates=False)
-def _on_hit(queues: Queues, request: Request) -> None:
-    if queues.nodes[request.content].queue != PROBATION:
-        renew(queues, request.content)
+def _on_hit(state: queues.Queues, request: Request) -> None:
+    if state.nodes[request.content].queue != PROBATION:
+        queues.renew(state, request.content)
         return
-    move(queues, PROTECTED, request.content)
-    while queues.volume[PROTECTED] > queues.own.main_room - queues.own.main_room // 5:
-        move(queues, PROBATION, oldest(queues, PROTECTED))
+    queues.move(state, PROTECTED, request.content)
+    while state.volume[PROTECTED] > state.own.main_room - state.own.main_room // 5:
+        queues.move(state, PROBATION, queues.oldest(state, PROTECTED))
 
 
 @compiled(allocates=False)
-def _admit(queues: Queues, request: Request) -> bool:
+def _admit(state: queues.Queues, request: Request) -> bool:
     """The contests settle who leaves, and the newcomer may be among them."""
-    if request.size > queues.own.main_room:
+    if request.size > state.own.main_room:
         return False
-    push(queues, WINDOW, request.content)
-    if queues.own.totals.vacancies:
-        queues.own.totals.vacancies -= 1
+    queues.push(state, WINDOW, request.content)
+    if state.own.totals.vacancies:
+        state.own.totals.vacancies -= 1
     else:
-        queues.own.totals.cached += 1
-    while queues.volume[WINDOW] > request.capacity - queues.own.main_room:
-        _offer_to_main(queues, oldest(queues, WINDOW))
-    if queues.nodes[request.content].queue != LEAVING:
+        state.own.totals.cached += 1
+    while state.volume[WINDOW] > request.capacity - state.own.main_room:
+        _offer_to_main(state, queues.oldest(state, WINDOW))
+    if state.nodes[request.content].queue != LEAVING:
         return True
-    take_out(queues, request.content)
+    queues.take_out(state, request.content)
     return False
 
 
 @compiled(allocates=False)
-def _next_leaving(queues: Queues, request: Request) -> int:
-    return pop(queues, LEAVING) if queues.volume[LEAVING] else -1
+def _next_leaving(state: queues.Queues, request: Request) -> int:
+    return queues.pop(state, LEAVING) if state.volume[LEAVING] else -1
 
 
 @compiled(allocates=False)
-def _remove(queues: Queues, request: Request) -> None:
-    take_out(queues, request.content)
-    queues.own.totals.cached -= 1
+def _remove(state: queues.Queues, request: Request) -> None:
+    queues.take_out(state, request.content)
+    state.own.totals.cached -= 1
 
 
 @compiled(allocates=False)
-def _expire(queues: Queues, request: Request) -> None:
+def _expire(state: queues.Queues, request: Request) -> None:
     """Leave a vacancy for a newcomer to fill, which still counts as cached.
 
     The counters are halved at an interval in proportion to the number of contents cached. If that
     fell to zero when the cache is emptied, the next few requests would halve them all away.
     """
-    take_out(queues, request.content)
-    queues.own.totals.vacancies += 1
+    queues.take_out(state, request.content)
+    state.own.totals.vacancies += 1
 
 
 @compiled(allocates=False)
-def _prefetch(queues: Queues, content: int) -> None:
-    prefetch(queues.nodes, content)
-    prefetch(queues.own.table, content)
+def _prefetch(state: queues.Queues, content: int) -> None:
+    prefetch(state.nodes, content)
+    prefetch(state.own.table, content)
 
 
 @compiled(allocates=False)
-def _offer_to_main(queues: Queues, candidate: int) -> None:
+def _offer_to_main(state: queues.Queues, candidate: int) -> None:
     """The candidate must beat each victim in turn until it fits."""
-    _, sizes, volume, own = queues
+    _, sizes, volume, own = state
     while volume[PROBATION] + volume[PROTECTED] + sizes[candidate] > own.main_room:
-        victim = oldest(queues, PROBATION if volume[PROBATION] else PROTECTED)
+        victim = queues.oldest(state, PROBATION if volume[PROBATION] else PROTECTED)
         own.totals.cached -= 1
         if _count(own, candidate) <= _count(own, victim):
-            move(queues, LEAVING, candidate)
+            queues.move(state, LEAVING, candidate)
             return
-        move(queues, LEAVING, victim)
-    move(queues, PROBATION, candidate)
+        queues.move(state, LEAVING, victim)
+    queues.move(state, PROBATION, candidate)
 
 
 @compiled(allocates=False)
@@ -130,8 +121,8 @@ class WTinyLfu(CompiledEviction):
         prefetch=_prefetch,
     )
 
-    def new_state(self) -> Queues:
+    def new_state(self) -> queues.Queues:
         sizes, capacity = self.view.sizes, self.view.capacity
         table = records(len(sizes), count=np.int32, age=np.int32)
         totals = variables(cached=0, vacancies=0, sampled=0, age=0)
-        return new_queues(sizes, 4, _Frequencies(table, totals, capacity - capacity // 100))
+        return queues.create(sizes, 4, _Frequencies(table, totals, capacity - capacity // 100))

@@ -6,13 +6,7 @@ import numpy as np
 
 from policies.eviction.belady import Belady
 from policies.eviction.hindsight.priorities import priorities
-from policies.eviction.structures.heap import (
-    Heap,
-    evict_lowest,
-    lowest_priority,
-    new_heap,
-    set_priority,
-)
+from policies.eviction.structures import heap
 from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, compiled
 
@@ -30,14 +24,14 @@ class _Foresight(NamedTuple):
 
 
 @compiled(allocates=False)
-def _admit(heap: Heap, request: Request) -> bool:
+def _admit(state: heap.Heap, request: Request) -> bool:
     """Make room among the contents of lower priority, if that is possible."""
-    _, priority, sizes, victims, counters = heap.own
+    _, priority, sizes, victims, counters = state.own
     wanted, room, taken = priority[request.content], request.room, 0
     if wanted == -np.inf:
         return False
-    while room < request.size and lowest_priority(heap) < wanted:
-        victims[taken] = evict_lowest(heap, request)
+    while room < request.size and heap.lowest(state).priority < wanted:
+        victims[taken] = heap.evict_lowest(state, request)
         room += sizes[victims[taken]]
         taken += 1
     admitted = room >= request.size
@@ -48,7 +42,7 @@ def _admit(heap: Heap, request: Request) -> bool:
         victim = victims[at]
         if sizes[victim] <= room:
             room -= sizes[victim]
-            set_priority(heap, victim, priority[victim])
+            heap.set_priority(state, victim, priority[victim])
         else:
             counters.next_victim -= 1
             victims[counters.next_victim] = victim
@@ -56,9 +50,9 @@ def _admit(heap: Heap, request: Request) -> bool:
 
 
 @compiled(allocates=False)
-def _evict(heap: Heap, request: Request) -> int:
-    heap.own.counters.next_victim += 1
-    return heap.own.victims[heap.own.counters.next_victim - 1]
+def _evict(state: heap.Heap, request: Request) -> int:
+    state.own.counters.next_victim += 1
+    return state.own.victims[state.own.counters.next_victim - 1]
 
 
 class Hindsight(CompiledEviction):
@@ -67,10 +61,10 @@ class Hindsight(CompiledEviction):
     clairvoyant = waits_by_default = True
     rules = Belady.rules._replace(admit=_admit, evict=_evict)
 
-    def new_state(self) -> Heap:
+    def new_state(self) -> heap.Heap:
         sizes = self.view.sizes
         priority, victims = np.zeros(len(sizes)), np.empty(len(sizes), np.int32)
         counters = variables(next_victim=0)
-        return new_heap(
+        return heap.create(
             len(sizes), _Foresight(priorities(self.view), priority, sizes, victims, counters)
         )

@@ -11,7 +11,7 @@ import numpy as np
 from policies.eviction.patient.features import log_step, new_features, step_edges, update_features
 from policies.eviction.patient.learning import RequestModel, learn, new_model
 from policies.eviction.patient.valuation import ValueTables, invalidate, new_value_tables, worth
-from policies.eviction.structures.queues import Queues, move, new_queues, oldest, push, take_out
+from policies.eviction.structures import queues
 from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
@@ -30,7 +30,7 @@ _LOST_ON_SPARE_ROOM = 0.3
 
 
 class _PatientState(NamedTuple):
-    grades: Queues
+    grades: queues.Queues
     """A node's mark is its place in `cached`."""
     cached: np.ndarray
     features: np.ndarray
@@ -67,7 +67,7 @@ def _admit(state: _PatientState, request: Request) -> bool:
         return True
     for _ in range(_RECHECKS):  # the least may have risen since it was graded
         grade = _lowest_grade(state)
-        if _regrade(state, oldest(state.grades, grade), request.position) <= grade:
+        if _regrade(state, queues.oldest(state.grades, grade), request.position) <= grade:
             break
     gain = _WORTH[counters.newcomer] * request.size / _MARGIN
     return _loss(state, request.size - request.room, gain) < gain
@@ -75,7 +75,7 @@ def _admit(state: _PatientState, request: Request) -> bool:
 
 @compiled(allocates=False)
 def _evict(state: _PatientState, request: Request) -> int:
-    victim = oldest(state.grades, _lowest_grade(state))
+    victim = queues.oldest(state.grades, _lowest_grade(state))
     _forget(state, victim)
     return victim
 
@@ -83,7 +83,7 @@ def _evict(state: _PatientState, request: Request) -> int:
 @compiled(allocates=False)
 def _on_insert(state: _PatientState, request: Request) -> None:
     counters = state.counters
-    push(state.grades, counters.newcomer, request.content)
+    queues.push(state.grades, counters.newcomer, request.content)
     state.cached[counters.count], state.grades.nodes[request.content].mark = (
         request.content,
         counters.count,
@@ -114,7 +114,7 @@ def _regrade(state: _PatientState, content: int, position: int) -> int:
     before = state.grades.nodes[content].queue
     # A move waits for memory, so far from the edge it is not made for a small change.
     if abs(grade - before) > max(min(grade, before) - state.counters.lowest, 0) >> 2:
-        move(state.grades, grade, content)
+        queues.move(state.grades, grade, content)
         state.counters.lowest = min(state.counters.lowest, grade)
     return grade
 
@@ -134,13 +134,15 @@ def _loss(state: _PatientState, needed: int, enough: float) -> float:
         loss += _WORTH[grade] * grades.volume[grade]
         needed -= grades.volume[grade]
         grade += 1
-    spare = max(grades.sizes[oldest(grades, grade)] - needed, 0) if grades.volume[grade] else 0
+    spare = (
+        max(grades.sizes[queues.oldest(grades, grade)] - needed, 0) if grades.volume[grade] else 0
+    )
     return loss + _WORTH[grade] * (needed + _LOST_ON_SPARE_ROOM * spare)
 
 
 @compiled(allocates=False)
 def _forget(state: _PatientState, content: int) -> None:
-    take_out(state.grades, content)
+    queues.take_out(state.grades, content)
     state.counters.count -= 1
     place, last = state.grades.nodes[content].mark, state.cached[state.counters.count]
     state.cached[place], state.grades.nodes[last].mark = last, place
@@ -164,7 +166,7 @@ class Patient(CompiledEviction):
     def new_state(self) -> _PatientState:
         sizes = self.view.sizes
         return _PatientState(
-            grades=new_queues(sizes, _TOP),
+            grades=queues.create(sizes, _TOP),
             cached=np.zeros(len(sizes), np.int32),
             features=new_features(len(sizes)),
             model=new_model(),

@@ -19,7 +19,7 @@ class Heap(NamedTuple):
     own: Any
 
 
-def new_heap(contents: int, own: Any = 0) -> Heap:
+def create(contents: int, own: Any = 0) -> Heap:
     # Stamps stay below 2^32 within the limit on requests, and four entries share a cache line.
     entries = records(contents + 1, priority=np.float64, stamp=np.uint32, content=np.int32)
     return Heap(np.zeros(contents, np.int32), entries, variables(count=0, clock=0), own)
@@ -31,13 +31,8 @@ def priority_of(heap: Heap, content: int) -> float:
 
 
 @compiled(allocates=False)
-def lowest_priority(heap: Heap) -> float:
-    return heap.entries[1].priority
-
-
-@compiled(allocates=False)
-def lowest_content(heap: Heap) -> int:
-    return heap.entries[1].content
+def lowest(heap: Heap) -> Any:
+    return heap.entries[1]
 
 
 @compiled(allocates=False)
@@ -61,7 +56,7 @@ def take_out(heap: Heap, content: int) -> None:
 
 @compiled(allocates=False)
 def evict_lowest(heap: Heap, request: Request) -> int:
-    victim = heap.entries[1].content
+    victim = lowest(heap).content
     take_out(heap, victim)
     return victim
 
@@ -108,5 +103,5 @@ def _before(priority: float, stamp: Any, other: Any) -> bool:
     return (priority < other.priority) | ((priority == other.priority) & (stamp < other.stamp))
 
 
-heap_rules = partial(Rules, evict=evict_lowest, remove=_remove, expire=_remove, prefetch=_prefetch)
+rules = partial(Rules, evict=evict_lowest, remove=_remove, expire=_remove, prefetch=_prefetch)
 """Makes the `Rules` of a policy whose state is a `Heap`. Any of these defaults may be replaced."""

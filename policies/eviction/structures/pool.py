@@ -21,7 +21,7 @@ class SamplePool(NamedTuple):
     own: Any
 
 
-def new_pool(view: EvictionView, samples: int, own: Any, **fields: type) -> SamplePool:
+def create(view: EvictionView, samples: int, own: Any, **fields: type) -> SamplePool:
     place, sample = np.zeros(len(view.sizes), np.int32), np.zeros(samples, np.int32)
     entries = records(len(view.sizes), size=np.int64, content=np.int32, **fields)
     return SamplePool(place, entries, sample, variables(count=0), view.rng, own)
@@ -67,5 +67,5 @@ def _prefetch(pool: SamplePool, content: int) -> None:
     prefetch(pool.place, content)
 
 
-pool_rules = partial(Rules, remove=_remove, expire=_remove, prefetch=_prefetch)
+rules = partial(Rules, remove=_remove, expire=_remove, prefetch=_prefetch)
 """Makes the `Rules` of a policy whose state is a `SamplePool`. The defaults may be replaced."""

@@ -20,7 +20,7 @@ class Queues(NamedTuple):
     own: Any
 
 
-def new_queues(sizes: np.ndarray, count: int, own: Any = 0) -> Queues:
+def create(sizes: np.ndarray, count: int, own: Any = 0) -> Queues:
     # Each queue is a ring through a node of its own, placed after those of the contents.
     ends = np.arange(len(sizes), len(sizes) + count + 1)
     nodes = records(ends[-1] + 1, older=np.int32, newer=np.int32, queue=np.int32, mark=np.int32)
@@ -102,5 +102,5 @@ def _prefetch(queues: Queues, content: int) -> None:
     prefetch(queues.nodes, content)
 
 
-queue_rules = partial(Rules, remove=_remove, expire=_remove, prefetch=_prefetch)
+rules = partial(Rules, remove=_remove, expire=_remove, prefetch=_prefetch)
 """Makes the `Rules` of a policy whose state is `Queues`, with the rules that all those share."""
