@@ -29,9 +29,7 @@ def search_locally(relaxation: Relaxation, best: BestTable) -> None:
         core, inner = demand.rows(rows), held[rows]
         left = room - room_taken(demand.sizes, held) + room_taken(core.sizes, inner)
         if not best.out_of_time():
-            inner = _anneal(
-                core, inner, left, prices, temperature * shortfall, int(rng.integers(2**31))
-            )
+            inner = _anneal(core, inner, left, prices, temperature * shortfall, rng)
         repack(core, inner, left, prices)
         held = held.copy()
         held[rows] = inner
@@ -61,12 +59,12 @@ def _anneal(
     room: np.ndarray,
     prices: np.ndarray,
     stake: float,
-    seed: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     typical_size = float(np.average(core.sizes, weights=core.sizes))
     # Any hotter than a few per cent of a content's size, and the search only shuffles.
     hottest = min(max(stake, float(core.sizes.min())) / core.slots, 0.04 * typical_size)
-    trials = min(250, 1_200_000 // held.size + 10)
+    trials, seed = min(250, 1_200_000 // held.size + 10), int(rng.integers(2**31))
     choices = alternatives(core.arrays, held, prices, 6 * hottest, 32, trials, seed)
     temperatures = np.geomspace(hottest, hottest / 4, min(_STEPS, 10 * len(choices[2])))
     excess = room_taken(core.sizes, held) - room

@@ -11,7 +11,7 @@ from policies.planning import incumbent, rcga_plus
 from policies.planning.demand import demand_of
 from policies.planning.long_horizon import search, stretches
 from policies.planning.long_horizon.multipliers import MultiplierMethod
-from policies.planning.long_horizon.price_table import set_prices
+from policies.planning.long_horizon.prices import set_prices
 from policies.planning.long_horizon.room_tree import add_room, fits, least_room, room_tree
 from policies.planning.long_horizon.sparse_pricing import RoomLimit
 from policies.planning.long_horizon.stays import listed, refit
@@ -101,9 +101,9 @@ def test_refitting_finds_the_best_stays_in_the_room_left(instance, seed):
     if method:
         rng = np.random.default_rng(seed)
         prices, full = some_prices(rng, demand.slots), rng.random(demand.slots) < rng.random()
-        set_prices(method.table, prices, 0, demand.slots)
+        set_prices(method.work.table, prices, 0, demand.slots)
         limit = RoomLimit(room_tree(demand.sizes[0] - full), 1.0, np.inf)
-        refit(method.demand, np.arange(1), method.table, limit, method.work, method.stays)
+        refit(method.demand, np.arange(1), limit, method.work, method.stays)
         saving, usage = price_blocks(demand, np.arange(2), prices, np.int8(BARRED) * full[None])
         (held,) = table_of(method)
         assert fits(limit.room) and not held[full].any()

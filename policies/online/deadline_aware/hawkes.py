@@ -28,6 +28,11 @@ class _Records(NamedTuple):
     """At each scale, the decayed count as of slot `last`."""
 
 
+def _new_records(rows: int) -> _Records:
+    kind, first, last = np.zeros((3, rows), np.int32)
+    return _Records(kind, first, last, np.zeros((rows, len(_SCALES)), np.float32))
+
+
 class _Fit(NamedTuple):
     """For each kind of request, at each scale."""
 
@@ -43,8 +48,7 @@ class HawkesModel:
     def __init__(self, contents: int, slots: int) -> None:
         self._row_of = np.zeros(contents, np.int32)
         self._rows, self._slot = 1, 0
-        kind, first, last = np.zeros((3, 1), np.int32)
-        self._records = _Records(kind, first, last, np.zeros((1, len(_SCALES)), np.float32))
+        self._records = _new_records(1)
         self._fit = _Fit(*np.zeros((len(_Fit._fields), _KINDS, len(_SCALES))))
         self._fit.weights[:] = _PRIOR_WEIGHT
         decay = np.exp(-np.arange(slots + 1)[:, None] / _SCALES)
@@ -57,7 +61,9 @@ class HawkesModel:
             return
         needed = min(self._rows + len(arrivals), len(self._row_of) + 1)
         if needed > len(self._records.last):
-            self._records = _Records(*(_grown(column, 2 * needed) for column in self._records))
+            old, self._records = self._records, _new_records(2 * needed)
+            for column, known in zip(self._records, old, strict=True):
+                column[: len(known)] = known
         columns = arrivals.content, arrivals.slot, view.sizes
         self._rows, self._slot = _learn(
             *columns, self._row_of, self._rows, self._slot, self._records, self._fit, self._decay
@@ -68,12 +74,6 @@ class HawkesModel:
         now = max(slot - 1, self._slot)
         weights = self._fit.weights / (_SCALES + span)
         return _rates(contents, now, self._row_of, self._records, weights, self._decay)
-
-
-def _grown(column: np.ndarray, rows: int) -> np.ndarray:
-    grown = np.zeros((rows, *column.shape[1:]), column.dtype)
-    grown[: len(column)] = column
-    return grown
 
 
 @compiled

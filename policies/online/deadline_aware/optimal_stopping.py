@@ -57,6 +57,18 @@ def _spread_volume(left: int, volume: float, stops: np.ndarray, held: np.ndarray
 
 
 @compiled
+def _without_blind(due: np.ndarray, blind: np.ndarray) -> np.ndarray:
+    """Move to `blind` the requests made and due in one slot, which need lookahead to be seen."""
+    due = due.copy()
+    for level in range(len(due)):
+        for slot in range(blind.shape[1]):
+            blind[level, slot] = due[level, slot, slot]
+            for since in range(slot + 1):
+                due[level, since, slot] -= blind[level, slot]
+    return due
+
+
+@compiled
 def look_ahead(
     due: np.ndarray, groups: tuple, windows: tuple, rents: np.ndarray, visible: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -71,15 +83,9 @@ def look_ahead(
     levels, ahead = len(due), len(rents)
     # From the last visible slot on, all contents of one level have the same future.
     shared = max(visible - 1, 0)
-    # Without lookahead, requests made and due in the same slot come too late to decide on.
     blind = np.zeros((levels, ahead))
     if visible == 0:
-        due = due.copy()
-        for level in range(levels):
-            for slot in range(ahead):
-                blind[level, slot] = due[level, slot, slot]
-                for since in range(slot + 1):
-                    due[level, since, slot] -= blind[level, slot]
+        due = _without_blind(due, blind)
     holding, stops = np.zeros((levels, ahead)), np.zeros((levels, ahead, ahead))
     for level in range(levels):
         for left in range(ahead - 1, shared - 1, -1):

@@ -30,10 +30,10 @@ class TrafficMeans:
         self._volume *= _KEEP
         if not len(arrivals):
             return
-        contents, volume = _distinct(
-            arrivals.content, arrivals.slot, view.sizes, view.capacity, self._marks
+        columns = arrivals.content, arrivals.slot, arrivals.deadline
+        contents, volume, waits, urgent, distant = _tally(
+            columns, view.sizes, view.capacity, self._reach, self._marks
         )
-        waits, urgent, distant = _waits(arrivals.slot, arrivals.deadline, self._reach)
         self._contents += contents
         self._volume += volume
         self._requests = _KEEP * self._requests + len(arrivals)
@@ -52,27 +52,21 @@ class TrafficMeans:
 
 
 @compiled
-def _distinct(
-    content: np.ndarray, slot: np.ndarray, sizes: np.ndarray, capacity: int, marks: np.ndarray
-) -> tuple[int, float]:
-    """The number and volume of each slot's distinct contents that fit the cache, summed."""
+def _tally(
+    requests: tuple, sizes: np.ndarray, capacity: int, reach: int, marks: np.ndarray
+) -> tuple:
+    """Sum each slot's distinct contents that fit the cache, and the waits that requests allow."""
+    content, slot, deadline = requests
     contents, volume = 0, 0.0
+    waits = urgent = distant = 0
     for i, one in enumerate(content):
         if marks[one] != slot[i] and sizes[one] <= capacity:
             contents += 1
             volume += sizes[one]
         marks[one] = slot[i]
-    for one in content:
-        marks[one] = 0
-    return contents, volume
-
-
-@compiled
-def _waits(slot: np.ndarray, deadline: np.ndarray, reach: int) -> tuple[int, int, int]:
-    """The sum of the waits allowed, and how many are zero, and `reach` or more."""
-    waits = urgent = distant = 0
-    for i in range(len(slot)):
         waits += deadline[i] - slot[i]
         urgent += deadline[i] == slot[i]
         distant += deadline[i] - slot[i] >= reach
-    return waits, urgent, distant
+    for one in content:
+        marks[one] = 0
+    return contents, volume, waits, urgent, distant

@@ -90,14 +90,14 @@ def iterate(
     demand: JointDemand, holdings: Holdings, prices: Prices, push: float, steps: int
 ) -> None:
     """`push` is a cost on fractions, which drives the holdings towards 0 and 1."""
-    gradients = _Gradients(*np.zeros((len(_Gradients._fields), demand.slots + 1)))
+    grad = _Gradients(*np.zeros((len(_Gradients._fields), demand.slots + 1)))
     ahead = _Extrapolated(
         *np.zeros((4, demand.slots + 1)),
         *np.zeros((2, len(demand.slot))),
         *np.zeros((2, *prices.room.shape)),
     )
     for _ in range(steps):
-        _step(demand, holdings, prices, gradients, ahead, push)
+        _step(demand, holdings, prices, grad, ahead, push)
 
 
 @compiled(allocates=False)
@@ -105,7 +105,7 @@ def _step(
     demand: JointDemand,
     holdings: Holdings,
     prices: Prices,
-    gradients: _Gradients,
+    grad: _Gradients,
     ahead: _Extrapolated,
     push: float,
 ) -> None:
@@ -114,16 +114,14 @@ def _step(
         for row in range(top, demand.row_starts[content + 1]):
             is_parent = far > 0 and row == top
             for t in range(demand.slots):
-                gradients.hold[t] = gradients.keep[t] = gradients.load[t] = gradients.far_load[
-                    t
-                ] = 0.0
-                gradients.hold_weight[t] = gradients.keep_weight[t] = 0.0
-                gradients.load_weight[t] = gradients.far_load_weight[t] = 0.0
+                grad.hold[t] = grad.keep[t] = grad.load[t] = grad.far_load[t] = 0.0
+                grad.hold_weight[t] = grad.keep_weight[t] = 0.0
+                grad.load_weight[t] = grad.far_load_weight[t] = 0.0
             if is_parent:
-                _parent_gradients(demand, prices, gradients, content)
+                _parent_gradients(demand, prices, grad, content)
             else:
-                _cell_gradients(demand, prices, gradients, row, far)
-            _move_row(demand, holdings, prices, gradients, ahead, row, is_parent, push)
+                _cell_gradients(demand, prices, grad, row, far)
+            _move_row(demand, holdings, prices, grad, ahead, row, is_parent, push)
             _add_cover(demand, ahead, row, is_parent)
         _price_windows(demand, prices, ahead, content)
     _price_room(demand, prices, ahead)
@@ -167,7 +165,7 @@ def _add_over(differences: np.ndarray, first: int, last: int, amount: float) -> 
 
 @compiled(allocates=False)
 def _cell_gradients(
-    demand: JointDemand, prices: Prices, gradients: _Gradients, row: int, far: float
+    demand: JointDemand, prices: Prices, grad: _Gradients, row: int, far: float
 ) -> None:
     """Slack constraints do not shorten the steps, except `origin`: its price would oscillate."""
     for link in range(demand.link_starts[row], demand.link_starts[row + 1]):
@@ -177,34 +175,32 @@ def _cell_gradients(
         if far > 0:
             price, weight = price + prices.far_miss[w], weight + far
         if price > 0:
-            gradients.keep[first] += price
-            gradients.keep_weight[first] += weight
-            _add_over(gradients.load, first, last, price)
-            _add_over(gradients.load_weight, first, last, weight)
+            grad.keep[first] += price
+            grad.keep_weight[first] += weight
+            _add_over(grad.load, first, last, price)
+            _add_over(grad.load_weight, first, last, weight)
         if far > 0:
-            gradients.keep[first] += prices.origin[w]
-            gradients.keep_weight[first] += far
-            _add_over(gradients.far_load, first, last, prices.origin[w])
-            _add_over(gradients.far_load_weight, first, last, far)
+            grad.keep[first] += prices.origin[w]
+            grad.keep_weight[first] += far
+            _add_over(grad.far_load, first, last, prices.origin[w])
+            _add_over(grad.far_load_weight, first, last, far)
 
 
 @compiled(allocates=False)
-def _parent_gradients(
-    demand: JointDemand, prices: Prices, gradients: _Gradients, content: int
-) -> None:
+def _parent_gradients(demand: JointDemand, prices: Prices, grad: _Gradients, content: int) -> None:
     far = demand.parent_share[content]
     for w in range(demand.window_starts[content], demand.window_starts[content + 1]):
         first, last = demand.slot[w], demand.deadline[w]
-        gradients.hold[last] += prices.far_miss[w]
-        gradients.hold_weight[last] += far * (prices.far_miss[w] > 0)
-        gradients.keep[first] += prices.origin[w]
-        gradients.keep_weight[first] += far
-        _add_over(gradients.load, first, last, prices.origin[w])
-        _add_over(gradients.load_weight, first, last, far)
+        grad.hold[last] += prices.far_miss[w]
+        grad.hold_weight[last] += far * (prices.far_miss[w] > 0)
+        grad.keep[first] += prices.origin[w]
+        grad.keep_weight[first] += far
+        _add_over(grad.load, first, last, prices.origin[w])
+        _add_over(grad.load_weight, first, last, far)
     for row in range(demand.row_starts[content] + 1, demand.row_starts[content + 1]):
         for t in range(demand.slots):
-            gradients.hold[t] += prices.far_load[row, t]
-            gradients.hold_weight[t] += far * (prices.far_load[row, t] > 0)
+            grad.hold[t] += prices.far_load[row, t]
+            grad.hold_weight[t] += far * (prices.far_load[row, t] > 0)
 
 
 @compiled(allocates=False)
@@ -212,7 +208,7 @@ def _move_row(
     demand: JointDemand,
     holdings: Holdings,
     prices: Prices,
-    gradients: _Gradients,
+    grad: _Gradients,
     ahead: _Extrapolated,
     row: int,
     is_parent: bool,
@@ -225,19 +221,19 @@ def _move_row(
     below_parent = far > 0 and not is_parent
     gain = weight = far_gain = far_weight = before = 0.0
     for t in range(demand.slots):
-        gain, weight = gain + gradients.load[t], weight + gradients.load_weight[t]
+        gain, weight = gain + grad.load[t], weight + grad.load_weight[t]
         fee = far if is_parent else 1 - far
         if below_parent:
             fee += prices.far_load[row, t]
         old_keep, old_load = float(kept[row, t]), float(loaded[row, t])
-        rent = prices.room[cache, t] - gradients.hold[t] + push * (1 - 2 * (old_keep + old_load))
+        rent = prices.room[cache, t] - grad.hold[t] + push * (1 - 2 * (old_keep + old_load))
         if t + 1 < demand.slots:
             rent -= carry[row, t + 1]
-        keep_slope, load_slope = rent + carry[row, t] - gradients.keep[t], rent + fee - gain
+        keep_slope, load_slope = rent + carry[row, t] - grad.keep[t], rent + fee - gain
         keep = load = 0.0
         if old_keep + old_load > 0 or keep_slope < 0 or load_slope < 0:
-            keep_step = 1 / (3 + gradients.hold_weight[t] + gradients.keep_weight[t])
-            load_step = 1 / (2 + far + gradients.hold_weight[t] + weight)
+            keep_step = 1 / (3 + grad.hold_weight[t] + grad.keep_weight[t])
+            load_step = 1 / (2 + far + grad.hold_weight[t] + weight)
             keep, load = old_keep - keep_step * keep_slope, old_load - load_step * load_slope
             if t == 0 and not demand.warm:
                 keep, load = 0.0, min(load, 1.0)
@@ -257,8 +253,8 @@ def _move_row(
         if is_parent:
             ahead.parent[t] = before
         elif below_parent:
-            far_gain += gradients.far_load[t]
-            far_weight += gradients.far_load_weight[t]
+            far_gain += grad.far_load[t]
+            far_weight += grad.far_load_weight[t]
             old, price = float(far_loaded[row, t]), float(prices.far_load[row, t])
             new = old - (far - price - far_gain) / (1 + far + far_weight)
             far_loaded[row, t] = new = min(max(new, 0.0), 1.0)

@@ -9,21 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planning.long_horizon.price_table import (
-    HIGHEST_PRICE,
-    UNIT,
-    PriceTable,
-    new_price_table,
-    set_prices,
-)
-from policies.planning.long_horizon.sparse_pricing import (
-    NO_LIMIT,
-    RoomLimit,
-    Workspace,
-    best_stays,
-    new_workspace,
-)
-from policies.planning.long_horizon.stays import Stays, keep_stays, no_stays
+from policies.planning.long_horizon.prices import HIGHEST_PRICE, UNIT, set_prices
+from policies.planning.long_horizon.sparse_pricing import NO_LIMIT, RoomLimit, Workspace
+from policies.planning.long_horizon.stays import Stays, no_stays, replan
 from policies.planning.long_horizon.stretches import PORTION, Stretches
 from simulator import compiled
 
@@ -64,7 +52,7 @@ class MultiplierMethod:
     def __init__(self, demand: Stretches, slots: int, capacity: int) -> None:
         self.demand, self.capacity = demand, capacity
         longest = int((demand.windows[:, 1] - demand.windows[:, 0]).max()) + 1
-        self.table, self.work = new_price_table(slots, longest), new_workspace(slots)
+        self.work = Workspace.create(slots, longest)
         self.batches = _batches(demand, slots)
         spans = int((self.batches.high - self.batches.low).sum())
         self.effort = len(demand.start) + spans // _SLOTS_PER_STRETCH
@@ -76,10 +64,10 @@ class MultiplierMethod:
 
     def best_responses(self, prices: np.ndarray, rows: range) -> tuple[int, np.ndarray]:
         """The volume saved and the room taken by the best stays of `rows` at these prices."""
-        set_prices(self.table, prices, 0, len(prices))
+        set_prices(self.work.table, prices, 0, len(prices))
         change = np.zeros(len(prices) + 1, np.int64)
         saving = _respond(
-            self.demand, rows.start, rows.stop, self.table, NO_LIMIT, self.work, self.stays, change
+            self.demand, (rows.start, rows.stop), NO_LIMIT, self.work, self.stays, change
         )
         return saving, np.cumsum(change[:-1])
 
@@ -98,7 +86,7 @@ class MultiplierMethod:
                 return
             _respond_in_turn(
                 self.demand, self.batches, turns, slot_charges, kind.weight, whole,
-                self.table, NO_LIMIT, self.work, self.stays,
+                NO_LIMIT, self.work, self.stays,
             )  # fmt: skip
         charges = np.clip(self.prices + slope * self.excess, 0, HIGHEST_PRICE)
         self.prices = self.prices + kind.step * (charges - self.prices)
@@ -119,18 +107,15 @@ def _batches(demand: Stretches, slots: int) -> Batches:
 @compiled
 def _respond(
     demand: Stretches,
-    low: int,
-    high: int,
-    table: PriceTable,
+    rows: tuple,
     limit: RoomLimit,
     work: Workspace,
     stays: Stays,
     change: np.ndarray,
 ) -> int:
     saving = 0
-    for row in range(low, high):
-        count = best_stays(demand, row, table, limit, work)[1]
-        keep_stays(demand, row, work, count, stays)
+    for row in range(*rows):
+        count = replan(demand, row, limit, work, stays)
         saving += demand.sizes[row] * stays.saving[row]
         for i in range(count):
             change[work.first[i]] += demand.sizes[row]
@@ -146,7 +131,6 @@ def _respond_in_turn(
     slot_charges: SlotCharges,
     weight: float,
     whole: bool,
-    table: PriceTable,
     limit: RoomLimit,
     work: Workspace,
     stays: Stays,
@@ -167,8 +151,8 @@ def _respond_in_turn(
         else:
             for i in range(len(usage)):
                 charge[i] = max(price[i] + rise[i] * over[i], 0.0)
-        set_prices(table, charges, low, high)
-        _respond(demand, row, end, table, limit, work, stays, change)
+        set_prices(work.table, charges, low, high)
+        _respond(demand, (row, end), limit, work, stays, change)
         taken, share, steps = 0, 1.0 if alone else weight, change[low : high + 1]
         for i in range(len(usage)):
             taken += steps[i]

@@ -7,7 +7,7 @@ import numpy as np
 
 from policies.planning.incumbent import Incumbent
 from policies.planning.long_horizon.multipliers import MultiplierMethod, Round
-from policies.planning.long_horizon.price_table import HIGHEST_PRICE, UNIT, set_prices
+from policies.planning.long_horizon.prices import HIGHEST_PRICE, UNIT, set_prices
 from policies.planning.long_horizon.room_tree import fits, room_tree
 from policies.planning.long_horizon.sparse_pricing import RoomLimit
 from policies.planning.long_horizon.stays import Stays, listed, refit, room_taken
@@ -128,7 +128,7 @@ class LongSearch:
         method, best = self.method, self.best
         stays = Stays(*(array.copy() for array in method.stays))
         room = room_tree(self.capacity - room_taken(self.demand, stays, self.slots))
-        set_prices(method.table, prices, 0, self.slots)
+        set_prices(method.work.table, prices, 0, self.slots)
         for share, penalty in _PENALISED:
             if fits(room):
                 break
@@ -155,7 +155,7 @@ class LongSearch:
         method, order = self.method, 1 if fits(limit.room) else -1
         for rows in in_portions(self.demand)[::order]:
             turns = np.arange(rows.start, rows.stop)[::order].copy()
-            refit(self.demand, turns, method.table, limit, method.work, stays)
+            refit(self.demand, turns, limit, method.work, stays)
             if self.best.out_of_time():
                 return slice(rows.stop, None) if order == 1 else slice(rows.start)
         return slice(0)

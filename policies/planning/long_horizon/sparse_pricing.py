@@ -8,7 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planning.long_horizon.price_table import UNIT, PriceTable, cheapest_slot, least_price
+from policies.planning.long_horizon.prices import (
+    UNIT,
+    PriceTable,
+    cheapest_slot,
+    least_price,
+    new_table,
+)
 from policies.planning.long_horizon.room_tree import least_room
 from policies.planning.long_horizon.stretches import Stretches
 from simulator import compiled
@@ -30,8 +36,9 @@ class RoomLimit(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    """Working space, with an entry for each stretch."""
+    """The prices to plan at, and scratch arrays with an entry for each stretch."""
 
+    table: PriceTable
     stack: np.ndarray
     score: np.ndarray
     previous: np.ndarray
@@ -44,12 +51,13 @@ class Workspace(NamedTuple):
     last: np.ndarray
     """The stays found, latest first."""
 
+    @staticmethod
+    def create(slots: int, longest_window: int) -> "Workspace":
+        scratch = np.zeros((len(Workspace._fields) - 1, slots + 2), np.int64)
+        return Workspace(new_table(slots, longest_window), *scratch)
+
 
 NO_LIMIT = RoomLimit(np.zeros(0, np.int64), 1.0, 0.0)
-
-
-def new_workspace(slots: int) -> Workspace:
-    return Workspace(*np.zeros((len(Workspace._fields), slots + 2), np.int64))
 
 
 @compiled(allocates=False)
@@ -79,11 +87,10 @@ def _best_visit(
 
 
 @compiled(allocates=False)
-def best_stays(
-    demand: Stretches, row: int, table: PriceTable, limit: RoomLimit, work: Workspace
-) -> tuple[int, int]:
+def best_stays(demand: Stretches, row: int, limit: RoomLimit, work: Workspace) -> tuple[int, int]:
     """Maximise hits − loads − rent. Returns that in `UNIT`s, and the number of stays in `work`."""
-    stack, score, windows, price = work.stack, work.score, demand.windows, table.least[0]
+    table, stack, score = work.table, work.stack, work.score
+    windows, price = demand.windows, table.least[0]
     base, size, crowded = demand.first_stretch[row], demand.sizes[row], len(limit.room) > 0
     window, end = demand.first_window[row], demand.first_window[row + 1]
     # Scores are stored less `arrived`, so that an arrival touches none of them.
@@ -138,7 +145,7 @@ def best_stays(
                 window += 1
             height = _drop_dominated(stack, score, height)
             height = height if waiting else 1
-    return score[0] + arrived, _trace_back(demand.start[base:], table, work)
+    return score[0] + arrived, _trace_back(demand.start[base:], work)
 
 
 @compiled(allocates=False)
@@ -154,12 +161,12 @@ def _drop_dominated(stack: np.ndarray, score: np.ndarray, height: int) -> int:
 
 
 @compiled(allocates=False)
-def _trace_back(start: np.ndarray, table: PriceTable, work: Workspace) -> int:
+def _trace_back(start: np.ndarray, work: Workspace) -> int:
     count, step = 0, work.stack[0]
     while step >= 0:
         first = last = work.visit[step]
         if first == _CHEAPEST:
-            first = last = cheapest_slot(table, int(start[step]), start[step + 1] - 1)
+            first = last = cheapest_slot(work.table, int(start[step]), start[step + 1] - 1)
         elif first == _BY_STAYING:
             last = start[step]
             step -= 1
@@ -173,16 +180,3 @@ def _trace_back(start: np.ndarray, table: PriceTable, work: Workspace) -> int:
             count += 1
         step = work.previous[step] if step >= 0 else -1
     return count
-
-
-@compiled(allocates=False)
-def stays_saving(demand: Stretches, row: int, work: Workspace, count: int) -> int:
-    """Hits − loads of the stays in `work`."""
-    saving = -count + (count > 0 and demand.free_start and work.first[count - 1] == 0)
-    latest = -1
-    for window in range(demand.first_window[row], demand.first_window[row + 1]):
-        while count and work.first[count - 1] <= demand.windows[window, 1]:
-            count -= 1
-            latest = work.last[count]
-        saving += demand.windows[window, 2] * (demand.windows[window, 0] <= latest)
-    return saving

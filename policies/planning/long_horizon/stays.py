@@ -4,14 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planning.long_horizon.price_table import PriceTable
 from policies.planning.long_horizon.room_tree import add_room
-from policies.planning.long_horizon.sparse_pricing import (
-    RoomLimit,
-    Workspace,
-    best_stays,
-    stays_saving,
-)
+from policies.planning.long_horizon.sparse_pricing import RoomLimit, Workspace, best_stays
 from policies.planning.long_horizon.stretches import Stretches
 from simulator import compiled
 
@@ -50,29 +44,39 @@ def room_taken(demand: Stretches, stays: Stays, slots: int) -> np.ndarray:
 
 
 @compiled(allocates=False)
-def keep_stays(demand: Stretches, row: int, work: Workspace, count: int, stays: Stays) -> None:
+def replan(demand: Stretches, row: int, limit: RoomLimit, work: Workspace, stays: Stays) -> int:
+    """Replace a row's stays by its best ones, and return their number."""
+    count = best_stays(demand, row, limit, work)[1]
     # Each stay is the first to serve some window, so a row never has more stays than windows.
     for i in range(count):
         stays.first[demand.first_window[row] + i] = work.first[count - 1 - i]
         stays.last[demand.first_window[row] + i] = work.last[count - 1 - i]
-    stays.number[row], stays.saving[row] = count, stays_saving(demand, row, work, count)
+    stays.number[row], stays.saving[row] = count, _saving(demand, row, work, count)
+    return count
+
+
+@compiled(allocates=False)
+def _saving(demand: Stretches, row: int, work: Workspace, count: int) -> int:
+    """Hits − loads of the stays in `work`."""
+    saving = -count + (count > 0 and demand.free_start and work.first[count - 1] == 0)
+    latest = -1
+    for window in range(demand.first_window[row], demand.first_window[row + 1]):
+        while count and work.first[count - 1] <= demand.windows[window, 1]:
+            count -= 1
+            latest = work.last[count]
+        saving += demand.windows[window, 2] * (demand.windows[window, 0] <= latest)
+    return saving
 
 
 @compiled
 def refit(
-    demand: Stretches,
-    rows: np.ndarray,
-    table: PriceTable,
-    limit: RoomLimit,
-    work: Workspace,
-    stays: Stays,
+    demand: Stretches, rows: np.ndarray, limit: RoomLimit, work: Workspace, stays: Stays
 ) -> None:
     """Give each row in turn its best stays in the room that the others leave."""
     for row in rows:
         place, size = demand.first_window[row], demand.sizes[row]
         for i in range(place, place + stays.number[row]):
             add_room(limit.room, stays.first[i], stays.last[i], size)
-        count = best_stays(demand, row, table, limit, work)[1]
-        keep_stays(demand, row, work, count, stays)
+        count = replan(demand, row, limit, work, stays)
         for i in range(place, place + count):
             add_room(limit.room, stays.first[i], stays.last[i], -size)

@@ -24,7 +24,7 @@ class PriceTable(NamedTuple):
     """The k that suits each length of range."""
 
 
-def new_price_table(slots: int, longest_window: int) -> PriceTable:
+def new_table(slots: int, longest_window: int) -> PriceTable:
     level = np.frexp(np.arange(slots + 1))[1].astype(np.int8) - 1
     least = np.zeros((longest_window.bit_length(), slots), np.int64)
     return PriceTable(np.zeros(slots + 1, np.int64), least, level)
