@@ -20,9 +20,8 @@ def _admit(state: queues.Queues, request: Request) -> bool:
     if ghost == queues.NOWHERE:
         _drop_ghosts(state, request)
     else:
-        step = request.size * max(
-            volume[RECENT_GHOST + FREQUENT_GHOST - ghost] / volume[ghost], 1.0
-        )
+        other = RECENT_GHOST + FREQUENT_GHOST - ghost
+        step = request.size * max(volume[other] / volume[ghost], 1.0)
         target = own.target + (step if ghost == RECENT_GHOST else -step)
         own.target = min(max(target, 0), request.capacity)
         queues.take_out(state, request.content)

@@ -94,10 +94,7 @@ class Lecar(CompiledEviction):
     def new_state(self) -> _Experts:
         with np.errstate(divide="ignore"):  # a weight of 0 or 1 stays so
             log_odds = float(np.log(self.lru_weight) - np.log(1 - self.lru_weight))
-        own = variables(
-            log_odds=log_odds,
-            learning_rate=float(self.learning_rate),
-            discount=float(self.discount),
-        )
+        rate, discount = float(self.learning_rate), float(self.discount)
+        own = variables(log_odds=log_odds, learning_rate=rate, discount=discount)
         sizes = self.view.sizes
         return _Experts(queues.create(sizes, 3), heap.create(len(sizes)), self.view.rng, own)

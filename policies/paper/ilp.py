@@ -18,7 +18,7 @@ from policies.paper.network_program import forbid_overfull, network_program, wit
 from policies.planning.costing import Costing
 from policies.planning.demand import CacheDemand, demand_of
 from policies.planning.joint.demand import as_single_cache, joint_demand, plan_of, requested_volume
-from policies.planning.joint.local_search import made_to_fit
+from policies.planning.joint.placement import made_to_fit
 from policies.planning.lp.formulations import (
     Program,
     paper_program,

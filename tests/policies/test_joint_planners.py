@@ -14,7 +14,7 @@ from policies.paper.ilp import Ilp
 from policies.planning.joint import search
 from policies.planning.joint.bound import least_backhaul
 from policies.planning.joint.demand import joint_demand, plan_of, requested_volume
-from policies.planning.joint.local_search import backhaul, made_to_fit, placement_of
+from policies.planning.joint.placement import backhaul, made_to_fit, placement_of
 from policies.planning.joint.relaxation import starting_point
 from policies.planning.joint.shortest_path import new_path_problem, shortest_path
 from policies.planning.rcga_plus import RcgaPlus

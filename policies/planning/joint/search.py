@@ -8,13 +8,7 @@ import numpy as np
 
 from policies.planning.joint.bound import least_backhaul
 from policies.planning.joint.demand import joint_demand, plan_of, requested_volume
-from policies.planning.joint.local_search import (
-    NO_OVERFILL,
-    Placement,
-    backhaul,
-    placement_of,
-    sweep,
-)
+from policies.planning.joint.placement import NO_OVERFILL, Placement, backhaul, placement_of, sweep
 from policies.planning.joint.relaxation import Holdings, Prices, iterate, starting_point
 from policies.planning.joint.shortest_path import new_path_problem
 from simulator import Instance, NetworkPlan, PolicyError, run_clock
@@ -69,16 +63,14 @@ class JointSearch:
             self._relax(holdings, prices, effort * steps)
             if not self._close_enough():
                 held = self._round(holdings, prices, effort * steps / 3)
-                self._anneal(
-                    placement_of(self.demand, held), prices.room, effort * sweeps, _TEMPERATURE
-                )
+                self._anneal(held, prices.room, effort * sweeps, _TEMPERATURE)
             self._record()
         # A small network leaves effort over. Its few contents fit only in certain ways, so it
         # gains from more and hotter searches.
         for temperature in _REHEATS[: max(int(_SWEEP_WORK / max(self.work, 1) / sweeps) - 1, 0)]:
             if self._close_enough() or self._out_of_time():
                 break
-            self._anneal(placement_of(self.demand, self.held), prices.room, sweeps / 2, temperature)
+            self._anneal(self.held, prices.room, sweeps / 2, temperature)
             self._record()
         plan = plan_of(self.instance, self.demand, self.held, self.bound)
         note = "stopped at its time limit: the best plan and bound so far" * self.timed_out
@@ -131,10 +123,10 @@ class JointSearch:
         return holdings.kept + holdings.loaded > 0.5
 
     def _anneal(
-        self, placement: Placement, prices: np.ndarray, sweeps: float, temperature: float
+        self, held: np.ndarray, prices: np.ndarray, sweeps: float, temperature: float
     ) -> None:
         """Slots may be overfull on the way, at a fine that rises while they stay so."""
-        markup = np.full(prices.shape, 0.2)
+        placement, markup = placement_of(self.demand, held), np.full(prices.shape, 0.2)
         # Fines move by about the same factor in all, however many sweeps there are.
         rise = min(0.3, 3 / math.sqrt(sweeps))
         for progress in self._paced(sweeps, 0.6):
@@ -146,20 +138,16 @@ class JointSearch:
             if placement.excess.max() <= 0:
                 break
             markup[placement.excess > 0] *= 1.6
-            self._sweep(placement, 0 * prices, prices + markup)
+            self._sweep(placement, 0 * prices, prices + markup, 0.0)
         for _ in self._paced(4, 0.5):
-            if not self._sweep(placement, 0 * prices, np.full(prices.shape, NO_OVERFILL)):
+            if not self._sweep(placement, 0 * prices, np.full(prices.shape, NO_OVERFILL), 0.0):
                 break
         volume = backhaul(self.demand, placement)
         if volume < self.backhaul and placement.excess.max() <= 0:
             self.held, self.backhaul = placement.held, volume
 
     def _sweep(
-        self,
-        placement: Placement,
-        rents: np.ndarray,
-        penalties: np.ndarray,
-        temperature: float = 0.0,
+        self, placement: Placement, rents: np.ndarray, penalties: np.ndarray, temperature: float
     ) -> int:
         # Contents come in random order, each with its rows together, which keeps memory close.
         rows = len(self.demand.cache)
