@@ -15,7 +15,7 @@ _REMOVED, _CACHED, _HIT = range(3)
 
 
 class IfHit(IntEnum):
-    """What happens to a content that the hand finds hit since it last passed."""
+    """This says what `evict` does with a content that was hit since the hand last passed it."""
 
     EVICTED = 0
     REINSERTED = 1
@@ -27,7 +27,7 @@ class FifoQueue(NamedTuple):
 
     entries: np.ndarray
     status: np.ndarray
-    """By content. One more, numbered `len(sizes)` and always removed, fills the holes."""
+    """Each content's status. An extra content, `len(sizes)`, is always removed and marks holes."""
     place: np.ndarray
     """Each content's entry. Only `expire` needs it, so it is kept only once `cursor.indexed`."""
     sizes: np.ndarray

@@ -27,7 +27,7 @@ def _on_hit(state: heap.Heap, request: Request) -> None:
 
 @compiled(allocates=False)
 def _admit(state: heap.Heap, request: Request) -> bool:
-    """Whether those that rank no higher than the newcomer can make room for it."""
+    """Admit the newcomer only if the contents that rank no higher can make room for it."""
     _, sizes, ageing = state.own
     ageing.offer = ageing.floor + 1 / request.size
     needed, at = request.size - request.room, 1

@@ -19,7 +19,7 @@ class _Experts(NamedTuple):
     frequency: heap.Heap
     rng: np.random.Generator
     own: Any
-    """Its `log_odds` is the logarithm of LRU's weight over LFU's, which no long run rounds to 0."""
+    """`own.log_odds` is log(LRU's weight / LFU's). Plain weights would underflow in a long run."""
 
 
 @compiled(allocates=False)
@@ -92,7 +92,9 @@ class Lecar(CompiledEviction):
         self.learning_rate, self.discount, self.lru_weight = learning_rate, discount, lru_weight
 
     def new_state(self) -> _Experts:
-        with np.errstate(divide="ignore"):  # a weight of 0 or 1 stays so
+        with np.errstate(
+            divide="ignore"
+        ):  # a weight of 0 or 1 gives infinite odds, which never move
             log_odds = float(np.log(self.lru_weight) - np.log(1 - self.lru_weight))
         rate, discount = float(self.learning_rate), float(self.discount)
         own = variables(log_odds=log_odds, learning_rate=rate, discount=discount)

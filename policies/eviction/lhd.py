@@ -22,12 +22,12 @@ _EXPLORER_AGE, _EXPLORER_CHANCE = 100, 1 / 32
 
 
 class _AgeHistograms(NamedTuple):
-    """The first three are by class and bin."""
+    """The first three arrays are indexed by class and age bin."""
 
     hits: np.ndarray
     evictions: np.ndarray
     density: np.ndarray
-    """The hits to be expected, over the time for which the content is expected to stay."""
+    """The expected hits of a content, divided by the time for which it is expected to stay."""
     bin_of: np.ndarray
     edges: np.ndarray
     totals: Any
@@ -95,7 +95,7 @@ def _bin(model: _AgeHistograms, age: int) -> int:
 
 @compiled(allocates=False)
 def _learn(model: _AgeHistograms, now: int) -> None:
-    """Early on it is done more often, so that a short trace is learnt from too."""
+    """Recompute the hit densities. This happens more often early on, to suit short traces."""
     totals = model.totals
     totals.learn_at = now + min(max(now // 10, _FIRST_INTERVAL), totals.interval)
     for group in range(_CLASSES):

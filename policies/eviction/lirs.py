@@ -32,7 +32,7 @@ def _on_hit(lists: _LirsState, request: Request) -> None:
 
 @compiled(allocates=False)
 def _admit(lists: _LirsState, request: Request) -> bool:
-    """A cold content never displaces a hot one. If it would, only its request is remembered."""
+    """Refuse a cold content that would displace a hot one, but remember its request."""
     stack, cold, own = lists
     content = request.content
     if request.size <= request.capacity - own.hot_volume:

@@ -20,7 +20,7 @@ class _UseLog(NamedTuple):
 
     log: np.ndarray
     latest: np.ndarray
-    """Where in the log each cached content was used last."""
+    """For each cached content, the place in the log of its latest use."""
     sizes: np.ndarray
     cursor: Any
 

@@ -12,7 +12,7 @@ Samples = Annotated[int, Field(ge=1, le=1_000_000)]
 
 
 def room_for(share: float, capacity: int) -> int:
-    """At least one size unit, so that a small cache of unit sizes still admits."""
+    """Return a share of the capacity, but at least 1, so that a tiny cache still admits."""
     return max(int(share * capacity), 1)
 
 

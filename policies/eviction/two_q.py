@@ -40,7 +40,7 @@ def _on_insert(state: queues.Queues, request: Request) -> None:
 
 @compiled(allocates=False)
 def _shed(state: queues.Queues, request: Request) -> int:
-    """With equal sizes the main queue never outgrows its share. This keeps it so with any."""
+    """Keep the main queue within its share, which contents of unequal sizes could exceed."""
     return queues.pop(state, MAIN) if state.volume[MAIN] > state.own.main_room else -1
 
 

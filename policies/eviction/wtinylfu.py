@@ -42,7 +42,7 @@ def _on_hit(state: queues.Queues, request: Request) -> None:
 
 @compiled(allocates=False)
 def _admit(state: queues.Queues, request: Request) -> bool:
-    """The contests settle who leaves, and the newcomer may be among them."""
+    """Add the newcomer to the window and queue the victims, which may include the newcomer."""
     if request.size > state.own.main_room:
         return False
     queues.push(state, WINDOW, request.content)
@@ -88,7 +88,7 @@ def _prefetch(state: queues.Queues, content: int) -> None:
 
 @compiled(allocates=False)
 def _offer_to_main(state: queues.Queues, candidate: int) -> None:
-    """The candidate must beat each victim in turn until it fits."""
+    """Move a candidate to the main cache if it is more frequent than each victim it displaces."""
     _, sizes, volume, own = state
     while volume[PROBATION] + volume[PROTECTED] + sizes[candidate] > own.main_room:
         victim = queues.oldest(state, PROBATION if volume[PROBATION] else PROTECTED)
@@ -102,7 +102,7 @@ def _offer_to_main(state: queues.Queues, candidate: int) -> None:
 
 @compiled(allocates=False)
 def _count(frequencies: _Frequencies, content: int) -> int:
-    """Halvings are applied on reading, so that one need not touch every counter."""
+    """Return a content's count. Halvings are applied here, so that none touches every counter."""
     counter = frequencies.table[content]
     return counter.count >> min(frequencies.totals.age - counter.age, 4)
 

@@ -36,7 +36,7 @@ class Greedy(SlotPolicy):
         return ranked[_admit(popularity, view.sizes[ranked], cached, residents, view.capacity)]
 
     def _all(self, view: SlotView) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The candidates in order, the popularity of each, and whether it is cached."""
+        """Return all contents as candidates, the popularity of each, and whether it is cached."""
         popularity = np.zeros(len(view.sizes), dtype=np.int64)
         self._remember(view.arrivals)
         for contents in self._due.pop(view.slot, []):
@@ -44,7 +44,7 @@ class Greedy(SlotPolicy):
         return np.arange(len(popularity)), popularity, view.cached
 
     def _active(self, view: SlotView) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The same for the contents that are due or cached, without a pass over the catalogue."""
+        """Like `_all`, but only for contents that are due or cached, which is much faster."""
         if len(self._counts) != len(view.sizes):
             self._counts = np.zeros(len(view.sizes), np.int32)
         due = _count_due(view.pending.content, view.pending.deadline, view.slot, self._counts)
@@ -61,7 +61,7 @@ class Greedy(SlotPolicy):
 
 @compiled
 def by_popularity(popularity: np.ndarray) -> np.ndarray:
-    """Positions from the most popular to the least; ties keep their order. A counting sort."""
+    """Sort positions from the most popular to the least, with a stable counting sort."""
     most = 0
     for count in popularity:
         most = max(most, count)
@@ -95,7 +95,7 @@ def _count_due(
 def _merge(
     due: np.ndarray, held: np.ndarray, counts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The union of two sorted lists, with each one's count and whether held. Clears `counts`."""
+    """Merge two sorted lists into contents, their counts and whether held. Clear `counts`."""
     most = len(due) + len(held)
     union, popularity = np.empty(most, np.int64), np.empty(most, np.int64)
     cached = np.empty(most, np.bool_)

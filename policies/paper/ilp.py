@@ -179,7 +179,7 @@ def _as_pulp(program: Program, price: float, fixed_cost: float) -> tuple[Any, li
 
 
 def _solve(problem: Any, name: str, time_limit: float | None) -> tuple[bool, bool, float]:
-    """Whether there is a solution, whether it is proven optimal, and the bound."""
+    """Return whether there is a solution, whether it is proven optimal, and the bound."""
     import pulp
 
     if time_limit and "GLPK" in name:

@@ -9,7 +9,7 @@ from policies.planning.lp.formulations import Program
 
 
 def network_program(demand: JointDemand) -> Program:
-    """Without the capacities. Names count the caches from 1, with the parent last."""
+    """Build the program without its capacity constraints. Names number the parent last."""
     program = Program()
     for content, size in enumerate(demand.sizes.tolist()):
         far = float(demand.parent_share[content])
@@ -49,7 +49,7 @@ def with_capacities(program: Program, demand: JointDemand, unit: int = 1) -> Pro
 
 
 def forbid_overfull(program: Program, demand: JointDemand, held: np.ndarray) -> bool:
-    """`Program.forbid_overfull` for every cache."""
+    """Apply `Program.forbid_overfull` to every cache, and return whether any was overfull."""
     found = False
     for cache, capacity in enumerate(demand.capacities.tolist()):
         part, rows, sizes = _one_cache(program, demand, cache)

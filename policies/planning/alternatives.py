@@ -23,7 +23,7 @@ def alternatives(
     """Returns where each row's sequences start, their slots as bit sets, and their hits − loads.
 
     Each row's list opens with its sequence in `held`. Others come from pricing with one slot
-    flipped, and with `trials` shaken sets of prices.
+    flipped, and with `trials` perturbed sets of prices.
     """
     np.random.seed(seed)
     sizes = demand[0]
@@ -91,6 +91,6 @@ def _is_listed(found: np.ndarray, bits: np.ndarray, start: int, end: int) -> boo
 
 
 def as_table(bits: np.ndarray, slots: int) -> np.ndarray:
-    """Bit sets as rows of booleans."""
+    """Unpack bit sets into rows of booleans."""
     octets = bits.astype("<u8").view(np.uint8)
     return np.unpackbits(octets, axis=1, count=slots, bitorder="little").view(bool)

@@ -1,7 +1,7 @@
 """Local search: simulated annealing over each content's alternative sequences.
 
 Good plans fill the slots to the byte, so hardly any single change keeps them feasible. The search
-may therefore overfill a slot, at a fine that rises while the slot stays overfull.
+may therefore overfill a slot, at a penalty that rises while the slot stays overfull.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ _NONE_FEASIBLE = -(2**62)
 
 @compiled(allocates=False)
 def _lowest(bits: np.uint64, word: int) -> tuple[int, np.uint64, np.uint64]:
-    """The slot of a word's lowest set bit, that bit, and the others."""
+    """Return the slot of a word's lowest set bit, that bit, and the word without it."""
     bit = bits & (~bits + np.uint64(1))
     position = _BIT_POSITION[(bit * np.uint64(_DE_BRUIJN)) >> np.uint64(58)]
     return 64 * word + position, bit, bits ^ bit
@@ -43,7 +43,7 @@ def anneal(
     if not len(movable):
         return chosen
     markup = np.full(len(prices), 0.3)
-    # A congruential generator and a table of draws: NumPy's would cost more than a move does.
+    # A congruential generator picks from these draws, since NumPy's would cost more than a move.
     thresholds = np.random.RandomState(seed).standard_exponential(4096)
     by_slot = excess.copy(), prices, markup, prices + markup
     moves = owner, movable, thresholds, temperatures
@@ -61,7 +61,7 @@ def _walk(
     chosen: np.ndarray,
     best: np.ndarray,
 ) -> bool:
-    """Whether it met a feasible plan."""
+    """Anneal, keep the best feasible plan in `best`, and return whether there was one."""
     _, bits, savings = choices
     excess, prices, markup, penalty = by_slot
     owner, movable, thresholds, temperatures = moves
@@ -98,7 +98,7 @@ def _walk(
                 best_gain = gain
                 for i in range(len(best)):
                     best[i] = chosen[i]
-        # Fines ease ever more slowly, so that the search ends among feasible plans.
+        # Penalties fall ever more slowly, so that the search ends among feasible plans.
         easing = _PENALTY_STEP * _EASING * (1 - step / len(temperatures))
         for slot in range(len(prices)):
             markup[slot] *= 1 + _PENALTY_STEP if excess[slot] > 0 else 1 - easing

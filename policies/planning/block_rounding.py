@@ -1,4 +1,4 @@
-"""From a fractional solution to one sequence per content."""
+"""Round the pooled LP's fractional solution to one sequence of slots for each content."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from simulator import compiled
 
 
 def round_blocks(relaxation: Relaxation) -> tuple[np.ndarray, np.ndarray]:
-    """Deal each block's contents to its columns, so that slots fill as they do in the LP.
+    """Assign each block's contents to its columns, so that slots fill as they do in the LP.
 
     Returns the slots held, which may overfill a slot a little, and the rows that had a choice.
     """

@@ -1,4 +1,4 @@
-"""From volumes saved and tables of slots held, back to the instance's costs and schedules."""
+"""Convert the planners' savings and tables of slots held into costs and schedules."""
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Costing:
     def plan_of(
         self, stays: Schedule, saving: int, most_saving: float, prices: np.ndarray | None
     ) -> Plan:
-        """`stays` go by rows of the demand, and by slots from the end of the warm-up."""
+        """Make a plan of `stays`, which number contents by row and slots from the warm-up's end."""
         warmup = self.instance.warmup_slots
         first, last = after_warmup(stays, warmup)
         if prices is not None:
@@ -51,5 +51,5 @@ class Costing:
         )
 
     def empty_plan(self) -> Plan:
-        """The optimum when no content can pay."""
+        """Return the plan that holds nothing, which is optimal if no content is worth caching."""
         return self.plan(np.zeros((0, self.demand.slots), bool), 0, np.zeros(self.demand.slots))

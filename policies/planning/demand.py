@@ -24,7 +24,7 @@ class CacheDemand:
     """(slot, deadline, number of requests), by deadline within each span."""
     slots: int
     first_load: float
-    """Cost of a load in the first slot: 1, or 0 if a warm-up could have done it."""
+    """The cost of a load in the first slot: 1, or 0 if a warm-up could have done it."""
 
     def __len__(self) -> int:
         return len(self.contents)
@@ -41,12 +41,12 @@ class CacheDemand:
 
     @property
     def arrays(self) -> tuple[Any, ...]:
-        """The form that compiled code takes."""
+        """Return the fields as a tuple, since compiled code cannot take a dataclass."""
         return self.sizes, self.span, self.windows, self.first_load
 
 
 def demand_of(instance: Instance) -> CacheDemand:
-    """Leaves out contents that can never pay: those too large, and those requested once."""
+    """Collect the demand, without the contents that are too large or too rare to save anything."""
     requests, warmup = instance.counted, instance.warmup_slots
     counts = np.bincount(requests.content, minlength=len(instance.sizes))
     pays = (counts > (0 if warmup else 1)) & (instance.sizes <= instance.capacity)

@@ -11,7 +11,7 @@ from simulator import Plan, Schedule, run_clock, show_progress
 
 
 class Incumbent(ABC):
-    """Starts with the empty plan and a bound that needs no work, so it can stop at any time."""
+    """It starts with the empty plan and a trivial bound, so a search can stop at any time."""
 
     def __init__(
         self, costing: Costing, started: float, time_limit: float | None, gap_target: float
@@ -32,7 +32,7 @@ class Incumbent(ABC):
             self._record()
 
     def gap_of(self, saving: float) -> float:
-        """The gap of a plan that saves this much."""
+        """Return the relative gap between the bound and a plan that saves this much."""
         cost, bound = self.costing.cost(saving), self.costing.cost(self.bound)
         return cost / bound - 1 if bound > 0 else np.inf if cost > 0 else 0.0
 
@@ -49,7 +49,7 @@ class Incumbent(ABC):
         self._timed_out = True
 
     def reserve(self, seconds: float) -> None:
-        """Run out of time this much sooner, for work that must follow."""
+        """Bring the time limit forward, to leave time for work that must follow."""
         self._time_limit -= seconds
 
     def done(self) -> bool:
@@ -69,7 +69,7 @@ class Incumbent(ABC):
     def _schedule(self) -> Schedule: ...
 
     def _accepts(self, saving: int) -> bool:
-        """A new plan wins ties, which lets a local search wander."""
+        """Accept a saving that is no worse. Accepting ties lets a local search cross plateaus."""
         if saving < self.saving:
             return False
         self.saving = saving
@@ -90,7 +90,7 @@ class BestTable(Incumbent):
         return np.zeros((len(self.costing.demand), self.costing.demand.slots), bool)
 
     def offer_plan(self, held: np.ndarray) -> None:
-        """`held` must fit."""
+        """Keep `held` if it is the best plan so far. The caller ensures that it fits the cache."""
         if self._accepts(self.costing.saving(held)):
             self.held = held
 

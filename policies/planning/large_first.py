@@ -1,4 +1,4 @@
-"""Rounding the contents that dwarf the rest, before the others."""
+"""Contents far larger than the rest are rounded first, while the small ones can still adapt."""
 
 from collections.abc import Callable
 

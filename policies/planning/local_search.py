@@ -45,7 +45,7 @@ def search_locally(relaxation: Relaxation, best: BestTable) -> None:
 
 
 def _draw_core(fractional: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """The rows to search over: all of them, or a draw that favours those the LP was torn on."""
+    """Choose the rows to search: all, or a sample that favours those fractional in the LP."""
     if len(fractional) <= _CORE_ROWS:
         return np.arange(len(fractional))
     draw = rng.random(len(fractional))

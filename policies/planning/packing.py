@@ -14,10 +14,10 @@ def repack(
     prices: np.ndarray,
     shares: tuple[float, ...] = (0.95, 0.5, 0.0),
 ) -> None:
-    """Change `held` in place. Spare room is offered at falling `shares` of the prices."""
+    """Make `held` fit, in place, then fill the spare room at falling `shares` of the prices."""
     spare = room - room_taken(demand.sizes, held)
     if (spare < 0).any():
-        # Those that gain least from their slots give way first.
+        # The contents that gain least from their slots give way first.
         order = np.argsort(_margins(demand.arrays, held, prices), kind="stable")
         _reprice(demand.arrays, order, held, spare, prices, True)
     order = np.argsort(-demand.sizes, kind="stable")

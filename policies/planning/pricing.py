@@ -156,7 +156,7 @@ def _price_rows(
 
 @compiled(allocates=False)
 def sequence_saving(demand: tuple, row: int, held: np.ndarray) -> int:
-    """Hits − loads of one given sequence."""
+    """Return hits − loads for one row that is held in the given slots."""
     _, span, windows, first_load = demand
     window, end = span[row, 0], span[row, 1]
     saving, latest = 0, -1
@@ -175,7 +175,7 @@ def sequence_saving(demand: tuple, row: int, held: np.ndarray) -> int:
 
 @compiled
 def savings_of(demand: tuple, held: np.ndarray) -> np.ndarray:
-    """Hits − loads of each row's sequence."""
+    """Return hits − loads for each row of a table of slots held."""
     saving = np.zeros(len(held), np.int64)
     for row in range(len(held)):
         saving[row] = sequence_saving(demand, row, held[row])

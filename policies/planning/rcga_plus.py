@@ -25,7 +25,7 @@ from policies.planning.pricing import price_rows
 from policies.planning.subgradient import descend, rough_prices
 from simulator import Duration, Instance, JointPlanner, NetworkPlan, Plan, run_clock
 
-# The method goes by cells: contents that can pay × slots.
+# The method depends on the number of table cells: contents worth caching × slots.
 _EXACT_CELLS = 250
 _UNPOOLED_CELLS, _UNPOOLED_SLOTS = 50_000, 150
 _TABLE_CELLS, _TABLE_SLOTS = 100_000_000, 250
@@ -96,7 +96,7 @@ class _Search:
         relaxation.solve(enough=lambda: self._note_bound(relaxation))
         self._note_bound(relaxation)
         if not best.done():
-            # Rounding uses a relaxation up, and the search needs one with nothing fixed.
+            # Rounding fixes a relaxation's variables, and the search needs one with none fixed.
             published = Relaxation(self.demand, self.room, seconds_left=best.seconds_left)
             published.solve(enough=best.out_of_time)
             best.offer_plan(round_repeatedly(published, best.out_of_time))

@@ -24,5 +24,5 @@ def in_parallel(work: Callable[[int, int], None], count: int, cells: int) -> Non
 
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """One for each process, since threads do not survive a fork."""
+    """Return a thread pool. Each process gets its own, since threads do not survive a fork."""
     return ThreadPoolExecutor(threads)

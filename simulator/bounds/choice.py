@@ -1,4 +1,4 @@
-"""Which method gives each bound at each effort. An instance keeps what has been found for it."""
+"""Choose the method for each bound and effort, and cache the results with the instance."""
 
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -18,7 +18,7 @@ from simulator.model.workload import first_counted, requested_volume
 
 Effort = Literal["quick", "tight", "auto"]
 
-# The most counted requests for which "auto" is tight.
+# "auto" computes the tight bound up to these numbers of counted requests.
 _AUTO_EXACT, _AUTO_RENTS = 5_000_000, 1_000_000
 
 
@@ -28,7 +28,7 @@ class CostBound(NamedTuple):
 
 
 class _PolicyClass(NamedTuple):
-    """What the policies under a bound may do."""
+    """A bound holds for the policies that have no more than these abilities."""
 
     waiting: bool
     prefetching: bool
@@ -89,7 +89,7 @@ def _bound(
     problem = Problem.of(instance, ends, policy_class.prefetching)
 
     def total(requested: int, backhaul: int) -> float:
-        return instance.costs.total(int(requested), int(backhaul))  # NumPy's, if uncompiled
+        return instance.costs.total(int(requested), int(backhaul))  # uncompiled loops give NumPy's
 
     if tight and not policy_class.waiting:
         requested = requested_volume(instance.counted, instance.sizes)
@@ -105,7 +105,7 @@ def _bound(
 
 
 def _shared_distances(instance: Instance, problem: Problem) -> Distances | None:
-    """The points of a curve over cache sizes share their requests, and so this pass over them."""
+    """Reuse the distances across a sweep over cache sizes, whose points share their requests."""
     if len(problem.ends) or problem.capacity < problem.sizes.max(initial=0):
         return None
     known, found = _distances.get(instance.requests, (None, None))

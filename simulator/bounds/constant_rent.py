@@ -33,14 +33,14 @@ class Distances(NamedTuple):
     shift: int
     requested: int
     fetched: int
-    """If nothing is ever held."""
+    """The volume that is fetched if nothing is ever held."""
 
 
 def distances(problem: Problem) -> Distances:
-    """They are the same for all capacities that the largest content fits in."""
+    """Tally the reuse distances. They are the same for any capacity that every content fits in."""
     count = len(problem.contents)
     shift = 0 if count <= _EXACT_UP_TO else (count // _BINS).bit_length()
-    # Size and due position side by side: one wait for memory per request instead of two.
+    # Size and due position lie side by side, so a request costs one memory access, not two.
     known = np.column_stack([problem.sizes, problem.free_until])
     volumes, uses = np.zeros((count >> shift) + 1, np.int64), np.zeros((count >> shift) + 1)
     return Distances(volumes, uses, shift, *_tally(problem, known, shift, volumes, uses))

@@ -41,7 +41,11 @@ def _missed_volume(
     bits: np.ndarray,
     levels: np.ndarray,
 ) -> int:
-    """`held` is the volume kept for the request at each position. In `following`, 0 is none."""
+    """Run Belady's rule on size units, and return the volume missed.
+
+    `held` is the volume kept for the request at each position, and `following` is the position of
+    the next request for the same content, or 0.
+    """
     contents, sizes, capacity = problem.contents, problem.sizes, problem.capacity
     for position in range(len(contents), 0, -1):
         prefetch(first, contents[max(position - 32, 0)])

@@ -48,7 +48,7 @@ def pooled_bound(instance: Instance, bound_of: Callable[[Instance], CostBound]) 
 
 
 def _pooled(instance: Instance, network: Network) -> list[Instance]:
-    """One for each group of cells, and then one for the whole if there is a parent."""
+    """Return a single cache for each group of cells, and one for the whole if there is a parent."""
     warmup, requests = instance.warmup_slots, instance.requests
     if warmup and can_wait(instance):
         # Each cell's fetch for a request of the warm-up is free; a pool would have only one.

@@ -20,7 +20,7 @@ class Problem(NamedTuple):
     contents: np.ndarray
     """The content of each counted request. Entry i is the request at position i + 1."""
     ends: np.ndarray
-    """Less `offset`, the last position at which each may be served. Empty if nobody can wait."""
+    """Each request may wait until position `ends - offset`. It is empty if none can wait."""
     offset: int
     free_until: np.ndarray
     """For each content, the last position at which the warm-up pays for a fetch, or `NEVER`."""

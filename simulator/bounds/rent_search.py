@@ -19,20 +19,21 @@ _GAPS_PER_TURNOVER, _FEWEST_GAPS = 32, 256
 _STRIDES = (1.0, 0.55, 0.2)  # each round's first step; the later ones shrink to nothing
 _SLIDE, _GROWTH = 32.0, 0.7
 _MOMENTUM = 0.8
-_FEWEST_CANDIDATES, _ENOUGH_CANDIDATES = 8, 2**17  # for each gap of the next grid, and in all
-_SAMPLES = 4  # of each round's rents, to find the crowded gaps by
+# The next grid is chosen from at least this many gaps for each of its own, and this many in all.
+_FEWEST_CANDIDATES, _ENOUGH_CANDIDATES = 8, 2**17
+_SAMPLES = 4  # each round keeps this many sets of rents, to find the crowded gaps
 
 
 class RentSolution(NamedTuple):
     backhaul: int
-    """No policy fetches less."""
+    """The lower bound on the backhaul volume that these rents prove."""
     gaps: np.ndarray
     rents: np.ndarray
-    """For each of `gaps`, in units of `FETCH`."""
+    """The rent in each of `gaps`, where fetching a size unit costs `FETCH`."""
 
 
 def search_rents(problem: Problem, reach: int) -> RentSolution:
-    """Start from a constant rent of 1 / `reach`."""
+    """Search for the rents that give the highest bound, starting from a constant 1 / `reach`."""
     count, windows = len(problem.contents), windows_of(problem)
     if len(windows.sizes) == 0:
         return RentSolution(windows.settled, np.empty(0, np.int64), np.empty(0, np.int64))
@@ -52,19 +53,19 @@ def search_rents(problem: Problem, reach: int) -> RentSolution:
 
 
 def _width(turnover: int, count: int) -> int:
-    """How far apart the gaps of the grid lie."""
+    """Return the spacing of the gaps that bear rent."""
     return max(1, min(turnover // _GAPS_PER_TURNOVER, count // _FEWEST_GAPS))
 
 
 def _steps(count: int) -> int:
-    """Steps in a round. Small instances come by the hundred, and huge ones take long enough."""
+    """Return the steps per round: fewer for small instances, which are many, and for huge ones."""
     return max(50, min(count // 150, 150, 40_000_000 // count))
 
 
 def _ascend(
     windows: Windows, capacity: int, rents: np.ndarray, stride: float, steps: int
 ) -> tuple[int, np.ndarray, list[np.ndarray]]:
-    """Subgradient steps: the best bound met, its rents, and some rents from the second half."""
+    """Take subgradient steps. Return the best bound, its rents, and samples of the later rents."""
     paid = _running_total(rents)
     level, crowding = paid / FETCH, np.zeros(len(rents))
     pools = np.empty(len(level)), np.empty(len(level), np.int64)
@@ -79,7 +80,7 @@ def _ascend(
             samples.append(tried)
         crowding += (1 - _MOMENTUM) * (np.minimum(held / capacity - 1, 1) - crowding)
         _step(level, crowding, stride * (left / steps) ** 2, paid, *pools)
-    # In whole numbers of any size, so that rounding cannot lift the bound.
+    # The bound is recomputed in Python's integers, so that rounding cannot raise it.
     rented = rents > 0
     surplus = rents[rented].astype(object) @ (best_held[rented] - capacity).astype(object)
     return best_fetched - (-int(surplus) // FETCH), rents, samples
@@ -126,7 +127,7 @@ def _step(
 def _peaks(
     windows: Windows, gaps: np.ndarray, samples: list[np.ndarray], width: int, count: int
 ) -> np.ndarray:
-    """The gap that is most crowded at the sampled rents, in each stretch of about `width`."""
+    """Find the most crowded gap at the sampled rents, in each stretch of about `width`."""
     spacing = max(1, min(width // _FEWEST_CANDIDATES, count // _ENOUGH_CANDIDATES))
     considered = np.zeros(count, bool)
     considered[::spacing] = considered[gaps] = True
@@ -141,7 +142,7 @@ def _peaks(
 
 
 def _carried(rents: np.ndarray, gaps: np.ndarray, new_gaps: np.ndarray) -> np.ndarray:
-    """The same rents on a grid that has all the gaps which bear any."""
+    """Copy rents to a new grid, which must include every gap that bears rent."""
     carried, rented = np.zeros(len(new_gaps), np.int64), rents > 0
     carried[np.searchsorted(new_gaps, gaps[rented])] = rents[rented]
     return carried

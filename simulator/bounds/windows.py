@@ -16,20 +16,20 @@ FETCH = 2**16
 
 
 class Windows(NamedTuple):
-    """Content by content. None contains another of its content, so both ends are in order."""
+    """Windows are grouped by content. In a group none contains another, so both ends are sorted."""
 
     opens: np.ndarray
     closes: np.ndarray
     first: np.ndarray
     """Where each content's windows start, and at the end their number."""
     sizes: np.ndarray
-    """Contents are left out if rents cannot change what they cost."""
+    """The size of each content. Those whose cost no rent can change are left out."""
     settled: int
     """The backhaul of the contents left out, less the fetches that the warm-up pays for."""
 
 
 def windows_of(problem: Problem) -> Windows:
-    """A fetch that the warm-up pays for is one more window, which opens at position 0."""
+    """List the windows. A fetch that the warm-up pays for adds one that opens at position 0."""
     counts = np.bincount(problem.contents, minlength=len(problem.sizes))
     free = (problem.free_until != NEVER) & (counts > 0)
     first = np.concatenate([[0], np.cumsum(counts + free)])
@@ -41,7 +41,7 @@ def windows_of(problem: Problem) -> Windows:
 
 
 def on_grid(windows: Windows, gaps: np.ndarray, positions: int) -> Windows:
-    """The same problem when only `gaps` bear rent: the positions between two of them merge."""
+    """Merge the positions between neighbouring `gaps`, since only those gaps bear rent."""
     widths = np.diff(gaps, prepend=-1, append=positions - 1)
     merged = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
     return _reduced(windows, merged, int(windows.sizes.max(initial=0)))
@@ -70,7 +70,7 @@ def _group(problem: Problem, place: np.ndarray, opens: np.ndarray, closes: np.nd
 def _reduce(
     windows: Windows, new_position: np.ndarray, capacity: int, kept: Windows
 ) -> tuple[int, int]:
-    """Rename positions, drop each window that contains another, and settle the plain contents."""
+    """Renumber positions, drop windows that contain another, and settle the trivial contents."""
     contents = count = settled = 0
     for content in range(len(windows.sizes)):
         size, start = windows.sizes[content], count

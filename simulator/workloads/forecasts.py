@@ -10,7 +10,7 @@ from simulator.model.workload import Workload
 
 
 def noisy(instance: Instance, level: float, rng: np.random.Generator) -> Instance:
-    """Each request is, with chance `level`, foreseen for a content drawn evenly from all."""
+    """With chance `level`, forecast a request for a random content instead of its own."""
     requests = instance.requests
     wrong = rng.random(len(requests)) < level
     guess = rng.integers(0, max(len(instance.sizes), 1), len(requests))
@@ -20,7 +20,7 @@ def noisy(instance: Instance, level: float, rng: np.random.Generator) -> Instanc
 
 
 def previous_period(instance: Instance, period: int) -> Instance:
-    """Each slot is foreseen to repeat the one `period` before it; the first period has nothing."""
+    """Forecast that each slot repeats the one `period` before it. The first period is empty."""
     past = instance.requests
     time = past.time + period * instance.slot_length
     return _within(
@@ -29,7 +29,7 @@ def previous_period(instance: Instance, period: int) -> Instance:
 
 
 def from_workload(instance: Instance, other: Workload) -> Instance:
-    """Another workload's requests, matched by id. Those for unknown contents are left out."""
+    """Forecast another workload's requests, matched by id. Unknown contents are left out."""
     index = {str(name): content for content, name in enumerate(instance.ids.tolist())}
     known = np.array([index.get(str(name), -1) for name in other.ids.tolist()], dtype=np.int32)
     requests = replace(other.requests, content=known[other.requests.content])

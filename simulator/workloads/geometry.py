@@ -14,7 +14,7 @@ _DRAWS_AT_ONCE = 2**12
 
 
 def hexagonal_grid(cells: int, spacing: float) -> np.ndarray:
-    """The middle first, then ring after ring, each anticlockwise from the east."""
+    """Place sites on a grid: the middle first, then ring by ring, anticlockwise from the east."""
     corners = np.exp(1j * np.pi / 3 * np.arange(8))
     sites, ring = [0j], 0
     while len(sites) < cells:
@@ -27,7 +27,7 @@ def hexagonal_grid(cells: int, spacing: float) -> np.ndarray:
 def in_hexagons(
     sites: np.ndarray, spacing: float, users: int, rng: np.random.Generator
 ) -> np.ndarray:
-    # Every second corner spans, with the next such, one of a hexagon's three rhombi.
+    # A hexagon is three rhombi, each spanned by two of these alternate corners.
     corners = spacing / math.sqrt(3) * np.exp(1j * np.pi * (1 / 6 + 2 / 3 * np.arange(4)))
     site, rhombus, along, across = rng.random((4, users))
     first = (3 * rhombus).astype(int)
@@ -38,7 +38,7 @@ def in_hexagons(
 def among_sites(
     sites: np.ndarray, radius: float, users: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Evenly over the sites' convex hull, or within range if they span no area."""
+    """Place users evenly over the sites' convex hull, or within range if it has no area."""
     from scipy.spatial import ConvexHull, QhullError
 
     try:
@@ -56,7 +56,7 @@ def among_sites(
 def within_range(
     sites: np.ndarray, radius: float, users: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Evenly over the ground that some site reaches."""
+    """Place users evenly over the ground that some site reaches."""
     from scipy.spatial import KDTree
 
     tree, low, high = KDTree(sites), sites.min(axis=0) - radius, sites.max(axis=0) + radius
@@ -80,7 +80,7 @@ def within_range(
 
 
 def zones_in_range(sites: np.ndarray, radius: float, places: np.ndarray) -> Zones:
-    """The home is the nearest site."""
+    """Find the cells that reach each user. A user's home cell is the nearest site."""
     from scipy.spatial import KDTree
 
     tree, reach = KDTree(sites), radius * (1 + 1e-12)

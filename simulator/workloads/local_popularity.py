@@ -1,4 +1,4 @@
-"""A taste of its own for each cell of a network."""
+"""Make popularity differ between the cells of a network, as `network.taste` asks."""
 
 from dataclasses import replace
 

@@ -1,1 +1,1 @@
-"""The best that we can do in real time, knowing all requests."""
+"""The best real-time policy that we have for a run whose requests are all known in advance."""

@@ -19,7 +19,7 @@ class _Foresight(NamedTuple):
     """By content: the entry of `by_position` for its latest request."""
     sizes: np.ndarray
     victims: np.ndarray
-    """From `counters.next_victim` on, those that `_admit` chose. The newcomer needs all to go."""
+    """`_admit` chooses the victims, and `_evict` returns them from `counters.next_victim` on."""
     counters: Any
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from policies.eviction.structures.records import records
 from simulator import EvictionView, compiled, prefetch
 
-# The best rents are spikes. Spreading a share evenly puts the requests between two in order.
+# The best rents are zero between spikes. Spreading this share evenly breaks the ties there.
 _SPREAD = 0.1
 _NONE = -1
 
@@ -26,11 +26,11 @@ class _Future(NamedTuple):
 
 
 def priorities(view: EvictionView) -> np.ndarray:
-    """By position: the priority of that request's content until it is next requested."""
+    """Return, for each request, the priority of its content until that is next requested."""
     assert view.future is not None and view.rents is not None
     count = len(view.future)
     paid = np.arange(count, dtype=np.float64)
-    if view.window_ends is None:  # at any rents, the sooner the better
+    if view.window_ends is None:  # without waiting, any rents rank the sooner request higher
         ends = np.arange(count, dtype=np.int32)
     else:
         ends, rents = view.window_ends.copy(), view.rents()

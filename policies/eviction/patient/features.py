@@ -1,4 +1,4 @@
-"""What is remembered of every content that was ever requested: 64 bytes, one cache line."""
+"""The features kept for every content ever requested. They take 64 bytes, one cache line."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ DECAY_BITS = 3
 
 _ENTRY = np.dtype(
     [
-        ("counts", np.float32, SCALES),  # as of its last request
+        ("counts", np.float32, SCALES),  # the decayed counts as of its last request
         ("gathers_until", np.float64),  # when it would next be fetched, if it were never cached
         ("last", np.int32),
         ("fetches", np.uint8),  # how many it would have needed so far, up to 17
@@ -36,13 +36,13 @@ def new_features(contents: int) -> np.ndarray:
 
 
 def step_edges(bits: int, octaves: int) -> np.ndarray:
-    """The least value of each step that `log_step` gives, and one more."""
+    """Return the lower edge of each step of `log_step`, and the upper edge of the last."""
     steps = np.arange((octaves << bits) + 1)
     return 2.0 ** (steps >> bits) * (1 + steps % 2**bits / 2**bits)
 
 
 def decays(bits: int) -> np.ndarray:
-    """What is left of each count at an age in the middle of each step."""
+    """Return the share of each decayed count that is left in the middle of each step of age."""
     edges = step_edges(bits, OCTAVES)
     middle = np.maximum((edges[:-1] + edges[1:] - 1) / 2, edges[:-1])
     left = np.exp(-middle[:, None] / DECAY_TIMES)
@@ -54,7 +54,7 @@ DECAY = decays(DECAY_BITS)
 
 @compiled(allocates=False)
 def log_step(value: float, bits: int) -> int:
-    """A value of at least 1 on a scale of 2^`bits` steps an octave, read off its float's bits."""
+    """Approximate log2(value) × 2^`bits`, for a value of at least 1, from its float's bits."""
     return (int(np.float32(value).view(np.int32)) - (127 << 23)) >> (23 - bits)
 
 

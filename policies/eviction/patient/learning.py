@@ -29,11 +29,11 @@ from simulator import compiled
 
 _HISTORY = 2**24
 _NEGATIVES = 4
-# Long traces need not all be studied: one more request is skipped after each of these many.
+# Long traces are subsampled: after each `_SKIP_AFTER` requests, one more is skipped per example.
 _SKIP_AFTER, _MOST_SKIPPED = 2**17, 32
 _GOLDEN = (5**0.5 - 1) / 2
 
-# Evidence is counted in requests. A doubt is how much it takes to move a parameter, and a
+# Evidence is counted in requests. A prior is how much it takes to move a parameter, and a
 # window is how much is kept before the old is forgotten.
 _WEIGHT_PRIOR, _WEIGHT_WINDOW, _WINDOW = 3.0, 1000.0, 200.0
 _SIZE_PRIOR, _PRIOR = 100.0, 50.0
@@ -80,7 +80,7 @@ def new_model() -> RequestModel:
 
 @compiled(allocates=False)
 def correction(model: RequestModel, entry: Any, octave: int) -> float:
-    """The factor for a content like this one, at an age in this octave."""
+    """Return the factor on the chance of a request, for this content at an age in this octave."""
     size, count, gap = entry.size_class, entry.count_class, entry.gap_class
     total = (
         model.by_age[octave].value
@@ -96,9 +96,9 @@ def correction(model: RequestModel, entry: Any, octave: int) -> float:
 
 @compiled(allocates=False)
 def learn(model: RequestModel, features: np.ndarray, content: int, position: int) -> None:
-    """From a request that `features` has not heard of yet."""
+    """Train on a request and on a few negative examples. Call it before `update_features`."""
     history, phase = model.history, model.phase
-    # An irrational step keeps the thinning from falling in with a period of the trace.
+    # An irrational step keeps the subsampling from falling in with a period of the trace.
     phase.training += (
         1.0 if position < _SKIP_AFTER else _GOLDEN / min(position / _SKIP_AFTER, _MOST_SKIPPED)
     )
@@ -121,7 +121,7 @@ def learn(model: RequestModel, features: np.ndarray, content: int, position: int
 
 @compiled(allocates=False)
 def _train(model: RequestModel, entry: Any, age: int, drawn: float, requested: bool) -> None:
-    """One Newton step for each parameter. `drawn` is how often a contrast has this age."""
+    """Take a Newton step in each parameter. `drawn` is how often a negative has this age."""
     weights, counts = model.weights, entry.counts
     left, octave = DECAY[log_step(age, DECAY_BITS)], log_step(age, 0)
     intensity = 1e-30

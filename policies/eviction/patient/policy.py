@@ -21,11 +21,11 @@ _WORTH = step_edges(_GRADE_BITS, _OCTAVES)
 _TOP = len(_WORTH) - 1
 _REGRADED_PER_FETCH = 4
 _RECHECKS = 3
-# A hit on a content this many grades above the lowest can wait for the hand.
+# A hit does not regrade a content this many grades above the lowest, as it is in no danger.
 _SAFE = 16
 # Estimates are noisy, and a content that is evicted by mistake costs a fetch to get back.
 _MARGIN = 1.15
-# Room that a large victim leaves over is soon filled again, but with less.
+# Room that a large victim leaves over is refilled with lesser contents, losing this share.
 _LOST_ON_SPARE_ROOM = 0.3
 
 
@@ -65,7 +65,7 @@ def _admit(state: _PatientState, request: Request) -> bool:
         _regrade(state, cached[counters.hand], request.position)
     if request.size <= request.room:
         return True
-    for _ in range(_RECHECKS):  # the least may have risen since it was graded
+    for _ in range(_RECHECKS):  # the victim's worth may have risen since it was graded
         grade = _lowest_grade(state)
         if _regrade(state, queues.oldest(state.grades, grade), request.position) <= grade:
             break
@@ -112,7 +112,7 @@ def _grade(state: _PatientState, content: int, position: int) -> int:
 def _regrade(state: _PatientState, content: int, position: int) -> int:
     grade = _grade(state, content, position)
     before = state.grades.nodes[content].queue
-    # A move waits for memory, so far from the edge it is not made for a small change.
+    # A move costs a memory access, so a content far from eviction moves only for a large change.
     if abs(grade - before) > max(min(grade, before) - state.counters.lowest, 0) >> 2:
         queues.move(state.grades, grade, content)
         state.counters.lowest = min(state.counters.lowest, grade)
@@ -128,7 +128,7 @@ def _lowest_grade(state: _PatientState) -> int:
 
 @compiled(allocates=False)
 def _loss(state: _PatientState, needed: int, enough: float) -> float:
-    """The worth of the contents that would have to go, or as much of it as passes `enough`."""
+    """Sum the worth of the contents that would be evicted, and stop once it passes `enough`."""
     grades, grade, loss = state.grades, _lowest_grade(state), 0.0
     while grades.volume[grade] < needed and loss < enough:
         loss += _WORTH[grade] * grades.volume[grade]

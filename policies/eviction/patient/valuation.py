@@ -33,9 +33,9 @@ _REQUESTS_PER_TABLE = 64
 
 class ValueTables(NamedTuple):
     tables: np.ndarray
-    """By kind of content, age and decay time."""
+    """The worth of one decayed count, by kind of content, age and decay time."""
     version: np.ndarray
-    """By kind: the edition that its table is of."""
+    """The version of each kind's table. A table that is out of date is rebuilt when next used."""
     carried: np.ndarray
     """By horizon and age: how much of the mean lies beyond that age's step."""
     means: np.ndarray
@@ -55,7 +55,7 @@ def new_value_tables() -> ValueTables:
 
 @compiled(allocates=False)
 def invalidate(values: ValueTables, position: int, turnover: float) -> None:
-    """Outdate the tables. `turnover` is in requests."""
+    """Mark all tables as out of date. `turnover` is how many requests would fill the cache."""
     counters = values.counters
     lifetime = min(position // 32, max(1024, _REQUESTS_PER_TABLE * counters.tables_made))
     counters.version, counters.expires, counters.tables_made = (

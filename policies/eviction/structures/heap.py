@@ -10,10 +10,10 @@ from simulator import Request, Rules, compiled, prefetch
 
 
 class Heap(NamedTuple):
-    """Entries count from 1. `own` is for the policy's use."""
+    """Entries are numbered from 1. `own` holds whatever further state the policy needs."""
 
     place: np.ndarray
-    """Each content's entry, or 0."""
+    """The number of each content's entry, or 0 if it is not in the heap."""
     entries: np.ndarray
     counters: Any
     own: Any
@@ -37,7 +37,7 @@ def lowest(heap: Heap) -> Any:
 
 @compiled(allocates=False)
 def set_priority(heap: Heap, content: int, priority: float) -> None:
-    """Also adds a content that is not in the heap."""
+    """Set a content's priority, and add the content if it is not in the heap."""
     if heap.place[content] == 0:
         heap.counters.count += 1
         heap.place[content] = heap.counters.count

@@ -13,7 +13,7 @@ class SamplePool(NamedTuple):
     """`own`, and all fields of an entry but `content` and `size`, are for the policy's use."""
 
     place: np.ndarray
-    """Each cached content's entry."""
+    """The index of each cached content's entry."""
     entries: np.ndarray
     sample: np.ndarray
     counters: Any
@@ -29,7 +29,7 @@ def create(view: EvictionView, samples: int, own: Any, **fields: type) -> Sample
 
 @compiled(allocates=False)
 def add(pool: SamplePool, request: Request) -> Any:
-    """Returns the newcomer's entry, for the policy to fill in."""
+    """Add the requested content, and return its entry for the policy to fill in."""
     entry = pool.entries[pool.counters.count]
     entry.content, entry["size"] = request.content, request.size
     pool.place[request.content] = pool.counters.count
@@ -39,7 +39,7 @@ def add(pool: SamplePool, request: Request) -> Any:
 
 @compiled(allocates=False)
 def draw_sample(pool: SamplePool) -> int:
-    """Fill `sample` with entries and return how many. A bag no larger than it is taken whole."""
+    """Fill `sample` with random entries, or with all if they fit, and return how many."""
     count, most = pool.counters.count, len(pool.sample)
     for at in range(min(count, most)):
         pool.sample[at] = at if count <= most else int(pool.rng.random() * count)

@@ -1,7 +1,7 @@
 """What past requests say about coming ones: each content's rate, and how long users will wait.
 
-A rate is tracked as a belief over a ladder of values. From slot to slot it mostly stays, at times
-moves a rung, and now and then jumps to that of a content picked at random. So noise is smoothed
+A rate is tracked as a belief over a grid of values. From slot to slot it mostly stays, at times
+moves a step, and now and then jumps to that of a content picked at random. So noise is smoothed
 away, while a flash crowd or its end is believed within a slot.
 """
 
@@ -14,7 +14,7 @@ _STEP, _JUMP = 0.07, 0.05
 _FORECAST_SLOTS = 3
 _LEVELS_PER_E = 8
 _WAIT_MEMORY = 0.6
-# By then a silent content's belief no longer changes.
+# After this many slots without a request a belief no longer changes, so it is dropped.
 _FORGET_SLOTS = 48
 
 
@@ -22,7 +22,7 @@ class DemandEstimate:
     """Uses only contents that were requested, so the rest of the catalogue gives nothing away."""
 
     def __init__(self) -> None:
-        # A row for each active content, in order.
+        # These arrays have a row for each active content, in order of content.
         self._contents = np.zeros(0, np.int64)
         self._requests = np.zeros(0, np.int64)
         self._last_active = np.zeros(0, np.int64)
@@ -46,7 +46,7 @@ class DemandEstimate:
             self._last_active, self._beliefs = self._last_active[active], self._beliefs[active]
 
     def _track(self, contents: np.ndarray, belief: np.ndarray, slot: int) -> np.ndarray:
-        """The rows of the sorted `contents`. Those that had none start from `belief`."""
+        """Return the rows of the sorted `contents`, adding any missing ones with `belief`."""
         places = np.searchsorted(self._contents, contents)
         new = np.append(self._contents, -1)[places] != contents
         if new.any():
@@ -86,7 +86,7 @@ class DemandEstimate:
         return (1 - _JUMP) * (steps + np.diag(1 - steps.sum(axis=1))) + _JUMP * self._population
 
     def rates(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The active contents, the level of each, and each level's requests per slot."""
+        """Return the active contents, the level of each, and each level's requests per slot."""
         expected, forecast, transitions = _RATES, np.zeros(len(_RATES)), self._transitions()
         for _ in range(_FORECAST_SLOTS):
             expected = (transitions * expected).sum(axis=1)
@@ -96,7 +96,7 @@ class DemandEstimate:
         return self._contents, level, np.exp(steps / _LEVELS_PER_E)
 
     def due_per_request(self, view: SlotView, ahead: int) -> np.ndarray:
-        """At one request per slot: how many unseen ones, made from slot i on, fall due in j."""
+        """Count the unseen requests, made from slot i on at 1 per slot, that fall due in j."""
         due = np.zeros((ahead + 1, ahead))
         for made in range(view.lookahead, ahead):
             # No deadline lies past the last slot. If all seen waits would, they end there.

@@ -1,4 +1,4 @@
-"""The long memory: each content's past requests, decayed at many time scales.
+"""A long-run model of demand: each content's past requests, decayed at many time scales.
 
 Requests are taken to excite later ones (a Hawkes process). How much, at each time scale, is
 fitted as the run goes by expectation-maximisation: each request is credited to the scales that
@@ -34,7 +34,7 @@ def _new_records(rows: int) -> _Records:
 
 
 class _Fit(NamedTuple):
-    """For each kind of request, at each scale."""
+    """Each array is indexed by kind of request and by time scale."""
 
     counts: np.ndarray
     """The decayed counts of all contents together."""
@@ -88,7 +88,7 @@ def _learn(
     fit: _Fit,
     decay: np.ndarray,
 ) -> tuple[int, int]:
-    """Returns the number of rows in use, and the slot of the last request."""
+    """Add requests to the model. Return the rows in use, and the slot of the last request."""
     by_first, by_repeats = np.zeros(len(_SCALES)), np.zeros(len(_SCALES))
     for i, content in enumerate(contents):
         if slots[i] > now:
@@ -122,7 +122,7 @@ def _learn(
 def _refit(fit: _Fit, decay: np.ndarray) -> None:
     """Renew the weights from the slots that are complete, then let time pass."""
     for k in range(len(_SCALES)):
-        # Each size starts from what all first requests show.
+        # The prior for each size is the weight fitted to all first requests together.
         credit, exposure = _PRIOR_WEIGHT * _PRIOR_REQUESTS, _PRIOR_REQUESTS
         for kind in range(_REPEAT + 1, _KINDS):
             credit += fit.credit[kind, k]

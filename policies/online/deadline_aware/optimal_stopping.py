@@ -2,8 +2,8 @@
 
 After a content leaves the cache, its requests fall due in Poisson numbers, independently from
 slot to slot. In each slot it either pays one miss for each request due, or is loaded, which
-serves all that wait. A `wait` is that problem from one slot of leaving. Solved backwards it gives
-what holding is worth now; followed forwards, how full each slot is expected to be.
+serves all that wait. Solved backwards from each slot of leaving, that problem gives what holding
+is worth now. Followed forwards, it gives how full each slot is expected to be.
 """
 
 import numpy as np

@@ -16,12 +16,12 @@ from simulator import SlotPolicy, SlotView, compiled
 _RENT_STEPS = np.geomspace(0.1, 0.01, 6)
 # Evicting early gains nothing while there is room, whatever the estimates say.
 _KEEP_BONUS = 0.01
-# The outlook pays where a few slots' requests would fill the cache. Its rents need many contents
+# Planning pays where a few slots' requests would fill the cache. Its rents need many contents
 # in each slot, unless the run is too short for a long memory to do better.
 _CROWDED_TURNOVER, _CROWDED_CONTENTS, _SHORT_RUN = 2.5, 50, 48
-# Nor does it pay if nearly all deadlines lie beyond it.
+# Planning does not pay if nearly all deadlines lie beyond its horizon.
 _MOST_DISTANT, _HORIZON = 0.95, 24
-# A change of method loses the outlook's estimates, so it should be rare.
+# Switching between planning and ranking loses the demand estimate, so it should be rare.
 _HYSTERESIS = 1.25
 
 
@@ -55,7 +55,7 @@ class DeadlineAware(SlotPolicy):
         return contents[order[_first_fit(sizes[order], view.capacity)]]
 
     def _is_crowded(self, view: SlotView) -> bool:
-        """Whether to plan the next slots, or else to rank contents by their long-run promise."""
+        """Return True to plan the next slots, or False to rank contents by their long-run rates."""
         traffic, leeway = self._traffic, _HYSTERESIS if self._planning else 1
         return (
             traffic.turnover(view.capacity) < _CROWDED_TURNOVER * leeway
@@ -66,7 +66,7 @@ class DeadlineAware(SlotPolicy):
         )
 
     def _planned_gains(self, view: SlotView) -> tuple[np.ndarray, np.ndarray]:
-        """The active contents, and what each gains per size unit by being held in this slot."""
+        """Return the active contents, and each one's gain per size unit if held in this slot."""
         ahead = min(self.horizon, view.slots - view.slot + 1)
         seen, level, due = self._expected(view, ahead)
         cached = np.isin(seen, view.held, assume_unique=True, kind="sort")
@@ -83,7 +83,7 @@ class DeadlineAware(SlotPolicy):
         return seen, np.where(gain > 1e-9, gain, 0)
 
     def _expected(self, view: SlotView, ahead: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Active contents, the level of each, and each level's requests expected to fall due."""
+        """Return the active contents, their levels, and the requests expected due at each level."""
         self._estimate.learn(view)
         seen, level, rates = self._estimate.rates()
         return seen, level, rates[:, None, None] * self._estimate.due_per_request(view, ahead)
@@ -92,7 +92,7 @@ class DeadlineAware(SlotPolicy):
 def _grouped(
     view: SlotView, seen: np.ndarray, cached: np.ndarray, level: np.ndarray, levels: int, ahead: int
 ) -> tuple[np.ndarray, tuple, tuple]:
-    """Contents that nobody waits for are pooled by level and cached; the rest stand alone."""
+    """Group the contents that nobody waits for by level and by being cached, to plan them once."""
     pending = view.pending[view.pending.deadline < view.slot + ahead]
     waiting = np.bincount(np.searchsorted(seen, pending.content), minlength=len(seen))
     sizes, alone = view.sizes[seen], np.flatnonzero(waiting)

@@ -14,12 +14,12 @@ from simulator import SlotView, compiled
 
 # A content that is chosen for its promise stays much longer than the average one would.
 _SPAN_PER_TURNOVER = 16
-# What serving later requests along with a due one is worth: they might have gathered more.
+# A load that also serves requests due later earns only this, since waiting might gather more.
 _SHARED_LOAD = 0.5
 
 
 class _Candidates(NamedTuple):
-    """The cached contents come first."""
+    """The contents that could be held in this slot, with the cached ones first."""
 
     content: np.ndarray
     waiting: np.ndarray
@@ -36,12 +36,12 @@ class Ranking:
         self._places = np.zeros(contents, np.int32)  # all zero between calls
 
     def _span(self, view: SlotView) -> float:
-        """About how many slots a content that is kept now will stay."""
+        """Estimate for how many slots a content that is kept now will stay."""
         stay = _SPAN_PER_TURNOVER * self._traffic.turnover(view.capacity) + self._traffic.wait
         return float(max(min(stay, view.slots - view.slot + 1), 1))
 
     def gains(self, view: SlotView) -> tuple[np.ndarray, np.ndarray]:
-        """The active contents, and the fetches that each saves by being held in this slot."""
+        """Return the active contents, and the fetches that each saves if held in this slot."""
         pending, span = view.pending, self._span(view)
         columns = pending.content, pending.slot, pending.deadline
         candidates = _candidates(view.slot, view.held, columns, view.arrivals.content, self._places)
@@ -82,7 +82,7 @@ def _candidates(
 def _early_load_horizon(
     candidates: _Candidates, held: int, sizes: np.ndarray, capacity: int
 ) -> int:
-    """Loads due in fewer slots than this must start now, or they will not all fit in time."""
+    """Return k, such that loads due within k slots must start now or will not all fit in time."""
     content, waiting, _, next_slot = candidates
     total, last = 0.0, 0
     for i in range(held, len(content)):

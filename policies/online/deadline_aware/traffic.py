@@ -47,7 +47,7 @@ class TrafficMeans:
         return self._contents / max(self._slots, 1)
 
     def turnover(self, capacity: int) -> float:
-        """In how many slots the distinct contents requested in each add up to the capacity."""
+        """Return how many slots it takes for their distinct contents to add up to the capacity."""
         return capacity * self._slots / self._volume if self._volume > 1e-9 else np.inf
 
 

@@ -10,7 +10,7 @@ from simulator import compiled
 
 @compiled
 def least_backhaul(demand: JointDemand, prices: Prices, path: PathProblem) -> float:
-    """Valid at any prices of 0 or more."""
+    """Return a lower bound on the backhaul volume. It is valid at any prices of 0 or more."""
     total, slots = 0.0, demand.slots
     for cache, capacity in enumerate(demand.capacities):
         for t in range(slots):

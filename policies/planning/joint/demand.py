@@ -19,25 +19,25 @@ class JointDemand(NamedTuple):
     """
 
     sizes: np.ndarray
-    """By content, as are the next three. Only requested contents are numbered."""
+    """This and the next three are indexed by content. Only requested contents are numbered."""
     parent_share: np.ndarray
     """The weight of the link above the parent, or 0 if the content has no row in the parent."""
     window_starts: np.ndarray
     row_starts: np.ndarray
     """A content's row in the parent comes before its rows in the cells."""
     slot: np.ndarray
-    """By window, as are the next three."""
+    """This and the next three are indexed by window."""
     deadline: np.ndarray
     requests: np.ndarray
     servers: np.ndarray
-    """The number of links."""
+    """The number of rows that could serve each window."""
     cache: np.ndarray
-    """By row, as are the next three. The parent is numbered after the cells."""
+    """This and the next three are indexed by row. The parent is numbered after the cells."""
     content: np.ndarray
     catalogue_index: np.ndarray
     link_starts: np.ndarray
     links: np.ndarray
-    """Windows, by deadline within each row."""
+    """The windows that each row could serve, in order of deadline."""
     capacities: np.ndarray
     slots: int
     warm: bool
@@ -51,7 +51,7 @@ def network_of(instance: Instance) -> Network:
 
 
 def as_single_cache(instance: Instance, plan: Callable[[Instance], Plan]) -> NetworkPlan | None:
-    """The plan of the single-cache method, if the network is one cell with no parent."""
+    """Plan with the single-cache method if the network is one cell with no parent."""
     network = network_of(instance)
     if len(network.cells) > 1 or network.parent_capacity is not None:
         return None
@@ -62,7 +62,7 @@ def as_single_cache(instance: Instance, plan: Callable[[Instance], Plan]) -> Net
 
 
 def joint_demand(instance: Instance) -> JointDemand:
-    """Leaves out the rows that can never pay."""
+    """Collect a network's demand, without the rows that can never save anything."""
     network, requests, costs = network_of(instance), instance.counted, instance.costs
     cells, warm = len(network.cells), instance.warmup_slots > 0
     requested, content, totals = np.unique(
@@ -137,7 +137,7 @@ def requested_volume(demand: JointDemand) -> int:
 def plan_of(
     instance: Instance, demand: JointDemand, held: np.ndarray, least_backhaul: float | None = None
 ) -> NetworkPlan:
-    """From a table of rows × slots. With no `least_backhaul`, the plan has no bound."""
+    """Make a plan from a table of rows × slots. Without `least_backhaul` it has no bound."""
     stays = Schedule.from_matrix(held)
     first, last = after_warmup(stays, instance.warmup_slots)
     return plan_of_stays(instance, demand, stays.content, first, last, least_backhaul)
@@ -151,7 +151,7 @@ def plan_of_stays(
     last: np.ndarray,
     least_backhaul: float | None = None,
 ) -> NetworkPlan:
-    """`first` and `last` are the instance's own slots."""
+    """Make a plan from stays, whose `first` and `last` slots count the warm-up too."""
     order = np.argsort(demand.cache[row], kind="stable")
     edges = np.searchsorted(demand.cache[row[order]], np.arange(1, len(demand.capacities)))
     schedules = [

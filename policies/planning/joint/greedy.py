@@ -8,7 +8,7 @@ from policies.planning.joint.demand import JointDemand
 
 
 def place_greedily(demand: JointDemand) -> np.ndarray:
-    """The rows to hold throughout: first the cells', then the parent's for what they ask of it."""
+    """Choose the rows to hold throughout: in the cells, then in the parent for their misses."""
     load, room = 0 if demand.warm else 1, demand.capacities.tolist()
     sizes, caches = demand.sizes[demand.content].tolist(), demand.cache.tolist()
     missed, starts = demand.requests.copy(), demand.link_starts

@@ -9,13 +9,13 @@ from policies.planning.joint.shortest_path import PathProblem, new_path_problem,
 from simulator import compiled
 
 NO_OVERFILL = 1e30
-"""A fine that nothing outweighs. One sweep at it makes any plan fit."""
+"""No gain outweighs this penalty, so one sweep with it makes any plan fit."""
 _LEAST_RENT = 1e-7  # of equal paths, take the one that leaves most room
 
 
 class Placement(NamedTuple):
     held: np.ndarray
-    """Rows × slots."""
+    """Whether each row is held in each slot."""
     serving: np.ndarray
     """For each link, whether the row serves the window."""
     served: np.ndarray
@@ -80,7 +80,7 @@ def _place(demand: JointDemand, placement: Placement, row: int, chosen: np.ndarr
 def _count_fetches(
     demand: JointDemand, placement: Placement, content: int, fetches: np.ndarray
 ) -> None:
-    """The cells' misses and loads of a content, by slot."""
+    """Fill `fetches` with the cells' misses and loads of a content in each slot."""
     held = placement.held
     for t in range(demand.slots):
         fetches[t] = 0.0
@@ -120,7 +120,7 @@ def sweep(
 ) -> int:
     """Re-plan the rows in `order`, and return how many changed.
 
-    A size unit pays a slot's rent while it fits and its fine where it does not. Rows read
+    A size unit pays a slot's rent while it fits and its penalty where it does not. Rows read
     `noise` in turn, round and round, and add it to those costs.
     """
     held, serving, served, excess = placement

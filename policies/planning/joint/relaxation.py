@@ -27,7 +27,7 @@ _MOST_TERMS = 6
 
 
 class Holdings(NamedTuple):
-    """Rows × slots. No bound needs the price `carry`, so it stands here."""
+    """Each array is rows × slots. `carry` is a price, but is kept here as no bound needs it."""
 
     kept: np.ndarray
     loaded: np.ndarray
@@ -36,7 +36,7 @@ class Holdings(NamedTuple):
 
 
 class Prices(NamedTuple):
-    """Per size unit."""
+    """The dual prices of the constraints that the module lists, per size unit."""
 
     miss: np.ndarray
     far_miss: np.ndarray
@@ -46,32 +46,32 @@ class Prices(NamedTuple):
 
 
 class _Gradients(NamedTuple):
-    """By slot, what a row's variables earn, and the weight of the constraints that pay it."""
+    """By slot: the prices that a row's variables earn, and the weights that set their steps."""
 
     hold: np.ndarray
     hold_weight: np.ndarray
     keep: np.ndarray
     keep_weight: np.ndarray
     load: np.ndarray
-    """This and the rest are differences from the slot before."""
+    """This and the fields below are stored as differences from the slot before."""
     load_weight: np.ndarray
     far_load: np.ndarray
     far_load_weight: np.ndarray
 
 
 class _Extrapolated(NamedTuple):
-    """The holdings as they would be one step further on, which is what the prices answer to."""
+    """The holdings extrapolated by one step, from which the prices are updated."""
 
     kept: np.ndarray
-    """Of one row, by slot. The next two are running sums."""
+    """What the current row keeps in each slot. The next two are its loads, as running sums."""
     loads: np.ndarray
     far_loads: np.ndarray
     parent: np.ndarray
     cover: np.ndarray
-    """By window, as is the next."""
+    """This and the next are indexed by window."""
     origin_cover: np.ndarray
     used: np.ndarray
-    """By cache and slot, as is the next."""
+    """This and the next are indexed by cache and slot."""
     active: np.ndarray
     """The volume of the rows that do not rest at 0."""
 
@@ -89,7 +89,7 @@ def starting_point(demand: JointDemand) -> tuple[Holdings, Prices]:
 def iterate(
     demand: JointDemand, holdings: Holdings, prices: Prices, push: float, steps: int
 ) -> None:
-    """`push` is a cost on fractions, which drives the holdings towards 0 and 1."""
+    """Take `steps` steps. `push` is a cost on fractions, which drives holdings to 0 or 1."""
     grad = _Gradients(*np.zeros((len(_Gradients._fields), demand.slots + 1)))
     ahead = _Extrapolated(
         *np.zeros((4, demand.slots + 1)),
@@ -167,7 +167,10 @@ def _add_over(differences: np.ndarray, first: int, last: int, amount: float) -> 
 def _cell_gradients(
     demand: JointDemand, prices: Prices, grad: _Gradients, row: int, far: float
 ) -> None:
-    """Slack constraints do not shorten the steps, except `origin`: its price would oscillate."""
+    """Sum the prices that a row in a cell earns.
+
+    Slack constraints do not shorten its steps, except `origin`, whose price would oscillate.
+    """
     for link in range(demand.link_starts[row], demand.link_starts[row + 1]):
         w = demand.links[link]
         first, last = demand.slot[w], demand.deadline[w]

@@ -20,7 +20,7 @@ _SWEEP_WORK, _SWEEPS = 2e8, (30, 6000)
 _EFFORTS = (0.15, 1.0)
 _MOST_PUSH = 0.5
 # At the start of annealing: the noise on a slot's cost, the share of its price paid as rent, and
-# how fast its fine falls, compared with how fast it rises. All three fade to 0.
+# how fast its penalty falls, compared with how fast it rises. All three fade to 0.
 _TEMPERATURE, _RENT, _EASE = 0.15, 0.5, 0.5
 _REHEATS = (0.3, 0.6, 1.2, 0.3, 0.6, 1.2)
 _NOISE_DRAWS = 4099
@@ -92,7 +92,7 @@ class JointSearch:
         return self._cost(self.backhaul) <= (1 + self.gap_target) * self._cost(self.bound)
 
     def _paced(self, count: float, share: float) -> Iterator[float]:
-        """Progress up to 1 in `count` steps, or fewer if they outlast `share` of the time left."""
+        """Yield the progress up to 1, in `count` steps or within `share` of the time left."""
         started, steps = run_clock(), math.ceil(count)
         allowed = max(share * (self.ends - started), 1e-9)
         for step in range(1, steps + 1):
@@ -103,7 +103,7 @@ class JointSearch:
                 return
 
     def _relax(self, holdings: Holdings, prices: Prices, steps: float) -> None:
-        """The prices circle round the best ones, so their mean gives the better bound."""
+        """Solve the LP for a bound. The prices oscillate, so their mean usually gives the best."""
         mean, samples = Prices(*map(np.zeros_like, prices)), 0
         for progress in self._paced(steps / 4, 0.55):
             iterate(self.demand, holdings, prices, 0.0, 4)
@@ -125,9 +125,9 @@ class JointSearch:
     def _anneal(
         self, held: np.ndarray, prices: np.ndarray, sweeps: float, temperature: float
     ) -> None:
-        """Slots may be overfull on the way, at a fine that rises while they stay so."""
+        """Improve a plan. Slots may be overfull, at a penalty that rises while they stay so."""
         placement, markup = placement_of(self.demand, held), np.full(prices.shape, 0.2)
-        # Fines move by about the same factor in all, however many sweeps there are.
+        # Penalties move by about the same factor in all, however many sweeps there are.
         rise = min(0.3, 3 / math.sqrt(sweeps))
         for progress in self._paced(sweeps, 0.6):
             cooled = 1 - progress

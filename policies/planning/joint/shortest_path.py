@@ -9,7 +9,7 @@ from simulator import compiled
 
 
 class PathProblem(NamedTuple):
-    """Room for one row's problem. Costs and rewards are per size unit."""
+    """The inputs and scratch arrays for one row. Costs and rewards are per size unit."""
 
     hold: np.ndarray
     """The cost of holding the content in each slot."""
@@ -21,7 +21,7 @@ class PathProblem(NamedTuple):
     waiting: np.ndarray
     """The rewards of the windows that are still open, by their first slot."""
     cost: np.ndarray
-    """By t + 1, the cost of the best path that ends by holding slot t. 0 is the empty path."""
+    """Entry t + 1 is the cost of the best path that ends in slot t. Entry 0 is the empty path."""
     previous: np.ndarray
 
 

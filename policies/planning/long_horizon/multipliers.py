@@ -1,4 +1,4 @@
-"""Batches of contents take turns to answer the prices, which follow the room that they take.
+"""Batches of contents take turns to respond to the prices, which follow the room they take.
 
 This is the method of multipliers: a slot charges its price plus a surcharge in proportion to its
 excess, and after each round the price moves towards that charge.
@@ -16,17 +16,17 @@ from policies.planning.long_horizon.stretches import PORTION, Stretches
 from simulator import compiled
 
 _BATCHES = 200
-_SLOTS_PER_STRETCH = 10  # that a batch gets through in the same time
+_SLOTS_PER_STRETCH = 10  # updating this many slots takes as long as pricing one stretch
 _LOWEST_SCALE = 1e-7
 
 
 class Round(NamedTuple):
     stiffness: float
-    """An excess of the cache's size over this roughly doubles a slot's charge."""
+    """An excess of capacity / `stiffness` roughly doubles a slot's charge."""
     weight: float
-    """Of a batch's new answer in its usage."""
+    """The weight of a batch's new response in the running mean of its usage."""
     step: float
-    """How far the prices then move towards the charges."""
+    """The share of the way that the prices move towards the charges after the round."""
 
 
 class SlotCharges(NamedTuple):
@@ -43,11 +43,11 @@ class Batches(NamedTuple):
     high: np.ndarray
     """A batch can hold nothing outside slots `low` to `high` − 1."""
     usage: np.ndarray
-    """The room that each batch takes in each slot, averaged over its recent answers."""
+    """The room that each batch takes in each slot, averaged over its recent responses."""
 
 
 class MultiplierMethod:
-    """The rows of `demand` must be in falling order of size."""
+    """Searches for slot prices. The rows of `demand` must be in falling order of size."""
 
     def __init__(self, demand: Stretches, slots: int, capacity: int) -> None:
         self.demand, self.capacity = demand, capacity
@@ -58,12 +58,12 @@ class MultiplierMethod:
         self.effort = len(demand.start) + spans // _SLOTS_PER_STRETCH
         """The work of a round, in stretches priced."""
         self.stays = no_stays(demand)
-        """Each content's latest answer."""
+        """Each content's latest response to the prices."""
         self.prices, self.excess = np.zeros(slots), np.full(slots, -float(capacity))
         self._rng = np.random.default_rng(0)  # the same plan whatever the scenario's seed
 
     def best_responses(self, prices: np.ndarray, rows: range) -> tuple[int, np.ndarray]:
-        """The volume saved and the room taken by the best stays of `rows` at these prices."""
+        """Return the volume saved and the room taken by the best stays of `rows` at `prices`."""
         set_prices(self.work.table, prices, 0, len(prices))
         change = np.zeros(len(prices) + 1, np.int64)
         saving = _respond(
@@ -72,7 +72,7 @@ class MultiplierMethod:
         return saving, np.cumsum(change[:-1])
 
     def run_round(self, kind: Round, whole: bool, stop: Callable[[], bool]) -> None:
-        """Let every batch answer once, then move the prices.
+        """Let every batch respond once, then move the prices.
 
         With `whole`, a content that is a batch by itself reckons with the surcharge that it causes.
         That makes it settle on whole stays, the sooner the larger it is.
@@ -94,7 +94,7 @@ class MultiplierMethod:
 
 
 def _batches(demand: Stretches, slots: int) -> Batches:
-    """Batches of equal sway over the prices, which leaves the largest contents on their own."""
+    """Cut rows into batches of equal influence on the prices, so the largest stand alone."""
     influence = np.cumsum(demand.sizes * np.sqrt(np.diff(demand.first_window)))
     cuts = np.searchsorted(influence, np.linspace(0, influence[-1], _BATCHES + 1)[1:-1])
     first_row = np.unique(np.concatenate([[0, len(influence)], cuts]))

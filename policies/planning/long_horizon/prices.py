@@ -1,4 +1,4 @@
-"""Slot prices in the form that answers for a range of slots at once: its sum, and its cheapest.
+"""Slot prices, stored so that a range's sum and its minimum each take constant time.
 
 They are whole multiples of 1 / `UNIT`, so that pricing is exact and the bound owes nothing to
 rounding.
@@ -12,7 +12,7 @@ from simulator import compiled
 
 UNIT = 2**28
 HIGHEST_PRICE = 2.0**14
-"""Keeps the rent of the longest horizon within 64 bits."""
+"""Prices are capped at this, so that the rent of the longest horizon fits in 64 bits."""
 
 
 class PriceTable(NamedTuple):
@@ -21,7 +21,7 @@ class PriceTable(NamedTuple):
     least: np.ndarray
     """`least[k, t]` is the lowest of the 2^k prices from slot t on."""
     level: np.ndarray
-    """The k that suits each length of range."""
+    """For each length of range, the largest k with 2^k ≤ length."""
 
 
 def new_table(slots: int, longest_window: int) -> PriceTable:
@@ -32,7 +32,7 @@ def new_table(slots: int, longest_window: int) -> PriceTable:
 
 @compiled(allocates=False)
 def set_prices(table: PriceTable, prices: np.ndarray, low: int, high: int) -> None:
-    """Only ranges within slots `low` to `high` − 1 may be asked about afterwards."""
+    """Store the prices of slots `low` to `high` − 1. Only those may be queried afterwards."""
     total = table.before[low] = 0
     offered, own, after = prices[low:high], table.least[0, low:high], table.before[low + 1 :]
     for i in range(len(own)):

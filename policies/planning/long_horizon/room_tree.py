@@ -11,7 +11,7 @@ _PLENTY = 2**62
 
 
 def room_tree(spare: np.ndarray) -> np.ndarray:
-    """Slot t is leaf t + 1, since the walks below start just outside their range."""
+    """Build the tree. Slot t is leaf t + 1, since updates start just outside their range."""
     leaves = 1 << (len(spare) + 1).bit_length()
     tree = np.zeros(2 * leaves, np.int64)
     tree[leaves:] = _PLENTY

@@ -1,4 +1,4 @@
-"""The course of the search: prices and the bound first, then attempts at a plan."""
+"""The search over a long horizon: it finds prices and a bound, then makes attempts at a plan."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from simulator import Schedule, run_clock
 # Each phase moves geometrically from its first kind of round to its last.
 _BOUNDING = Round(2.0, 0.3, 1.0), Round(8.0, 0.01, 0.3)
 _SETTLING = Round(0.3, 1.0, 0.3), Round(10.0, 1.0, 0.3)
-# (share, fine) of each pass that lets contents overfill a slot, and of those that do not.
+# These are the (share, penalty) of each pass that may overfill a slot, then of those that may not.
 _PENALISED = ((0.5, 0.05), (0.3, 0.3), (0.2, 1.0))
 _STRICT = ((0.1, np.inf), (0.0, np.inf))
 # Effort is counted in stretches priced.
@@ -72,7 +72,7 @@ class LongSearch:
         return int(np.clip(effort // self.method.effort, _FEWEST_ROUNDS, _MOST_ROUNDS))
 
     def _start_from_one_price(self) -> bool:
-        """Bisect for the price that fills the cache on average. Says if that is all to be done."""
+        """Bisect for one price that fills the cache on average. Return True to end the search."""
         if self._try_prices(np.zeros(self.slots)).max() <= self.capacity:
             return True
         low, high = _LOWEST_PRICE, HIGHEST_PRICE
@@ -88,14 +88,14 @@ class LongSearch:
 
     def _find_prices(self, rounds: int) -> None:
         for number, kind in enumerate(self._phase(*_BOUNDING, rounds), 1):
-            weight = max(kind.weight, 1 / number)  # the first answers are all that is known
+            weight = max(kind.weight, 1 / number)  # the first responses are all that is known
             self.method.run_round(kind._replace(weight=weight), False, self.best.out_of_time)
             if number % _BOUND_EVERY == 0:
                 self._try_prices(self.method.prices)
         self._try_prices(self.method.prices)
 
     def _phase(self, first: Round, last: Round, rounds: int) -> Iterator[Round]:
-        """Under a time limit, it skips ahead so as to end within half of the time left."""
+        """Yield rounds from `first` to `last`, skipping some to end within half the time left."""
         started, seconds = run_clock(), self.best.seconds_left() / 2
         for number in range(1, rounds + 1):
             spent = (run_clock() - started) / seconds if seconds > 0 else 1.0
@@ -124,7 +124,7 @@ class LongSearch:
         return usage
 
     def _fit(self, prices: np.ndarray) -> None:
-        """Turn the latest answers into a plan that fits to the byte, and use the room left."""
+        """Turn the latest responses into a plan that fits to the byte, and use the room left."""
         method, best = self.method, self.best
         stays = Stays(*(array.copy() for array in method.stays))
         room = room_tree(self.capacity - room_taken(self.demand, stays, self.slots))
@@ -148,7 +148,7 @@ class LongSearch:
         self._offer(stays)
 
     def _refit(self, stays: Stays, limit: RoomLimit) -> slice:
-        """Small contents give way first, and large ones get spare room first.
+        """Replan all rows, so that small ones give way first and large ones get spare room first.
 
         Returns the rows for which there was no time.
         """

@@ -32,7 +32,7 @@ class RoomLimit(NamedTuple):
     share: float
     """The share of the rent that is charged where the content fits."""
     penalty: float
-    """Charged with the whole rent, on the part that does not fit. Infinity forbids that."""
+    """The part that does not fit pays this on top of the whole rent. Infinity forbids it."""
 
 
 class Workspace(NamedTuple):
@@ -75,7 +75,7 @@ def _charge(limit: RoomLimit, size: int, first: int, last: int, rent: int) -> in
 def _best_visit(
     table: PriceTable, limit: RoomLimit, size: int, first: int, last: int
 ) -> tuple[int, int]:
-    """The slot that charges least, and its charge. Of a long stretch only a few are tried."""
+    """Return the cheapest slot and its charge. In a long stretch only a few slots are tried."""
     best = cheapest_slot(table, first, last)
     least = _charge(limit, size, best, best, table.least[0, best])
     for slot in range(first, last + 1, (last - first) // _SLOTS_TRIED + 1):
@@ -105,7 +105,7 @@ def best_stays(demand: Stretches, row: int, limit: RoomLimit, work: Workspace) -
         by_staying, by_loading = holding + arriving, score[0] + arrived - UNIT
         work.previous[step] = stack[0]
 
-        # The tree is spared where a load in the next stretch would surely beat staying.
+        # The room tree is not searched if a load in the next stretch would surely beat staying.
         rent = table.before[last + 1] - table.before[first]
         if crowded and by_staying - limit.share * rent > by_loading - waiting:
             rent = _charge(limit, size, first, last, rent)

@@ -57,7 +57,7 @@ def replan(demand: Stretches, row: int, limit: RoomLimit, work: Workspace, stays
 
 @compiled(allocates=False)
 def _saving(demand: Stretches, row: int, work: Workspace, count: int) -> int:
-    """Hits − loads of the stays in `work`."""
+    """Return hits − loads for the stays in `work`."""
     saving = -count + (count > 0 and demand.free_start and work.first[count - 1] == 0)
     latest = -1
     for window in range(demand.first_window[row], demand.first_window[row + 1]):

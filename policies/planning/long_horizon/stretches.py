@@ -12,7 +12,7 @@ from policies.planning.demand import CacheDemand
 from simulator import compiled
 
 PORTION = 500_000
-"""The stretches that are priced between two looks at the clock."""
+"""This many stretches are priced between two checks of the time limit."""
 
 
 class Stretches(NamedTuple):

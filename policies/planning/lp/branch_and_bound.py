@@ -15,7 +15,7 @@ _MOST_SOLVES = 20
 def solve_exactly(
     demand: CacheDemand, capacity: int, seconds: float
 ) -> tuple[np.ndarray | None, bool]:
-    """The best feasible table of slots held that was found, and whether it is proven optimal."""
+    """Return the best feasible table of slots held, if any, and whether it is proven optimal."""
     unit, deadline = solver_unit(demand), time.monotonic() + seconds
     program = tight_program(demand).with_capacity(demand.sizes, capacity, unit)
     for _ in range(_MOST_SOLVES):

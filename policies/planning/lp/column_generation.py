@@ -69,7 +69,7 @@ class Relaxation:
                 if useful.any():
                     break
             offered = (saving[useful].tobytes(), usage[useful].tobytes())
-            # The same offer twice means that the LP's tolerances cannot tell it from nothing.
+            # If the same columns come up twice, their gain is below the LP's tolerances.
             if not useful.any() or offered == previous:
                 return
             previous = offered

@@ -24,7 +24,7 @@ class Program:
     rows: list[tuple[LinearTerms, float]] = field(default_factory=list)
     offset: int = 0
     held: list[list[int]] = field(default_factory=list)
-    """The variable x for each content and slot."""
+    """For each content and slot, the variable that says whether it is held (the paper's x)."""
 
     def variable(self, name: str, volume: float = 0, binary: bool = True) -> int:
         self.names.append(name)
@@ -87,7 +87,7 @@ def tight_program(demand: CacheDemand) -> Program:
 
 
 def paper_program(demand: CacheDemand) -> Program:
-    """A variable y for each request and each slot in which the cache might serve it."""
+    """Build the paper's program, with a variable (y) for each request and slot of its window."""
     program = Program()
     for content, size, held, _, windows in _contents(program, demand, True):
         requests = [range(slot, end + 1) for slot, end, count in windows for _ in range(count)]
@@ -103,7 +103,7 @@ def paper_program(demand: CacheDemand) -> Program:
 def _contents(
     program: Program, demand: CacheDemand, binary_loads: bool
 ) -> Iterator[tuple[int, int, list[int], list[int], list[list[int]]]]:
-    """Add each content's x (held) and a (loaded), and hand them on."""
+    """Add each content's variables, and yield them with its index, size and windows."""
     sizes = demand.sizes.tolist()
     for content, size, (start, end) in zip(demand.contents, sizes, demand.span, strict=True):
         first_load = size * demand.first_load
@@ -112,7 +112,7 @@ def _contents(
 
 
 def solver_tolerance(demand: CacheDemand | JointDemand, volume: int) -> int:
-    """How much volume a solver's proof may be off by. With small sizes it is exact."""
+    """Return the volume by which a solver's bound may be wrong. With small sizes it is 0."""
     return int(volume * 1e-8) if solver_unit(demand) > 1 else 0
 
 

@@ -1,4 +1,4 @@
-"""Starting HiGHS."""
+"""Set up the HiGHS solver so that its results are repeatable."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -17,7 +17,7 @@ def new_solver(**options: Any) -> Any:
 
 @contextmanager
 def own_threads() -> Iterator[None]:
-    """Goes around each solve. HiGHS keeps one pool of threads, and refuses any other size."""
+    """Reset HiGHS's global thread pool around a solve, since it refuses to change its size."""
     import highspy
 
     highspy.Highs.resetGlobalScheduler(True)

@@ -38,7 +38,7 @@ class Master:
         self._strategy = _PRIMAL_SIMPLEX
 
     def add(self, block: np.ndarray, saving: np.ndarray, usage: np.ndarray, origin: int) -> None:
-        """`origin` is the caller's note of where the columns came from."""
+        """Add columns. `origin` is stored with them, so the caller knows where they came from."""
         count, size = len(block), self.block_sizes[block]
         if (len(self.block) + count) * self._slots > _MOST_ENTRIES:
             raise PolicyError(

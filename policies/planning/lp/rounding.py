@@ -20,7 +20,7 @@ def round_repeatedly(
     while not stop():
         occupancy = relaxation.occupancy()
         held = occupancy > 0.5
-        # The LP's tolerances could hide a few bytes too many, so integers have the last word.
+        # The LP's tolerances could hide a few bytes too many, so the fit is checked in integers.
         fits = np.all(relaxation.sizes @ held <= relaxation.room)
         if fits and np.abs(occupancy - held).max() <= WHOLE:
             return held
