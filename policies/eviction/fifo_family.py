@@ -29,7 +29,7 @@ class FifoQueue(NamedTuple):
     status: np.ndarray
     """Each content's status. An extra content, `len(sizes)`, is always removed and marks holes."""
     place: np.ndarray
-    """Each content's entry. Only `expire` needs it, so it is kept only once `cursor.indexed`."""
+    """Each content's entry, known for those before `indexed_passed` and `indexed_end`."""
     sizes: np.ndarray
     cursor: Any
     if_hit: int
@@ -52,7 +52,7 @@ def _evict(queue: FifoQueue, request: Request) -> int:
         if spared:
             status[candidate] = _CACHED
             if if_hit == IfHit.KEPT:
-                _put(queue, cursor.passed, candidate)
+                entries[cursor.passed] = candidate
                 cursor.passed += 1
             else:
                 _append(queue, candidate)
@@ -75,11 +75,18 @@ def _remove(queue: FifoQueue, request: Request) -> None:
 
 @compiled(allocates=False)
 def _expire(queue: FifoQueue, request: Request) -> None:
-    """The content may return with a new entry, so its old one becomes a hole at once."""
-    if not queue.cursor.indexed:
-        queue.cursor.indexed = True
-        _compact(queue)  # which fills in `place`
-    queue.entries[queue.place[request.content]] = len(queue.sizes)
+    """The content may return with a new entry, so its old one becomes a hole at once.
+
+    Only this rule needs `place`, so it brings that up to date, and other rules pay nothing for it.
+    """
+    entries, _, place, sizes, cursor, _ = queue
+    for at in range(cursor.indexed_passed, cursor.passed):
+        place[entries[at]] = at
+    for at in range(max(cursor.indexed_end, cursor.hand), cursor.end):
+        place[entries[at]] = at
+    cursor.indexed_passed, cursor.indexed_end = cursor.passed, cursor.end
+    entries[place[request.content]] = len(sizes)
+    _drop_last_holes(queue)
     _wrap_hand(queue)
 
 
@@ -89,41 +96,43 @@ def _prefetch(queue: FifoQueue, content: int) -> None:
 
 
 @compiled(allocates=False)
-def _put(queue: FifoQueue, at: int, content: int) -> None:
-    queue.entries[at] = content
-    if queue.cursor.indexed:
-        queue.place[content] = at
-
-
-@compiled(allocates=False)
 def _append(queue: FifoQueue, content: int) -> None:
     if queue.cursor.end == len(queue.entries):
         _compact(queue)
-    _put(queue, queue.cursor.end, content)
+    queue.entries[queue.cursor.end] = content
     queue.cursor.end += 1
 
 
 @compiled(allocates=False)
 def _wrap_hand(queue: FifoQueue) -> None:
-    """Send the hand back to the oldest entry if nothing but holes lies ahead of it."""
-    cursor, hole = queue.cursor, len(queue.sizes)
-    while cursor.indexed and cursor.end > cursor.hand and queue.entries[cursor.end - 1] == hole:
-        cursor.end -= 1
+    """Send the hand back to the oldest entry once it has passed the newest."""
+    cursor = queue.cursor
     if cursor.hand == cursor.end:
         cursor.passed, cursor.hand, cursor.end = 0, 0, cursor.passed
+        cursor.indexed_passed, cursor.indexed_end = 0, cursor.indexed_passed
+        _drop_last_holes(queue)
+
+
+@compiled(allocates=False)
+def _drop_last_holes(queue: FifoQueue) -> None:
+    """Holes at the end would keep the hand from wrapping, so it would meet newcomers too soon."""
+    cursor = queue.cursor
+    while cursor.end > cursor.hand and queue.entries[cursor.end - 1] == len(queue.sizes):
+        cursor.end -= 1
+    cursor.indexed_end = min(cursor.indexed_end, cursor.end)
 
 
 @compiled(allocates=False)
 def _compact(queue: FifoQueue) -> None:
     """Move the queue to the start of its array, without the holes and the gap behind the hand."""
-    cursor, kept = queue.cursor, 0
-    for start, stop in ((0, cursor.passed), (cursor.hand, cursor.end)):
-        cursor.passed = cursor.hand = kept
-        for at in range(start, stop):
-            if queue.entries[at] != len(queue.sizes):
-                _put(queue, kept, queue.entries[at])
-                kept += 1
-    cursor.end = kept
+    entries, cursor, kept, passed = queue.entries, queue.cursor, 0, 0
+    for at in range(cursor.end):
+        if (at < cursor.passed or at >= cursor.hand) and entries[at] != len(queue.sizes):
+            entries[kept] = entries[at]
+            kept += 1
+            passed += at < cursor.passed
+    cursor.passed, cursor.hand, cursor.end = passed, passed, kept
+    cursor.indexed_passed = cursor.indexed_end = 0
 
 
 class FifoFamily(CompiledEviction):
@@ -141,5 +150,5 @@ class FifoFamily(CompiledEviction):
         count = len(self.view.sizes) + 1
         entries, place = np.zeros(2 * count, np.int32), np.zeros(count, np.int32)
         status = np.full(count, _REMOVED, np.int8)
-        cursor = variables(passed=0, hand=0, end=0, indexed=False)
+        cursor = variables(passed=0, hand=0, end=0, indexed_passed=0, indexed_end=0)
         return FifoQueue(entries, status, place, self.view.sizes, cursor, int(self.if_hit))
