@@ -1,37 +1,23 @@
 """Least frequently used."""
 
-from policies.eviction.heap import (
-    Heap,
-    evict_lowest,
-    new_heap,
-    prefetch_place,
-    priority_of,
-    remove_from_heap,
-    set_priority,
-)
-from simulator import CompiledEviction, Request, Rules, compiled
+from policies.eviction.structures import heap
+from simulator import CompiledEviction, Request, compiled
 
 
 @compiled(allocates=False)
-def _on_hit(heap: Heap, request: Request) -> None:
-    set_priority(heap, request.content, priority_of(heap, request.content) + 1)
+def _on_hit(state: heap.Heap, request: Request) -> None:
+    heap.set_priority(state, request.content, heap.priority_of(state, request.content) + 1)
 
 
 @compiled(allocates=False)
-def _on_insert(heap: Heap, request: Request) -> None:
-    set_priority(heap, request.content, 1.0)
+def _on_insert(state: heap.Heap, request: Request) -> None:
+    heap.set_priority(state, request.content, 1.0)
 
 
 class Lfu(CompiledEviction):
     """Evicts the content with the fewest requests since its admission; of those, the stalest."""
 
-    rules = Rules(
-        on_hit=_on_hit,
-        evict=evict_lowest,
-        on_insert=_on_insert,
-        remove=remove_from_heap,
-        prefetch=prefetch_place,
-    )
+    rules = heap.rules(on_hit=_on_hit, on_insert=_on_insert)
 
-    def new_state(self) -> Heap:
-        return new_heap(len(self.view.sizes))
+    def new_state(self) -> heap.Heap:
+        return heap.create(len(self.view.sizes))

@@ -9,10 +9,10 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from policies.eviction.bag import Bag, add, draw_sample, new_bag, prefetch_place, take_out
 from policies.eviction.options import Samples
-from policies.eviction.records import variables
-from simulator import CompiledEviction, Request, Rules, compiled
+from policies.eviction.structures import pool
+from policies.eviction.structures.records import variables
+from simulator import CompiledEviction, Request, compiled
 
 _PER_DOUBLING, _BINS, _CLASSES = 8, 256, 16
 _TABULATED = 4096
@@ -21,81 +21,81 @@ _FIRST_INTERVAL = 1000
 _EXPLORER_AGE, _EXPLORER_CHANCE = 100, 1 / 32
 
 
-class _Model(NamedTuple):
-    """The first three are by class and bin."""
+class _AgeHistograms(NamedTuple):
+    """The first three arrays are indexed by class and age bin."""
 
     hits: np.ndarray
     evictions: np.ndarray
     density: np.ndarray
-    """The hits to be expected, over the time for which the content is expected to stay."""
+    """The expected hits of a content, divided by the time for which it is expected to stay."""
     bin_of: np.ndarray
     edges: np.ndarray
     totals: Any
 
 
 @compiled(allocates=False)
-def _on_hit(bag: Bag, request: Request) -> None:
-    entry = bag.entries[bag.place[request.content]]
-    age_bin = _bin(bag.own, request.position - entry.since)
-    bag.own.hits[entry.group, age_bin] += 1
-    bag.own.totals.explorer_room += entry["size"] * entry.explores
+def _on_hit(state: pool.SamplePool, request: Request) -> None:
+    entry = state.entries[state.place[request.content]]
+    age_bin = _bin(state.own, request.position - entry.since)
+    state.own.hits[entry.group, age_bin] += 1
+    state.own.totals.explorer_room += entry["size"] * entry.explores
     entry.group = min(1 + age_bin // (2 * _PER_DOUBLING), _CLASSES - 1)
-    _restart(bag, entry, request)
+    _restart(state, entry, request)
 
 
 @compiled(allocates=False)
-def _evict(bag: Bag, request: Request) -> int:
-    model, victim, lowest = bag.own, 0, np.inf
+def _evict(state: pool.SamplePool, request: Request) -> int:
+    model, victim, lowest = state.own, 0, np.inf
     if request.position >= model.totals.learn_at:
         _learn(model, request.position)
-    for drawn in range(draw_sample(bag)):
-        entry = bag.entries[bag.sample[drawn]]
+    for drawn in range(pool.draw_sample(state)):
+        entry = state.entries[state.sample[drawn]]
         age = request.position - entry.since
         rank = model.density[entry.group, _bin(model, age)] / entry["size"]
-        if entry.explores and age < _EXPLORER_AGE * bag.top.count:
+        if entry.explores and age < _EXPLORER_AGE * state.counters.count:
             rank += 1e6
-        if rank < lowest or (rank == lowest and entry.since < bag.entries[victim].since):
-            victim, lowest = bag.sample[drawn], rank
-    return _end_stay(bag, victim, request)
+        if rank < lowest or (rank == lowest and entry.since < state.entries[victim].since):
+            victim, lowest = state.sample[drawn], rank
+    return _end_stay(state, victim, request)
 
 
 @compiled(allocates=False)
-def _on_insert(bag: Bag, request: Request) -> None:
-    entry = add(bag, request)
+def _on_insert(state: pool.SamplePool, request: Request) -> None:
+    entry = pool.add(state, request)
     entry.group = 0
-    _restart(bag, entry, request)
+    _restart(state, entry, request)
 
 
 @compiled(allocates=False)
-def _remove(bag: Bag, request: Request) -> None:
-    _end_stay(bag, bag.place[request.content], request)
+def _remove(state: pool.SamplePool, request: Request) -> None:
+    _end_stay(state, state.place[request.content], request)
 
 
 @compiled(allocates=False)
-def _restart(bag: Bag, entry: Any, request: Request) -> None:
-    totals = bag.own.totals
+def _restart(state: pool.SamplePool, entry: Any, request: Request) -> None:
+    totals = state.own.totals
     entry.since = request.position
-    entry.explores = entry["size"] <= totals.explorer_room and bag.rng.random() < _EXPLORER_CHANCE
+    entry.explores = entry["size"] <= totals.explorer_room and state.rng.random() < _EXPLORER_CHANCE
     totals.explorer_room -= entry["size"] * entry.explores
 
 
 @compiled(allocates=False)
-def _end_stay(bag: Bag, at: int, request: Request) -> int:
-    entry = bag.entries[at]
-    bag.own.evictions[entry.group, _bin(bag.own, request.position - entry.since)] += 1
-    bag.own.totals.explorer_room += entry["size"] * entry.explores
-    return take_out(bag, at)
+def _end_stay(state: pool.SamplePool, at: int, request: Request) -> int:
+    entry = state.entries[at]
+    state.own.evictions[entry.group, _bin(state.own, request.position - entry.since)] += 1
+    state.own.totals.explorer_room += entry["size"] * entry.explores
+    return pool.take_out(state, at)
 
 
 @compiled(allocates=False)
-def _bin(model: _Model, age: int) -> int:
+def _bin(model: _AgeHistograms, age: int) -> int:
     shift = 0 if age < _TABULATED else 8 if age < _TABULATED << 8 else 16
     return model.bin_of[min(age >> shift, _TABULATED - 1)] + shift * _PER_DOUBLING
 
 
 @compiled(allocates=False)
-def _learn(model: _Model, now: int) -> None:
-    """Early on it is done more often, so that a short trace is learnt from too."""
+def _learn(model: _AgeHistograms, now: int) -> None:
+    """Recompute the hit densities. This happens more often early on, to suit short traces."""
     totals = model.totals
     totals.learn_at = now + min(max(now // 10, _FIRST_INTERVAL), totals.interval)
     for group in range(_CLASSES):
@@ -114,8 +114,8 @@ def _learn(model: _Model, now: int) -> None:
 class Lhd(CompiledEviction):
     """Of a sample, evicts the content that promises the fewest hits for its room and time."""
 
-    rules = Rules(
-        on_hit=_on_hit, evict=_evict, on_insert=_on_insert, remove=_remove, prefetch=prefetch_place
+    rules = pool.rules(
+        on_hit=_on_hit, evict=_evict, on_insert=_on_insert, remove=_remove, expire=_remove
     )
 
     def __init__(
@@ -128,7 +128,7 @@ class Lhd(CompiledEviction):
         self.samples, self.interval = samples, interval
         self.decay, self.explorers = decay, explorers
 
-    def new_state(self) -> Bag:
+    def new_state(self) -> pool.SamplePool:
         edges = 2 ** (np.arange(_BINS + 1) / _PER_DOUBLING)
         totals = variables(
             learn_at=min(_FIRST_INTERVAL, self.interval),
@@ -136,7 +136,7 @@ class Lhd(CompiledEviction):
             decay=float(self.decay),
             explorer_room=int(self.explorers * self.view.capacity),
         )
-        model = _Model(
+        model = _AgeHistograms(
             hits=np.zeros((_CLASSES, _BINS)),
             evictions=np.zeros((_CLASSES, _BINS)),
             density=np.tile(1 / edges[:-1], (_CLASSES, 1)),
@@ -145,4 +145,4 @@ class Lhd(CompiledEviction):
             totals=totals,
         )
         fields: dict[str, type] = {"since": np.int32, "group": np.int32, "explores": np.bool_}
-        return new_bag(self.view, self.samples, model, **fields)
+        return pool.create(self.view, self.samples, model, **fields)

@@ -36,7 +36,7 @@ class Greedy(SlotPolicy):
         return ranked[_admit(popularity, view.sizes[ranked], cached, residents, view.capacity)]
 
     def _all(self, view: SlotView) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The candidates in order, the popularity of each, and whether it is cached."""
+        """Return all contents as candidates, the popularity of each, and whether it is cached."""
         popularity = np.zeros(len(view.sizes), dtype=np.int64)
         self._remember(view.arrivals)
         for contents in self._due.pop(view.slot, []):
@@ -44,7 +44,7 @@ class Greedy(SlotPolicy):
         return np.arange(len(popularity)), popularity, view.cached
 
     def _active(self, view: SlotView) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The same for the contents that are due or cached, without a pass over the catalogue."""
+        """Like `_all`, but only for contents that are due or cached, which is much faster."""
         if len(self._counts) != len(view.sizes):
             self._counts = np.zeros(len(view.sizes), np.int32)
         due = _count_due(view.pending.content, view.pending.deadline, view.slot, self._counts)
@@ -61,7 +61,7 @@ class Greedy(SlotPolicy):
 
 @compiled
 def by_popularity(popularity: np.ndarray) -> np.ndarray:
-    """Positions from the most popular to the least; ties keep their order. A counting sort."""
+    """Sort positions from the most popular to the least, with a stable counting sort."""
     most = 0
     for count in popularity:
         most = max(most, count)
@@ -95,7 +95,7 @@ def _count_due(
 def _merge(
     due: np.ndarray, held: np.ndarray, counts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The union of two sorted lists, with each one's count and whether held. Clears `counts`."""
+    """Merge two sorted lists into contents, their counts and whether held. Clear `counts`."""
     most = len(due) + len(held)
     union, popularity = np.empty(most, np.int64), np.empty(most, np.int64)
     cached = np.empty(most, np.bool_)
@@ -120,15 +120,7 @@ def _admit(
     # the popularity a load would displace is found without walking through them.
     count = len(residents)
     place = np.zeros(len(sizes), np.int64)
-    tree = np.zeros((count + 1, 2), np.int64)
-    for node in range(1, count + 1):
-        place[residents[node - 1]] = node
-        tree[node, 0] += sizes[residents[node - 1]]
-        tree[node, 1] += popularity[residents[node - 1]]
-        parent = node + (node & -node)
-        if parent <= count:
-            tree[parent, 0] += tree[node, 0]
-            tree[parent, 1] += tree[node, 1]
+    tree = _fenwick_tree(residents, sizes, popularity, place)
     top = 1
     while 2 * top <= count:
         top *= 2
@@ -148,17 +140,40 @@ def _admit(
             continue
         displaced = 0
         if not cached[i] and sizes[i] >= unwanted:
-            # The paper takes residents until their sizes add up to more than the newcomer's.
-            node, left, step = 0, sizes[i], top
-            while step:
-                if node + step <= count and tree[node + step, 0] <= left:
-                    node += step
-                    left -= tree[node, 0]
-                    displaced += tree[node, 1]
-                step //= 2
-            if node < count:
-                displaced += popularity[residents[node]]
+            displaced = _displaced(tree, top, residents, popularity, sizes[i])
         if popularity[i] >= displaced:
             chosen[i] = True
             room -= sizes[i]
     return chosen
+
+
+@compiled
+def _fenwick_tree(
+    residents: np.ndarray, sizes: np.ndarray, popularity: np.ndarray, place: np.ndarray
+) -> np.ndarray:
+    """Build the tree of sizes and popularities, and fill `place` with each resident's node."""
+    tree = np.zeros((len(residents) + 1, 2), np.int64)
+    for node in range(1, len(tree)):
+        place[residents[node - 1]] = node
+        tree[node, 0] += sizes[residents[node - 1]]
+        tree[node, 1] += popularity[residents[node - 1]]
+        parent = node + (node & -node)
+        if parent < len(tree):
+            tree[parent, 0] += tree[node, 0]
+            tree[parent, 1] += tree[node, 1]
+    return tree
+
+
+@compiled(allocates=False)
+def _displaced(
+    tree: np.ndarray, step: int, residents: np.ndarray, popularity: np.ndarray, size: int
+) -> int:
+    """Sum the popularity of the least popular residents, until their sizes exceed `size`."""
+    node = displaced = 0
+    while step:
+        if node + step < len(tree) and tree[node + step, 0] <= size:
+            node += step
+            size -= tree[node, 0]
+            displaced += tree[node, 1]
+        step //= 2
+    return displaced + (popularity[residents[node]] if node < len(residents) else 0)

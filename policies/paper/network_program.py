@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from policies.paper.formulations import Program
 from policies.planning.joint.demand import JointDemand
+from policies.planning.lp.formulations import Program
 
 
 def network_program(demand: JointDemand) -> Program:
-    """Without the capacities. Names count the caches from 1, with the parent last."""
+    """Build the program without its capacity constraints. Names number the parent last."""
     program = Program()
     for content, size in enumerate(demand.sizes.tolist()):
         far = float(demand.parent_share[content])
@@ -19,10 +19,12 @@ def network_program(demand: JointDemand) -> Program:
         above: list[int] = []
         for row in rows:
             name = f"{demand.cache[row] + 1}_{demand.catalogue_index[row]}"
-            if far and not above:
-                above, _ = _add_row(program, demand, name, size * far)
+            is_parent = far and not above
+            load = size * (far if is_parent else 1 - far)
+            held, loaded = program.add_content(name, load, 0 if demand.warm else load, demand.slots)
+            if is_parent:
+                above = held
                 continue
-            held, loaded = _add_row(program, demand, name, size * (1 - far))
             for slot in range(demand.warm, len(above)):
                 passed_on = program.variable(f"far_a_{name}_{slot + 1}", size * far, binary=False)
                 program.require([loaded[slot]], [passed_on, above[slot]], 0)
@@ -39,21 +41,6 @@ def network_program(demand: JointDemand) -> Program:
     return program
 
 
-def _add_row(
-    program: Program, demand: JointDemand, name: str, load: float
-) -> tuple[list[int], list[int]]:
-    """One content's x (held) and a (loaded) in one cache."""
-    held = [program.variable(f"x_{name}_1", 0 if demand.warm else load)]
-    loaded = held[:]
-    for slot in range(2, demand.slots + 1):
-        held.append(program.variable(f"x_{name}_{slot}"))
-        loaded.append(program.variable(f"a_{name}_{slot}", load, binary=False))
-        program.require([held[-1]], [held[-2], loaded[-1]], 0)
-        program.require([loaded[-1]], [held[-1]], 0)
-    program.held.append(held)
-    return held, loaded
-
-
 def with_capacities(program: Program, demand: JointDemand, unit: int = 1) -> Program:
     for cache, capacity in enumerate(demand.capacities.tolist()):
         part, _, sizes = _one_cache(program, demand, cache)
@@ -62,7 +49,7 @@ def with_capacities(program: Program, demand: JointDemand, unit: int = 1) -> Pro
 
 
 def forbid_overfull(program: Program, demand: JointDemand, held: np.ndarray) -> bool:
-    """`Program.forbid_overfull` for every cache."""
+    """Apply `Program.forbid_overfull` to every cache, and return whether any was overfull."""
     found = False
     for cache, capacity in enumerate(demand.capacities.tolist()):
         part, rows, sizes = _one_cache(program, demand, cache)

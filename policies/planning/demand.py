@@ -12,7 +12,7 @@ _SLOT_MASK = 2**_SLOT_BITS - 1
 
 
 @dataclass(frozen=True)
-class Demand:
+class CacheDemand:
     """One row per content. Contents with the same requests are neighbours and share a `span`."""
 
     contents: np.ndarray
@@ -24,7 +24,7 @@ class Demand:
     """(slot, deadline, number of requests), by deadline within each span."""
     slots: int
     first_load: float
-    """Cost of a load in the first slot: 1, or 0 if a warm-up could have done it."""
+    """The cost of a load in the first slot: 1, or 0 if a warm-up could have done it."""
 
     def __len__(self) -> int:
         return len(self.contents)
@@ -34,19 +34,19 @@ class Demand:
         """The size of a table of rows × slots."""
         return len(self) * self.slots
 
-    def rows(self, which: np.ndarray | slice) -> "Demand":
+    def rows(self, which: np.ndarray | slice) -> "CacheDemand":
         return replace(
             self, contents=self.contents[which], sizes=self.sizes[which], span=self.span[which]
         )
 
     @property
     def arrays(self) -> tuple[Any, ...]:
-        """The form that compiled code takes."""
+        """Return the fields as a tuple, since compiled code cannot take a dataclass."""
         return self.sizes, self.span, self.windows, self.first_load
 
 
-def demand_of(instance: Instance) -> Demand:
-    """Leaves out contents that can never pay: those too large, and those requested once."""
+def demand_of(instance: Instance) -> CacheDemand:
+    """Collect the demand, without the contents that are too large or too rare to save anything."""
     requests, warmup = instance.counted, instance.warmup_slots
     counts = np.bincount(requests.content, minlength=len(instance.sizes))
     pays = (counts > (0 if warmup else 1)) & (instance.sizes <= instance.capacity)
@@ -61,7 +61,9 @@ def demand_of(instance: Instance) -> Demand:
     order = np.argsort(hashes, kind="stable")
     windows, span = _share_patterns(windows, ends, order)
     contents = contents[order]
-    return Demand(contents, instance.sizes[contents], span, windows, slots, 0.0 if warmup else 1.0)
+    return CacheDemand(
+        contents, instance.sizes[contents], span, windows, slots, 0.0 if warmup else 1.0
+    )
 
 
 @compiled

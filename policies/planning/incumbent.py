@@ -6,22 +6,22 @@ from functools import cached_property
 
 import numpy as np
 
-from policies.planning.accounts import Accounts
+from policies.planning.costing import Costing
 from simulator import Plan, Schedule, run_clock, show_progress
 
 
 class Incumbent(ABC):
-    """Starts with the empty plan and a bound that needs no work, so it can stop at any time."""
+    """It starts with the empty plan and a trivial bound, so a search can stop at any time."""
 
     def __init__(
-        self, accounts: Accounts, started: float, time_limit: float | None, gap_target: float
+        self, costing: Costing, started: float, time_limit: float | None, gap_target: float
     ) -> None:
-        demand = accounts.demand
-        self.accounts, self.gap_target = accounts, gap_target
+        demand = costing.demand
+        self.costing, self.gap_target = costing, gap_target
         self._started, self._time_limit = started, time_limit or np.inf
         self._timed_out = False
         self.saving = 0
-        all_hit = accounts.counts[demand.contents] - int(demand.first_load)
+        all_hit = costing.counts[demand.contents] - int(demand.first_load)
         self.bound, self.prices = float(all_hit @ demand.sizes), np.zeros(demand.slots)
         self._quantum = int(np.gcd.reduce(demand.sizes))
         self._history: list[tuple[float, float, float]] = []
@@ -32,8 +32,8 @@ class Incumbent(ABC):
             self._record()
 
     def gap_of(self, saving: float) -> float:
-        """The gap of a plan that saves this much."""
-        cost, bound = self.accounts.cost(saving), self.accounts.cost(self.bound)
+        """Return the relative gap between the bound and a plan that saves this much."""
+        cost, bound = self.costing.cost(saving), self.costing.cost(self.bound)
         return cost / bound - 1 if bound > 0 else np.inf if cost > 0 else 0.0
 
     def seconds_left(self) -> float:
@@ -49,7 +49,7 @@ class Incumbent(ABC):
         self._timed_out = True
 
     def reserve(self, seconds: float) -> None:
-        """Run out of time this much sooner, for work that must follow."""
+        """Bring the time limit forward, to leave time for work that must follow."""
         self._time_limit -= seconds
 
     def done(self) -> bool:
@@ -60,7 +60,7 @@ class Incumbent(ABC):
     def plan(self) -> Plan:
         self._record()
         return replace(
-            self.accounts.plan_of(self._schedule(), self.saving, self.bound, self.prices),
+            self.costing.plan_of(self._schedule(), self.saving, self.bound, self.prices),
             convergence=self._history,
             note="stopped at its time limit" if self._timed_out else "",
         )
@@ -69,7 +69,7 @@ class Incumbent(ABC):
     def _schedule(self) -> Schedule: ...
 
     def _accepts(self, saving: int) -> bool:
-        """A new plan wins ties, which lets a local search wander."""
+        """Accept a saving that is no worse. Accepting ties lets a local search cross plateaus."""
         if saving < self.saving:
             return False
         self.saving = saving
@@ -77,7 +77,7 @@ class Incumbent(ABC):
         return True
 
     def _record(self) -> None:
-        cost = self.accounts.cost
+        cost = self.costing.cost
         self._history.append((run_clock() - self._started, cost(self.saving), cost(self.bound)))
         show_progress(f"gap {self.gap_of(self.saving):.3%}")
 
@@ -87,11 +87,11 @@ class BestTable(Incumbent):
 
     @cached_property
     def held(self) -> np.ndarray:
-        return np.zeros((len(self.accounts.demand), self.accounts.demand.slots), bool)
+        return np.zeros((len(self.costing.demand), self.costing.demand.slots), bool)
 
     def offer_plan(self, held: np.ndarray) -> None:
-        """`held` must fit."""
-        if self._accepts(self.accounts.saving(held)):
+        """Keep `held` if it is the best plan so far. The caller ensures that it fits the cache."""
+        if self._accepts(self.costing.saving(held)):
             self.held = held
 
     def _schedule(self) -> Schedule:

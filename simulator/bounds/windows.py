@@ -16,20 +16,20 @@ FETCH = 2**16
 
 
 class Windows(NamedTuple):
-    """Content by content. None contains another of its content, so both ends are in order."""
+    """Windows are grouped by content. In a group none contains another, so both ends are sorted."""
 
     opens: np.ndarray
     closes: np.ndarray
     first: np.ndarray
     """Where each content's windows start, and at the end their number."""
     sizes: np.ndarray
-    """Contents are left out if rents cannot change what they cost."""
+    """The size of each content. Those whose cost no rent can change are left out."""
     settled: int
     """The backhaul of the contents left out, less the fetches that the warm-up pays for."""
 
 
 def windows_of(problem: Problem) -> Windows:
-    """A fetch that the warm-up pays for is one more window, which opens at position 0."""
+    """List the windows. A fetch that the warm-up pays for adds one that opens at position 0."""
     counts = np.bincount(problem.contents, minlength=len(problem.sizes))
     free = (problem.free_until != NEVER) & (counts > 0)
     first = np.concatenate([[0], np.cumsum(counts + free)])
@@ -41,16 +41,16 @@ def windows_of(problem: Problem) -> Windows:
 
 
 def on_grid(windows: Windows, gaps: np.ndarray, positions: int) -> Windows:
-    """The same problem when only `gaps` bear rent: the positions between two of them merge."""
+    """Merge the positions between neighbouring `gaps`, since only those gaps bear rent."""
     widths = np.diff(gaps, prepend=-1, append=positions - 1)
     merged = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
     return _reduced(windows, merged, int(windows.sizes.max(initial=0)))
 
 
-def _reduced(windows: Windows, renamed: np.ndarray, capacity: int) -> Windows:
+def _reduced(windows: Windows, new_position: np.ndarray, capacity: int) -> Windows:
     opens, closes, first, sizes = map(np.empty_like, windows[:-1])
     blank = Windows(opens, closes, first, sizes, settled=0)
-    contents, settled = _reduce(windows, renamed, capacity, blank)
+    contents, settled = _reduce(windows, new_position, capacity, blank)
     count, settled = first[contents], windows.settled + settled
     return Windows(opens[:count], closes[:count], first[: contents + 1], sizes[:contents], settled)
 
@@ -67,15 +67,17 @@ def _group(problem: Problem, place: np.ndarray, opens: np.ndarray, closes: np.nd
 
 
 @compiled(allocates=False)
-def _reduce(windows: Windows, renamed: np.ndarray, capacity: int, kept: Windows) -> tuple[int, int]:
-    """Rename positions, drop each window that contains another, and settle the plain contents."""
+def _reduce(
+    windows: Windows, new_position: np.ndarray, capacity: int, kept: Windows
+) -> tuple[int, int]:
+    """Renumber positions, drop windows that contain another, and settle the trivial contents."""
     contents = count = settled = 0
     for content in range(len(windows.sizes)):
         size, start = windows.sizes[content], count
         for at in range(windows.first[content], windows.first[content + 1]):
-            prefetch(renamed, windows.opens[min(at + 16, len(windows.opens) - 1)])
-            prefetch(renamed, windows.closes[min(at + 16, len(windows.opens) - 1)])
-            opens, closes = renamed[windows.opens[at]], renamed[windows.closes[at]]
+            prefetch(new_position, windows.opens[min(at + 16, len(windows.opens) - 1)])
+            prefetch(new_position, windows.closes[min(at + 16, len(windows.opens) - 1)])
+            opens, closes = new_position[windows.opens[at]], new_position[windows.closes[at]]
             while count > start and kept.closes[count - 1] >= closes:
                 count -= 1
             if count == start or kept.opens[count - 1] < opens:
@@ -118,11 +120,8 @@ def _cheapest(
     fetched = 0
     for content in range(len(windows.sizes)):
         start, end = windows.first[content], windows.first[content + 1]
-        opens, closes, size = (
-            windows.opens[start:end],
-            windows.closes[start:end],
-            windows.sizes[content],
-        )
+        opens, closes = windows.opens[start:end], windows.closes[start:end]
+        size = windows.sizes[content]
         closed, lowest, lowest_at = 0, 2**62, 0
         for last in range(end - start):
             while closes[closed] < opens[last]:

@@ -4,13 +4,13 @@ import numpy as np
 
 from policies.planning.joint.demand import JointDemand
 from policies.planning.joint.relaxation import Prices
-from policies.planning.joint.sequences import Path, shortest_path
+from policies.planning.joint.shortest_path import PathProblem, shortest_path
 from simulator import compiled
 
 
 @compiled
-def least_backhaul(demand: JointDemand, prices: Prices, path: Path) -> float:
-    """Valid at any prices of 0 or more."""
+def least_backhaul(demand: JointDemand, prices: Prices, path: PathProblem) -> float:
+    """Return a lower bound on the backhaul volume. It is valid at any prices of 0 or more."""
     total, slots = 0.0, demand.slots
     for cache, capacity in enumerate(demand.capacities):
         for t in range(slots):

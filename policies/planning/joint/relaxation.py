@@ -27,7 +27,7 @@ _MOST_TERMS = 6
 
 
 class Holdings(NamedTuple):
-    """Rows × slots. No bound needs the price `carry`, so it stands here."""
+    """Each array is rows × slots. `carry` is a price, but is kept here as no bound needs it."""
 
     kept: np.ndarray
     loaded: np.ndarray
@@ -36,7 +36,7 @@ class Holdings(NamedTuple):
 
 
 class Prices(NamedTuple):
-    """Per size unit."""
+    """The dual prices of the constraints that the module lists, per size unit."""
 
     miss: np.ndarray
     far_miss: np.ndarray
@@ -45,33 +45,33 @@ class Prices(NamedTuple):
     room: np.ndarray
 
 
-class _Pulls(NamedTuple):
-    """By slot, what a row's variables earn, and the weight of the constraints that pay it."""
+class _Gradients(NamedTuple):
+    """By slot: the prices that a row's variables earn, and the weights that set their steps."""
 
     hold: np.ndarray
     hold_weight: np.ndarray
     keep: np.ndarray
     keep_weight: np.ndarray
     load: np.ndarray
-    """This and the rest are differences from the slot before."""
+    """This and the fields below are stored as differences from the slot before."""
     load_weight: np.ndarray
     far_load: np.ndarray
     far_load_weight: np.ndarray
 
 
-class _Ahead(NamedTuple):
-    """The holdings as they would be one step further on, which is what the prices answer to."""
+class _Extrapolated(NamedTuple):
+    """The holdings extrapolated by one step, from which the prices are updated."""
 
     kept: np.ndarray
-    """Of one row, by slot. The next two are running sums."""
+    """What the current row keeps in each slot. The next two are its loads, as running sums."""
     loads: np.ndarray
     far_loads: np.ndarray
     parent: np.ndarray
     cover: np.ndarray
-    """By window, as is the next."""
+    """This and the next are indexed by window."""
     origin_cover: np.ndarray
     used: np.ndarray
-    """By cache and slot, as is the next."""
+    """This and the next are indexed by cache and slot."""
     active: np.ndarray
     """The volume of the rows that do not rest at 0."""
 
@@ -89,15 +89,15 @@ def starting_point(demand: JointDemand) -> tuple[Holdings, Prices]:
 def iterate(
     demand: JointDemand, holdings: Holdings, prices: Prices, push: float, steps: int
 ) -> None:
-    """`push` is a cost on fractions, which drives the holdings towards 0 and 1."""
-    pulls = _Pulls(*np.zeros((len(_Pulls._fields), demand.slots + 1)))
-    ahead = _Ahead(
+    """Take `steps` steps. `push` is a cost on fractions, which drives holdings to 0 or 1."""
+    grad = _Gradients(*np.zeros((len(_Gradients._fields), demand.slots + 1)))
+    ahead = _Extrapolated(
         *np.zeros((4, demand.slots + 1)),
         *np.zeros((2, len(demand.slot))),
         *np.zeros((2, *prices.room.shape)),
     )
     for _ in range(steps):
-        _step(demand, holdings, prices, pulls, ahead, push)
+        _step(demand, holdings, prices, grad, ahead, push)
 
 
 @compiled(allocates=False)
@@ -105,8 +105,8 @@ def _step(
     demand: JointDemand,
     holdings: Holdings,
     prices: Prices,
-    pulls: _Pulls,
-    ahead: _Ahead,
+    grad: _Gradients,
+    ahead: _Extrapolated,
     push: float,
 ) -> None:
     for content in range(len(demand.sizes)):
@@ -114,28 +114,39 @@ def _step(
         for row in range(top, demand.row_starts[content + 1]):
             is_parent = far > 0 and row == top
             for t in range(demand.slots):
-                pulls.hold[t] = pulls.keep[t] = pulls.load[t] = pulls.far_load[t] = 0.0
-                pulls.hold_weight[t] = pulls.keep_weight[t] = 0.0
-                pulls.load_weight[t] = pulls.far_load_weight[t] = 0.0
+                grad.hold[t] = grad.keep[t] = grad.load[t] = grad.far_load[t] = 0.0
+                grad.hold_weight[t] = grad.keep_weight[t] = 0.0
+                grad.load_weight[t] = grad.far_load_weight[t] = 0.0
             if is_parent:
-                _pull_parent(demand, prices, pulls, content)
+                _parent_gradients(demand, prices, grad, content)
             else:
-                _pull_cell(demand, prices, pulls, row, far)
-            _move_row(demand, holdings, prices, pulls, ahead, row, is_parent, push)
-            if is_parent:
-                for w in range(demand.window_starts[content], demand.window_starts[content + 1]):
-                    first, after = demand.slot[w], demand.deadline[w] + 1
-                    ahead.origin_cover[w] += (
-                        ahead.kept[first] + ahead.loads[after] - ahead.loads[first]
-                    )
-            for link in range(demand.link_starts[row], demand.link_starts[row + 1]):
-                w = demand.links[link]
-                first, after = demand.slot[w], demand.deadline[w] + 1
-                ahead.cover[w] += ahead.kept[first] + ahead.loads[after] - ahead.loads[first]
-                if far > 0:
-                    far_loads = ahead.far_loads[after] - ahead.far_loads[first]
-                    ahead.origin_cover[w] += ahead.kept[first] + far_loads
+                _cell_gradients(demand, prices, grad, row, far)
+            _move_row(demand, holdings, prices, grad, ahead, row, is_parent, push)
+            _add_cover(demand, ahead, row, is_parent)
         _price_windows(demand, prices, ahead, content)
+    _price_room(demand, prices, ahead)
+
+
+@compiled(allocates=False)
+def _add_cover(demand: JointDemand, ahead: _Extrapolated, row: int, is_parent: bool) -> None:
+    """Add what a row has just come to hold to the cover of the windows that it can serve."""
+    content = demand.content[row]
+    below_parent = demand.parent_share[content] > 0
+    if is_parent:
+        for w in range(demand.window_starts[content], demand.window_starts[content + 1]):
+            first, after = demand.slot[w], demand.deadline[w] + 1
+            ahead.origin_cover[w] += ahead.kept[first] + ahead.loads[after] - ahead.loads[first]
+    for link in range(demand.link_starts[row], demand.link_starts[row + 1]):
+        w = demand.links[link]
+        first, after = demand.slot[w], demand.deadline[w] + 1
+        ahead.cover[w] += ahead.kept[first] + ahead.loads[after] - ahead.loads[first]
+        if below_parent:
+            far_loads = ahead.far_loads[after] - ahead.far_loads[first]
+            ahead.origin_cover[w] += ahead.kept[first] + far_loads
+
+
+@compiled(allocates=False)
+def _price_room(demand: JointDemand, prices: Prices, ahead: _Extrapolated) -> None:
     for cache in range(len(demand.capacities)):
         capacity = demand.capacities[cache]
         for t in range(demand.slots):
@@ -153,8 +164,13 @@ def _add_over(differences: np.ndarray, first: int, last: int, amount: float) -> 
 
 
 @compiled(allocates=False)
-def _pull_cell(demand: JointDemand, prices: Prices, pulls: _Pulls, row: int, far: float) -> None:
-    """Slack constraints do not shorten the steps, except `origin`: its price would oscillate."""
+def _cell_gradients(
+    demand: JointDemand, prices: Prices, grad: _Gradients, row: int, far: float
+) -> None:
+    """Sum the prices that a row in a cell earns.
+
+    Slack constraints do not shorten its steps, except `origin`, whose price would oscillate.
+    """
     for link in range(demand.link_starts[row], demand.link_starts[row + 1]):
         w = demand.links[link]
         first, last = demand.slot[w], demand.deadline[w]
@@ -162,32 +178,32 @@ def _pull_cell(demand: JointDemand, prices: Prices, pulls: _Pulls, row: int, far
         if far > 0:
             price, weight = price + prices.far_miss[w], weight + far
         if price > 0:
-            pulls.keep[first] += price
-            pulls.keep_weight[first] += weight
-            _add_over(pulls.load, first, last, price)
-            _add_over(pulls.load_weight, first, last, weight)
+            grad.keep[first] += price
+            grad.keep_weight[first] += weight
+            _add_over(grad.load, first, last, price)
+            _add_over(grad.load_weight, first, last, weight)
         if far > 0:
-            pulls.keep[first] += prices.origin[w]
-            pulls.keep_weight[first] += far
-            _add_over(pulls.far_load, first, last, prices.origin[w])
-            _add_over(pulls.far_load_weight, first, last, far)
+            grad.keep[first] += prices.origin[w]
+            grad.keep_weight[first] += far
+            _add_over(grad.far_load, first, last, prices.origin[w])
+            _add_over(grad.far_load_weight, first, last, far)
 
 
 @compiled(allocates=False)
-def _pull_parent(demand: JointDemand, prices: Prices, pulls: _Pulls, content: int) -> None:
+def _parent_gradients(demand: JointDemand, prices: Prices, grad: _Gradients, content: int) -> None:
     far = demand.parent_share[content]
     for w in range(demand.window_starts[content], demand.window_starts[content + 1]):
         first, last = demand.slot[w], demand.deadline[w]
-        pulls.hold[last] += prices.far_miss[w]
-        pulls.hold_weight[last] += far * (prices.far_miss[w] > 0)
-        pulls.keep[first] += prices.origin[w]
-        pulls.keep_weight[first] += far
-        _add_over(pulls.load, first, last, prices.origin[w])
-        _add_over(pulls.load_weight, first, last, far)
+        grad.hold[last] += prices.far_miss[w]
+        grad.hold_weight[last] += far * (prices.far_miss[w] > 0)
+        grad.keep[first] += prices.origin[w]
+        grad.keep_weight[first] += far
+        _add_over(grad.load, first, last, prices.origin[w])
+        _add_over(grad.load_weight, first, last, far)
     for row in range(demand.row_starts[content] + 1, demand.row_starts[content + 1]):
         for t in range(demand.slots):
-            pulls.hold[t] += prices.far_load[row, t]
-            pulls.hold_weight[t] += far * (prices.far_load[row, t] > 0)
+            grad.hold[t] += prices.far_load[row, t]
+            grad.hold_weight[t] += far * (prices.far_load[row, t] > 0)
 
 
 @compiled(allocates=False)
@@ -195,8 +211,8 @@ def _move_row(
     demand: JointDemand,
     holdings: Holdings,
     prices: Prices,
-    pulls: _Pulls,
-    ahead: _Ahead,
+    grad: _Gradients,
+    ahead: _Extrapolated,
     row: int,
     is_parent: bool,
     push: float,
@@ -208,19 +224,19 @@ def _move_row(
     below_parent = far > 0 and not is_parent
     gain = weight = far_gain = far_weight = before = 0.0
     for t in range(demand.slots):
-        gain, weight = gain + pulls.load[t], weight + pulls.load_weight[t]
+        gain, weight = gain + grad.load[t], weight + grad.load_weight[t]
         fee = far if is_parent else 1 - far
         if below_parent:
             fee += prices.far_load[row, t]
         old_keep, old_load = float(kept[row, t]), float(loaded[row, t])
-        rent = prices.room[cache, t] - pulls.hold[t] + push * (1 - 2 * (old_keep + old_load))
+        rent = prices.room[cache, t] - grad.hold[t] + push * (1 - 2 * (old_keep + old_load))
         if t + 1 < demand.slots:
             rent -= carry[row, t + 1]
-        keep_slope, load_slope = rent + carry[row, t] - pulls.keep[t], rent + fee - gain
+        keep_slope, load_slope = rent + carry[row, t] - grad.keep[t], rent + fee - gain
         keep = load = 0.0
         if old_keep + old_load > 0 or keep_slope < 0 or load_slope < 0:
-            keep_step = 1 / (3 + pulls.hold_weight[t] + pulls.keep_weight[t])
-            load_step = 1 / (2 + far + pulls.hold_weight[t] + weight)
+            keep_step = 1 / (3 + grad.hold_weight[t] + grad.keep_weight[t])
+            load_step = 1 / (2 + far + grad.hold_weight[t] + weight)
             keep, load = old_keep - keep_step * keep_slope, old_load - load_step * load_slope
             if t == 0 and not demand.warm:
                 keep, load = 0.0, min(load, 1.0)
@@ -240,8 +256,8 @@ def _move_row(
         if is_parent:
             ahead.parent[t] = before
         elif below_parent:
-            far_gain += pulls.far_load[t]
-            far_weight += pulls.far_load_weight[t]
+            far_gain += grad.far_load[t]
+            far_weight += grad.far_load_weight[t]
             old, price = float(far_loaded[row, t]), float(prices.far_load[row, t])
             new = old - (far - price - far_gain) / (1 + far + far_weight)
             far_loaded[row, t] = new = min(max(new, 0.0), 1.0)
@@ -251,7 +267,7 @@ def _move_row(
 
 
 @compiled(allocates=False)
-def _price_windows(demand: JointDemand, prices: Prices, ahead: _Ahead, content: int) -> None:
+def _price_windows(demand: JointDemand, prices: Prices, ahead: _Extrapolated, content: int) -> None:
     far = demand.parent_share[content]
     for w in range(demand.window_starts[content], demand.window_starts[content + 1]):
         length = demand.deadline[w] - demand.slot[w] + 2

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.planning.long_horizon.rents import Rents
-from policies.planning.long_horizon.room import add_room
-from policies.planning.long_horizon.sparse_pricing import Terms, Trail, best_stays, stays_saving
+from policies.planning.long_horizon.room_tree import add_room
+from policies.planning.long_horizon.sparse_pricing import RoomLimit, Workspace, best_stays
 from policies.planning.long_horizon.stretches import Stretches
 from simulator import compiled
 
@@ -23,12 +22,9 @@ class Stays(NamedTuple):
 
 def no_stays(demand: Stretches) -> Stays:
     rows, places = len(demand.sizes), len(demand.windows)
-    return Stays(
-        np.zeros(rows, np.int64),
-        np.zeros(places, np.int32),
-        np.zeros(places, np.int32),
-        np.zeros(rows, np.int64),
-    )
+    number, saving = np.zeros((2, rows), np.int64)
+    first, last = np.zeros((2, places), np.int32)
+    return Stays(number, first, last, saving)
 
 
 def listed(demand: Stretches, stays: Stays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -48,24 +44,39 @@ def room_taken(demand: Stretches, stays: Stays, slots: int) -> np.ndarray:
 
 
 @compiled(allocates=False)
-def keep_stays(demand: Stretches, row: int, trail: Trail, count: int, stays: Stays) -> None:
+def replan(demand: Stretches, row: int, limit: RoomLimit, work: Workspace, stays: Stays) -> int:
+    """Replace a row's stays by its best ones, and return their number."""
+    count = best_stays(demand, row, limit, work)[1]
     # Each stay is the first to serve some window, so a row never has more stays than windows.
     for i in range(count):
-        stays.first[demand.first_window[row] + i] = trail.first[count - 1 - i]
-        stays.last[demand.first_window[row] + i] = trail.last[count - 1 - i]
-    stays.number[row], stays.saving[row] = count, stays_saving(demand, row, trail, count)
+        stays.first[demand.first_window[row] + i] = work.first[count - 1 - i]
+        stays.last[demand.first_window[row] + i] = work.last[count - 1 - i]
+    stays.number[row], stays.saving[row] = count, _saving(demand, row, work, count)
+    return count
+
+
+@compiled(allocates=False)
+def _saving(demand: Stretches, row: int, work: Workspace, count: int) -> int:
+    """Return hits − loads for the stays in `work`."""
+    saving = -count + (count > 0 and demand.free_start and work.first[count - 1] == 0)
+    latest = -1
+    for window in range(demand.first_window[row], demand.first_window[row + 1]):
+        while count and work.first[count - 1] <= demand.windows[window, 1]:
+            count -= 1
+            latest = work.last[count]
+        saving += demand.windows[window, 2] * (demand.windows[window, 0] <= latest)
+    return saving
 
 
 @compiled
 def refit(
-    demand: Stretches, rows: np.ndarray, rents: Rents, terms: Terms, trail: Trail, stays: Stays
+    demand: Stretches, rows: np.ndarray, limit: RoomLimit, work: Workspace, stays: Stays
 ) -> None:
     """Give each row in turn its best stays in the room that the others leave."""
     for row in rows:
         place, size = demand.first_window[row], demand.sizes[row]
         for i in range(place, place + stays.number[row]):
-            add_room(terms.room, stays.first[i], stays.last[i], size)
-        count = best_stays(demand, row, rents, terms, trail)[1]
-        keep_stays(demand, row, trail, count, stays)
+            add_room(limit.room, stays.first[i], stays.last[i], size)
+        count = replan(demand, row, limit, work, stays)
         for i in range(place, place + count):
-            add_room(terms.room, stays.first[i], stays.last[i], -size)
+            add_room(limit.room, stays.first[i], stays.last[i], -size)

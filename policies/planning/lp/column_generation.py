@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from policies.paper.master import Master
-from policies.planning.demand import Demand
+from policies.planning.demand import CacheDemand
+from policies.planning.lp.master import Master
 from policies.planning.pricing import BARRED, HELD, price_blocks, savings_of
 
 _WORTH_ADDING = 1e-6
@@ -21,7 +21,7 @@ class Relaxation:
 
     def __init__(
         self,
-        demand: Demand,
+        demand: CacheDemand,
         room: np.ndarray,
         starts: np.ndarray | None = None,
         guess: np.ndarray | None = None,
@@ -69,7 +69,7 @@ class Relaxation:
                 if useful.any():
                     break
             offered = (saving[useful].tobytes(), usage[useful].tobytes())
-            # The same offer twice means that the LP's tolerances cannot tell it from nothing.
+            # If the same columns come up twice, their gain is below the LP's tolerances.
             if not useful.any() or offered == previous:
                 return
             previous = offered

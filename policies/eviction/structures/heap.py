@@ -1,24 +1,25 @@
 """The cached contents in a binary heap: lowest priority first, and of those the least recent."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from policies.eviction.records import records, variables
-from simulator import Request, compiled, prefetch
+from policies.eviction.structures.records import records, variables
+from simulator import Request, Rules, compiled, prefetch
 
 
 class Heap(NamedTuple):
-    """Entries count from 1. `own` is for the policy's use."""
+    """Entries are numbered from 1. `own` holds whatever further state the policy needs."""
 
     place: np.ndarray
-    """Each content's entry, or 0."""
+    """The number of each content's entry, or 0 if it is not in the heap."""
     entries: np.ndarray
-    top: Any
+    counters: Any
     own: Any
 
 
-def new_heap(contents: int, own: Any = 0) -> Heap:
+def create(contents: int, own: Any = 0) -> Heap:
     # Stamps stay below 2^32 within the limit on requests, and four entries share a cache line.
     entries = records(contents + 1, priority=np.float64, stamp=np.uint32, content=np.int32)
     return Heap(np.zeros(contents, np.int32), entries, variables(count=0, clock=0), own)
@@ -30,61 +31,50 @@ def priority_of(heap: Heap, content: int) -> float:
 
 
 @compiled(allocates=False)
-def lowest_priority(heap: Heap) -> float:
-    return heap.entries[1].priority
-
-
-@compiled(allocates=False)
-def lowest_content(heap: Heap) -> int:
-    return heap.entries[1].content
+def lowest(heap: Heap) -> Any:
+    return heap.entries[1]
 
 
 @compiled(allocates=False)
 def set_priority(heap: Heap, content: int, priority: float) -> None:
-    """Also adds a content that is not in the heap."""
+    """Set a content's priority, and add the content if it is not in the heap."""
     if heap.place[content] == 0:
-        heap.top.count += 1
-        heap.place[content] = heap.top.count
-    heap.top.clock += 1
-    _settle(heap, np.int64(heap.place[content]), content, priority, heap.top.clock)
+        heap.counters.count += 1
+        heap.place[content] = heap.counters.count
+    heap.counters.clock += 1
+    _sift(heap, np.int64(heap.place[content]), content, priority, heap.counters.clock)
 
 
 @compiled(allocates=False)
 def take_out(heap: Heap, content: int) -> None:
-    last = heap.entries[heap.top.count]
-    heap.top.count -= 1
+    last, hole = heap.entries[heap.counters.count], np.int64(heap.place[content])
+    heap.counters.count -= 1
     if last.content != content:
-        _settle(
-            heap,
-            np.int64(heap.place[content]),
-            np.int64(last.content),
-            last.priority,
-            np.int64(last.stamp),
-        )
+        _sift(heap, hole, np.int64(last.content), last.priority, np.int64(last.stamp))
     heap.place[content] = 0
 
 
 @compiled(allocates=False)
 def evict_lowest(heap: Heap, request: Request) -> int:
-    victim = heap.entries[1].content
+    victim = lowest(heap).content
     take_out(heap, victim)
     return victim
 
 
 @compiled(allocates=False)
-def remove_from_heap(heap: Heap, request: Request) -> None:
+def _remove(heap: Heap, request: Request) -> None:
     take_out(heap, request.content)
 
 
 @compiled(allocates=False)
-def prefetch_place(heap: Heap, content: int) -> None:
+def _prefetch(heap: Heap, content: int) -> None:
     prefetch(heap.place, content)
 
 
 @compiled(allocates=False)
-def _settle(heap: Heap, at: Any, content: Any, priority: float, stamp: Any) -> None:
+def _sift(heap: Heap, at: Any, content: Any, priority: float, stamp: Any) -> None:
     """Put a content into the hole `at`, moving the hole up or down until the order holds."""
-    place, entries, count = heap.place, heap.entries, heap.top.count
+    place, entries, count = heap.place, heap.entries, heap.counters.count
     while at > 1 and _before(priority, stamp, entries[at >> 1]):
         at = _fill(place, entries, at, at >> 1)
     while 2 * at <= count:
@@ -111,3 +101,7 @@ def _fill(place: np.ndarray, entries: np.ndarray, hole: int, source: int) -> int
 @compiled(allocates=False)
 def _before(priority: float, stamp: Any, other: Any) -> bool:
     return (priority < other.priority) | ((priority == other.priority) & (stamp < other.stamp))
+
+
+rules = partial(Rules, evict=evict_lowest, remove=_remove, expire=_remove, prefetch=_prefetch)
+"""Makes the `Rules` of a policy whose state is a `Heap`. Any of these defaults may be replaced."""

@@ -8,8 +8,8 @@ from policies.planning.joint.demand import JointDemand
 from simulator import compiled
 
 
-class Path(NamedTuple):
-    """Room for one row's problem. Costs and rewards are per size unit."""
+class PathProblem(NamedTuple):
+    """The inputs and scratch arrays for one row. Costs and rewards are per size unit."""
 
     hold: np.ndarray
     """The cost of holding the content in each slot."""
@@ -21,25 +21,19 @@ class Path(NamedTuple):
     waiting: np.ndarray
     """The rewards of the windows that are still open, by their first slot."""
     cost: np.ndarray
-    """By t + 1, the cost of the best path that ends by holding slot t. 0 is the empty path."""
+    """Entry t + 1 is the cost of the best path that ends in slot t. Entry 0 is the empty path."""
     previous: np.ndarray
 
 
-def new_path(demand: JointDemand) -> Path:
-    slots = demand.slots
-    return Path(
-        hold=np.zeros(slots),
-        load=np.zeros(slots),
-        reward=np.zeros(len(demand.slot)),
-        chosen=np.zeros(slots, bool),
-        waiting=np.zeros(slots),
-        cost=np.zeros(slots + 1),
-        previous=np.zeros(slots + 1, np.int64),
-    )
+def new_path_problem(demand: JointDemand) -> PathProblem:
+    hold, load, waiting = np.zeros((3, demand.slots))
+    reward, chosen = np.zeros(len(demand.slot)), np.zeros(demand.slots, bool)
+    cost, previous = np.zeros(demand.slots + 1), np.zeros(demand.slots + 1, np.int64)
+    return PathProblem(hold, load, reward, chosen, waiting, cost, previous)
 
 
 @compiled
-def shortest_path(demand: JointDemand, row: int, path: Path) -> float:
+def shortest_path(demand: JointDemand, row: int, path: PathProblem) -> float:
     """Fill in `path.chosen`, and return its costs less its rewards."""
     hold, load, reward, chosen, waiting, cost, previous = path
     links, slot, deadline = demand.links, demand.slot, demand.deadline

@@ -2,8 +2,8 @@
 
 After a content leaves the cache, its requests fall due in Poisson numbers, independently from
 slot to slot. In each slot it either pays one miss for each request due, or is loaded, which
-serves all that wait. A `wait` is that problem from one slot of leaving. Solved backwards it gives
-what holding is worth now; followed forwards, how full each slot is expected to be.
+serves all that wait. Solved backwards from each slot of leaving, that problem gives what holding
+is worth now. Followed forwards, it gives how full each slot is expected to be.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ _MOST_TERMS = 200
 
 
 @compiled(allocates=False)
-def _wait(
+def _waiting_cost(
     left: int,
     first_load: float,
     due: np.ndarray,
@@ -49,11 +49,23 @@ def _wait(
 
 
 @compiled(allocates=False)
-def _follow(left: int, volume: float, stops: np.ndarray, held: np.ndarray) -> None:
+def _spread_volume(left: int, volume: float, stops: np.ndarray, held: np.ndarray) -> None:
     """Spread `volume`, last held in slot `left`, over the slots in which it is next held."""
     for slot in range(left + 1, len(held)):
         held[slot] += volume * stops[slot]
         volume *= 1 - stops[slot]
+
+
+@compiled
+def _without_blind(due: np.ndarray, blind: np.ndarray) -> np.ndarray:
+    """Move to `blind` the requests made and due in one slot, which need lookahead to be seen."""
+    due = due.copy()
+    for level in range(len(due)):
+        for slot in range(blind.shape[1]):
+            blind[level, slot] = due[level, slot, slot]
+            for since in range(slot + 1):
+                due[level, since, slot] -= blind[level, slot]
+    return due
 
 
 @compiled
@@ -71,19 +83,13 @@ def look_ahead(
     levels, ahead = len(due), len(rents)
     # From the last visible slot on, all contents of one level have the same future.
     shared = max(visible - 1, 0)
-    # Without lookahead, requests made and due in the same slot come too late to decide on.
     blind = np.zeros((levels, ahead))
     if visible == 0:
-        due = due.copy()
-        for level in range(levels):
-            for slot in range(ahead):
-                blind[level, slot] = due[level, slot, slot]
-                for since in range(slot + 1):
-                    due[level, since, slot] -= blind[level, slot]
+        due = _without_blind(due, blind)
     holding, stops = np.zeros((levels, ahead)), np.zeros((levels, ahead, ahead))
     for level in range(levels):
         for left in range(ahead - 1, shared - 1, -1):
-            after = _wait(
+            after = _waiting_cost(
                 left, 0.0, due[level, left + 1], blind[level], holding[level], stops[level, left]
             )
             holding[level, left] = rents[left] + after
@@ -101,26 +107,26 @@ def look_ahead(
             own_holding[slot] = holding[level, slot]
             known[0, slot] += blind[level, slot]
         for left in range(shared - 1, -1, -1):
-            after = _wait(
+            after = _waiting_cost(
                 left, 0.0, due[level, left + 1], known[left + 1], own_holding, own_stops[left + 1]
             )
             own_holding[left] = rents[left] + after
 
         if_held = own_holding[0] - rents[0] + (0 if cached[group] else 1)
-        if_not = _wait(0, 1.0, due[level, 0], known[0], own_holding, own_stops[0])
+        if_not = _waiting_cost(0, 1.0, due[level, 0], known[0], own_holding, own_stops[0])
         gain[group] = known[0, 0] + due[level, 0, 0] + if_not - if_held
         if gain[group] > rents[0]:
             own_held[0] = volumes[group]
         else:
-            _follow(0, volumes[group], own_stops[0], own_held)
+            _spread_volume(0, volumes[group], own_stops[0], own_held)
         for left in range(shared):
-            _follow(left, own_held[left], own_stops[left + 1], own_held)
+            _spread_volume(left, own_held[left], own_stops[left + 1], own_held)
             taken[left] += own_held[left]
         for slot in range(shared, ahead):
             held[level, slot] += own_held[slot]
 
     for level in range(levels):
         for left in range(shared, ahead):
-            _follow(left, held[level, left], stops[level, left], held[level])
+            _spread_volume(left, held[level, left], stops[level, left], held[level])
             taken[left] += held[level, left]
     return gain, taken

@@ -1,4 +1,4 @@
-"""The long memory: each content's past requests, decayed at many time scales.
+"""A long-run model of demand: each content's past requests, decayed at many time scales.
 
 Requests are taken to excite later ones (a Hawkes process). How much, at each time scale, is
 fitted as the run goes by expectation-maximisation: each request is credited to the scales that
@@ -28,8 +28,13 @@ class _Records(NamedTuple):
     """At each scale, the decayed count as of slot `last`."""
 
 
+def _new_records(rows: int) -> _Records:
+    kind, first, last = np.zeros((3, rows), np.int32)
+    return _Records(kind, first, last, np.zeros((rows, len(_SCALES)), np.float32))
+
+
 class _Fit(NamedTuple):
-    """For each kind of request, at each scale."""
+    """Each array is indexed by kind of request and by time scale."""
 
     counts: np.ndarray
     """The decayed counts of all contents together."""
@@ -39,12 +44,11 @@ class _Fit(NamedTuple):
     weights: np.ndarray
 
 
-class Memory:
+class HawkesModel:
     def __init__(self, contents: int, slots: int) -> None:
         self._row_of = np.zeros(contents, np.int32)
         self._rows, self._slot = 1, 0
-        kind, first, last = np.zeros((3, 1), np.int32)
-        self._records = _Records(kind, first, last, np.zeros((1, len(_SCALES)), np.float32))
+        self._records = _new_records(1)
         self._fit = _Fit(*np.zeros((len(_Fit._fields), _KINDS, len(_SCALES))))
         self._fit.weights[:] = _PRIOR_WEIGHT
         decay = np.exp(-np.arange(slots + 1)[:, None] / _SCALES)
@@ -57,17 +61,12 @@ class Memory:
             return
         needed = min(self._rows + len(arrivals), len(self._row_of) + 1)
         if needed > len(self._records.last):
-            self._records = _Records(*(_grown(column, 2 * needed) for column in self._records))
+            old, self._records = self._records, _new_records(2 * needed)
+            for column, known in zip(self._records, old, strict=True):
+                column[: len(known)] = known
+        columns = arrivals.content, arrivals.slot, view.sizes
         self._rows, self._slot = _learn(
-            arrivals.content,
-            arrivals.slot,
-            view.sizes,
-            self._row_of,
-            self._rows,
-            self._slot,
-            self._records,
-            self._fit,
-            self._decay,
+            *columns, self._row_of, self._rows, self._slot, self._records, self._fit, self._decay
         )
 
     def rates(self, contents: np.ndarray, slot: int, span: float) -> np.ndarray:
@@ -75,12 +74,6 @@ class Memory:
         now = max(slot - 1, self._slot)
         weights = self._fit.weights / (_SCALES + span)
         return _rates(contents, now, self._row_of, self._records, weights, self._decay)
-
-
-def _grown(column: np.ndarray, rows: int) -> np.ndarray:
-    grown = np.zeros((rows, *column.shape[1:]), column.dtype)
-    grown[: len(column)] = column
-    return grown
 
 
 @compiled
@@ -95,7 +88,7 @@ def _learn(
     fit: _Fit,
     decay: np.ndarray,
 ) -> tuple[int, int]:
-    """Returns the number of rows in use, and the slot of the last request."""
+    """Add requests to the model. Return the rows in use, and the slot of the last request."""
     by_first, by_repeats = np.zeros(len(_SCALES)), np.zeros(len(_SCALES))
     for i, content in enumerate(contents):
         if slots[i] > now:
@@ -129,7 +122,7 @@ def _learn(
 def _refit(fit: _Fit, decay: np.ndarray) -> None:
     """Renew the weights from the slots that are complete, then let time pass."""
     for k in range(len(_SCALES)):
-        # Each size starts from what all first requests show.
+        # The prior for each size is the weight fitted to all first requests together.
         credit, exposure = _PRIOR_WEIGHT * _PRIOR_REQUESTS, _PRIOR_REQUESTS
         for kind in range(_REPEAT + 1, _KINDS):
             credit += fit.credit[kind, k]

@@ -7,7 +7,7 @@ whatever the sizes, and leaves their range to the right-hand sides.
 
 import numpy as np
 
-from policies.planning.highs import new_solver, own_threads
+from policies.planning.lp.highs import new_solver, own_threads
 from simulator import PolicyError
 
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
@@ -38,7 +38,7 @@ class Master:
         self._strategy = _PRIMAL_SIMPLEX
 
     def add(self, block: np.ndarray, saving: np.ndarray, usage: np.ndarray, origin: int) -> None:
-        """`origin` is the caller's note of where the columns came from."""
+        """Add columns. `origin` is stored with them, so the caller knows where they came from."""
         count, size = len(block), self.block_sizes[block]
         if (len(self.block) + count) * self._slots > _MOST_ENTRIES:
             raise PolicyError(

@@ -8,10 +8,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from policies.planning.demand import Demand
+from policies.planning.demand import CacheDemand
 from policies.planning.joint.demand import JointDemand
 
-Terms = list[tuple[int, float]]
+LinearTerms = list[tuple[int, float]]
 
 
 @dataclass
@@ -21,10 +21,10 @@ class Program:
     names: list[str] = field(default_factory=list)
     volumes: list[float] = field(default_factory=list)
     binary: list[bool] = field(default_factory=list)
-    rows: list[tuple[Terms, float]] = field(default_factory=list)
+    rows: list[tuple[LinearTerms, float]] = field(default_factory=list)
     offset: int = 0
     held: list[list[int]] = field(default_factory=list)
-    """The variable x for each content and slot."""
+    """For each content and slot, the variable that says whether it is held (the paper's x)."""
 
     def variable(self, name: str, volume: float = 0, binary: bool = True) -> int:
         self.names.append(name)
@@ -34,6 +34,22 @@ class Program:
 
     def require(self, plus: Iterable[int], minus: Iterable[int], at_most: float) -> None:
         self.rows.append(([(v, 1.0) for v in plus] + [(v, -1.0) for v in minus], at_most))
+
+    def add_content(
+        self, name: str, load: float, first_load: float, slots: int, binary_loads: bool = False
+    ) -> tuple[list[int], list[int]]:
+        """Add and return one content's variables for being held (x) and loaded (a) in each slot."""
+        held = [self.variable(f"x_{name}_1", first_load)]
+        loaded = held[:]
+        for slot in range(2, slots + 1):
+            held.append(self.variable(f"x_{name}_{slot}"))
+            loaded.append(self.variable(f"a_{name}_{slot}", load, binary_loads))
+            self.require([held[-1]], [held[-2], loaded[-1]], 0)
+            self.require([loaded[-1]], [held[-1]], 0)
+            if binary_loads:
+                self.require([loaded[-1], held[-2]], [], 1)
+        self.held.append(held)
+        return held, loaded
 
     def with_capacity(self, sizes: np.ndarray, capacity: int, unit: int = 1) -> "Program":
         """Rounding sizes down to a `unit` spares a solver near ties, and loses no plan.
@@ -59,7 +75,7 @@ class Program:
         return np.fromiter(values, float)[np.array(self.held)] > 0.5
 
 
-def tight_program(demand: Demand) -> Program:
+def tight_program(demand: CacheDemand) -> Program:
     """A request is a hit exactly when its content is held in its slot or loaded by its deadline."""
     program = Program()
     for content, size, held, loaded, windows in _contents(program, demand, False):
@@ -70,8 +86,8 @@ def tight_program(demand: Demand) -> Program:
     return program
 
 
-def paper_program(demand: Demand) -> Program:
-    """A variable y for each request and each slot in which the cache might serve it."""
+def paper_program(demand: CacheDemand) -> Program:
+    """Build the paper's program, with a variable (y) for each request and slot of its window."""
     program = Program()
     for content, size, held, _, windows in _contents(program, demand, True):
         requests = [range(slot, end + 1) for slot, end, count in windows for _ in range(count)]
@@ -85,29 +101,21 @@ def paper_program(demand: Demand) -> Program:
 
 
 def _contents(
-    program: Program, demand: Demand, binary_loads: bool
+    program: Program, demand: CacheDemand, binary_loads: bool
 ) -> Iterator[tuple[int, int, list[int], list[int], list[list[int]]]]:
-    """Add each content's x (held) and a (loaded), and hand them on."""
+    """Add each content's variables, and yield them with its index, size and windows."""
     sizes = demand.sizes.tolist()
     for content, size, (start, end) in zip(demand.contents, sizes, demand.span, strict=True):
-        held = [program.variable(f"x_{content}_1", size * demand.first_load)]
-        loaded = held[:]
-        for slot in range(2, demand.slots + 1):
-            held.append(program.variable(f"x_{content}_{slot}"))
-            loaded.append(program.variable(f"a_{content}_{slot}", size, binary_loads))
-            program.require([held[-1]], [held[-2], loaded[-1]], 0)
-            program.require([loaded[-1]], [held[-1]], 0)
-            if binary_loads:
-                program.require([loaded[-1], held[-2]], [], 1)
-        program.held.append(held)
+        first_load = size * demand.first_load
+        held, loaded = program.add_content(content, size, first_load, demand.slots, binary_loads)
         yield content, size, held, loaded, demand.windows[start:end].tolist()
 
 
-def solver_doubt(demand: Demand | JointDemand, volume: int) -> int:
-    """How much volume a solver's proof may be off by. With small sizes it is exact."""
+def solver_tolerance(demand: CacheDemand | JointDemand, volume: int) -> int:
+    """Return the volume by which a solver's bound may be wrong. With small sizes it is 0."""
     return int(volume * 1e-8) if solver_unit(demand) > 1 else 0
 
 
-def solver_unit(demand: Demand | JointDemand) -> int:
+def solver_unit(demand: CacheDemand | JointDemand) -> int:
     """A power of two that brings sizes down to where solvers' tolerances work."""
     return 1 << max(0, int(demand.sizes.max()).bit_length() - 17)
