@@ -14,9 +14,14 @@ from pathlib import Path
 from simulator.api import first_instance, tell
 from simulator.model.instance import Instance
 from simulator.model.profile import cache_profile, profile
-from simulator.report.quantities import check_columns
-from simulator.report.sizing import SIZE_KEYS
-from simulator.report.terminal import failure_lines, note_lines, terminal_text, warning_lines
+from simulator.report.common.quantities import check_columns
+from simulator.report.outputs.terminal import (
+    failure_lines,
+    note_lines,
+    terminal_text,
+    warning_lines,
+)
+from simulator.report.tables.cache_sizes import SIZE_KEYS
 from simulator.results.attachment_names import EVENTS_CSV, EVENTS_PARQUET, SCHEDULE
 from simulator.results.choosing import folder_mode, study_folder
 from simulator.results.folder import Store
@@ -264,8 +269,8 @@ def _describe(scenario: Scenario, arguments: argparse.Namespace) -> None:
 
 
 def _draw_workload(instance: Instance, of_bytes: bool, file: Path) -> None:
-    from simulator.report.style import render
-    from simulator.report.workload_plots import workload_plot
+    from simulator.report.plots.style import render
+    from simulator.report.plots.workload_plots import workload_plot
 
     if not len(instance.requests):
         raise InputError("--draw: there are no requests to draw. Check any filter, start and end.")

@@ -1,1 +1,4 @@
-"""Showing results: the terminal table, plots, the HTML page and the LaTeX table."""
+"""Showing results. `writing` writes the report's files, and `frames` serves Python users.
+
+Imports run one way: outputs → tables → findings → common, and outputs → plots → common.
+"""

@@ -1,6 +1,6 @@
 """Warnings, which stand apart from the routine notes on how the input was read."""
 
-from simulator.report.pile_up import pile_up_warnings
+from simulator.report.common.pile_up import pile_up_warnings
 from simulator.results.tables import Tables
 
 _MARK = "Warning: "

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from simulator.report.curves import curves, focus_point
-from simulator.report.latex import latex_table
-from simulator.report.looks import policy_styles
-from simulator.report.page import page
-from simulator.report.point_plots import point_plots
-from simulator.report.quantities import check_columns
-from simulator.report.style import Plot, render
-from simulator.report.sweep_plots import sweep_plots
+from simulator.report.common.curves import curves, focus_point
+from simulator.report.common.quantities import check_columns
+from simulator.report.outputs.latex import latex_table
+from simulator.report.outputs.page import page
+from simulator.report.plots.colours import policy_styles
+from simulator.report.plots.point_plots import point_plots
+from simulator.report.plots.style import Plot, render
+from simulator.report.plots.sweep_plots import sweep_plots
 from simulator.results.folder import Store
 from simulator.results.tables import Tables
 from simulator.support.compiling import thread_count

@@ -84,12 +84,12 @@ class Results:
         `where` holds swept keys at one value each. Returns the Matplotlib axes; without `ax`,
         a grid gets a new figure of panels, and an array of their axes is returned.
         """
-        from simulator.report.plotting import plot_column
+        from simulator.report.plots.metric_plots import plot_column
 
         return plot_column(self._tables, metric, ax, policies, along, where or {})
 
     def _repr_html_(self) -> str:
-        from simulator.report.page import notebook_view
+        from simulator.report.outputs.page import notebook_view
 
         return notebook_view(self._tables)
 

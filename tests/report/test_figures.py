@@ -15,11 +15,11 @@ from support import SMALL, write
 import simulator
 from policies import BUILT_IN
 from simulator import InputError, Results, Workload
-from simulator.report.curves import curves
-from simulator.report.lettering import _family_with
-from simulator.report.looks import policy_styles
-from simulator.report.sweep_plots import sweep_plots
-from simulator.report.workload_plots import reuse_times, workload_plot
+from simulator.report.common.curves import curves
+from simulator.report.plots.colours import policy_styles
+from simulator.report.plots.fonts import _family_with
+from simulator.report.plots.sweep_plots import sweep_plots
+from simulator.report.plots.workload_plots import reuse_times, workload_plot
 
 SIZES = {"cache.capacity": [10, 40, 160]}
 pyplot.switch_backend("agg")

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from support import SMALL, write
 
 import simulator
-from simulator.report.curves import curves
-from simulator.report.looks import policy_styles
-from simulator.report.page import page
-from simulator.report.point_plots import point_plots
-from simulator.report.sweep_plots import sweep_plots
-from simulator.report.verdict import verdict
+from simulator.report.common.curves import curves
+from simulator.report.findings.verdict import verdict
+from simulator.report.outputs.page import page
+from simulator.report.plots.colours import policy_styles
+from simulator.report.plots.point_plots import point_plots
+from simulator.report.plots.sweep_plots import sweep_plots
 from simulator.results.frames import load_tables
 
 AWKWARD = [

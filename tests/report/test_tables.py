@@ -12,11 +12,11 @@ from made_up import Policy, study
 from support import SMALL, write
 
 import simulator
-from simulator.report.comparison import comparison
-from simulator.report.condensing import EVERY_POINT, condensed
-from simulator.report.latex import latex_table
-from simulator.report.sizing import smallest_caches
-from simulator.report.terminal import terminal_text
+from simulator.report.outputs.latex import latex_table
+from simulator.report.outputs.terminal import terminal_text
+from simulator.report.tables.cache_sizes import smallest_caches
+from simulator.report.tables.comparison import comparison
+from simulator.report.tables.condensing import EVERY_POINT, condensed
 from simulator.results.frames import load_tables
 
 VOLUMES = st.lists(st.sampled_from([200, 500, 700, 1000]), min_size=3, max_size=3)

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 from made_up import Policy, study
 from scipy.stats import ttest_rel
 
-from simulator.report.contest import standing
-from simulator.report.latex import latex_table
-from simulator.report.pile_up import pile_up_warnings
-from simulator.report.terminal import terminal_text
-from simulator.report.verdict import verdict
+from simulator.report.common.pile_up import pile_up_warnings
+from simulator.report.findings.ranking import standing
+from simulator.report.findings.verdict import verdict
+from simulator.report.outputs.latex import latex_table
+from simulator.report.outputs.terminal import terminal_text
 
 
 def test_foresight_never_wins_over_those_without():

@@ -8,9 +8,9 @@ from support import SMALL, write
 
 import simulator
 from simulator import InputError
-from simulator.report.overview import savings_overview
-from simulator.report.sizing import smallest_caches
-from simulator.report.verdict import verdict
+from simulator.report.findings.verdict import verdict
+from simulator.report.tables.cache_sizes import smallest_caches
+from simulator.report.tables.overview import savings_overview
 from simulator.results.frames import load_tables
 
 TRACE = """time,content,size,cell,reach,class

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from simulator.report.comparison import Comparison, Section
-from simulator.report.curves import cost_place, is_link_key
+from simulator.report.common.curves import cost_place, is_link_key
+from simulator.report.tables.comparison import Comparison, Section
 from simulator.results.tables import Tables
 
 EVERY_POINT = "every point"

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from simulator.report.bandwidth import LATE_ALLOWED
-from simulator.report.curves import Curve
-from simulator.report.legends import Entries, under_headings
-from simulator.report.looks import Styles
-from simulator.report.quantities import Quantity, key_title, value_label
-from simulator.report.style import BOUND_LINE, clipped, dashes, label_axis
+from simulator.report.common.curves import Curve
+from simulator.report.common.quantities import Quantity, key_title, value_label
+from simulator.report.findings.bandwidth import LATE_ALLOWED
+from simulator.report.plots.colours import Styles
+from simulator.report.plots.legends import Entries, under_headings
+from simulator.report.plots.style import BOUND_LINE, clipped, dashes, label_axis
 from simulator.results.lower_bounds import fullest
 from simulator.results.statistics import Row
 

@@ -1,7 +1,7 @@
 """What a reader needs to know to read the comparison: its bound, its columns, its remarks."""
 
-from simulator.report.groups import judged
-from simulator.report.wording import listed
+from simulator.report.common.formatting import listed
+from simulator.report.common.groups import judged
 from simulator.results.tables import Tables
 
 _BOUNDS = {

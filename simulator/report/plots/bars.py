@@ -2,11 +2,11 @@
 
 from matplotlib.axes import Axes
 
-from simulator.report.groups import ranked
-from simulator.report.legends import Entries
-from simulator.report.looks import Styles
-from simulator.report.quantities import Quantity
-from simulator.report.style import BOUND_LINE, HEADING_FONT, clipped, label_axis
+from simulator.report.common.groups import ranked
+from simulator.report.common.quantities import Quantity
+from simulator.report.plots.colours import Styles
+from simulator.report.plots.legends import Entries
+from simulator.report.plots.style import BOUND_LINE, HEADING_FONT, clipped, label_axis
 from simulator.results.lower_bounds import fullest
 from simulator.results.statistics import Row
 

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from simulator.report.wording import listed, share
+from simulator.report.common.formatting import listed, share
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 

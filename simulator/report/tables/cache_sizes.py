@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from simulator.report.curves import Curve, cost_curves
-from simulator.report.groups import headed, judged
-from simulator.report.overview import Overview
-from simulator.report.quantities import in_bytes, value_label
-from simulator.report.wording import volume
+from simulator.report.common.curves import Curve, cost_curves
+from simulator.report.common.formatting import volume
+from simulator.report.common.groups import headed, judged
+from simulator.report.common.quantities import in_bytes, value_label
+from simulator.report.tables.overview import Overview
 from simulator.results.lower_bounds import common_kind, fullest
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables

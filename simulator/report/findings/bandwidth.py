@@ -1,7 +1,7 @@
 """How much bandwidth each policy needs, from a sweep over the rate of a link."""
 
-from simulator.report.curves import Curve, curves
-from simulator.report.groups import headed, judged
+from simulator.report.common.curves import Curve, curves
+from simulator.report.common.groups import headed, judged
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 

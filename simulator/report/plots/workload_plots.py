@@ -11,8 +11,8 @@ from matplotlib.ticker import FuncFormatter
 from simulator.model.profile import zipf_exponent
 from simulator.model.requests import Requests
 from simulator.model.workload import Workload
-from simulator.report.style import PAGE_WIDTH, Plot, label_axis
-from simulator.report.wording import duration, volume
+from simulator.report.common.formatting import duration, volume
+from simulator.report.plots.style import PAGE_WIDTH, Plot, label_axis
 
 _LINE: dict[str, Any] = {"color": "#0072B2"}
 _SECOND_LINE: dict[str, Any] = {"color": "#D55E00", "linestyle": "--"}

@@ -9,18 +9,24 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simulator.report.bars import bars_height, draw_bars
-from simulator.report.curve_axes import draw_curves
-from simulator.report.curves import Curve, curves
-from simulator.report.groups import judged
-from simulator.report.legends import add_legend, add_legend_beside
-from simulator.report.lettering import keep_as_text
-from simulator.report.looks import Styles, policy_styles
-from simulator.report.pile_up import PLOT_WARNING, is_material, made_late, piled_up
-from simulator.report.quantities import Quantity, check_columns, in_bytes, key_title, quantity
-from simulator.report.style import WARNING_FONT, Plot, clipped, draw_into, house_style
-from simulator.report.sweep_figures import MOST_PANELS, condition_title, draw_sweep
-from simulator.report.wording import listed
+from simulator.report.common.curves import Curve, curves
+from simulator.report.common.formatting import listed
+from simulator.report.common.groups import judged
+from simulator.report.common.pile_up import PLOT_WARNING, is_material, made_late, piled_up
+from simulator.report.common.quantities import (
+    Quantity,
+    check_columns,
+    in_bytes,
+    key_title,
+    quantity,
+)
+from simulator.report.plots.bars import bars_height, draw_bars
+from simulator.report.plots.colours import Styles, policy_styles
+from simulator.report.plots.fonts import keep_as_text
+from simulator.report.plots.legends import add_legend, add_legend_beside
+from simulator.report.plots.lines import draw_curves
+from simulator.report.plots.panels import MOST_PANELS, condition_title, draw_sweep
+from simulator.report.plots.style import WARNING_FONT, Plot, clipped, draw_into, house_style
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 from simulator.support.errors import InputError, suggestion

@@ -5,9 +5,15 @@ Only policies that know just the past are compared, so that the saving is one th
 
 from dataclasses import dataclass
 
-from simulator.report.curves import cost_curves, cost_place, cost_points, focus_point, is_link_key
-from simulator.report.groups import judged
-from simulator.report.wording import duration, listed, share, span, with_interval
+from simulator.report.common.curves import (
+    cost_curves,
+    cost_place,
+    cost_points,
+    focus_point,
+    is_link_key,
+)
+from simulator.report.common.formatting import duration, listed, share, span, with_interval
+from simulator.report.common.groups import judged
 from simulator.results.statistics import Row, share_saved
 from simulator.results.tables import Tables
 

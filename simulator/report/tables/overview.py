@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from simulator.report.comparison import Column, cell
-from simulator.report.curves import cost_points, is_link_key
-from simulator.report.groups import by_policy, headed
-from simulator.report.savings import Savings, savings
-from simulator.report.wording import amount, duration, percent, with_interval
+from simulator.report.common.curves import cost_points, is_link_key
+from simulator.report.common.formatting import amount, duration, percent, with_interval
+from simulator.report.common.groups import by_policy, headed
+from simulator.report.findings.savings import Savings, savings
+from simulator.report.tables.comparison import Column, cell
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 

@@ -1,7 +1,7 @@
 """What it takes to read a network's ranking: the tighter bound, and who shares fetches."""
 
-from simulator.report.groups import by_policy, judged
-from simulator.report.wording import listed, share, span
+from simulator.report.common.formatting import listed, share, span
+from simulator.report.common.groups import by_policy, judged
 from simulator.results.lower_bounds import common_kind
 from simulator.results.tables import Tables
 

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from simulator.report.groups import headed
-from simulator.report.style import HEADING_FONT, clipped
+from simulator.report.common.groups import headed
+from simulator.report.plots.style import HEADING_FONT, clipped
 from simulator.results.statistics import Row
 
 Entries = list[tuple[Any, str]]

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from simulator.report.bandwidth import keeps_exact_time
-from simulator.report.footnotes import footnotes
-from simulator.report.groups import ranked
-from simulator.report.quantities import in_bytes
-from simulator.report.wording import amount, byte_unit, duration, percent, with_interval
+from simulator.report.common.formatting import amount, byte_unit, duration, percent, with_interval
+from simulator.report.common.groups import ranked
+from simulator.report.common.quantities import in_bytes
+from simulator.report.findings.bandwidth import keeps_exact_time
+from simulator.report.tables.footnotes import footnotes
 from simulator.results.lower_bounds import common_kind, fullest
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables

@@ -10,15 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from simulator.report.bars import bars_height, draw_interval, finish, lay_out
-from simulator.report.groups import heading, judged, ranked
-from simulator.report.legends import add_legend, under_headings
-from simulator.report.looks import Styles
-from simulator.report.network_plot import network_plots
-from simulator.report.pile_up import PLOT_WARNING, booking_warning, is_material, piled_up
-from simulator.report.plotting import bar_plot
-from simulator.report.quantities import Quantity, in_bytes, quantity
-from simulator.report.style import HEADING_FONT, PAGE_WIDTH, Plot, clipped, dashes, label_axis
+from simulator.report.common.groups import heading, judged, ranked
+from simulator.report.common.pile_up import PLOT_WARNING, booking_warning, is_material, piled_up
+from simulator.report.common.quantities import Quantity, in_bytes, quantity
+from simulator.report.plots.bars import bars_height, draw_interval, finish, lay_out
+from simulator.report.plots.cache_plots import network_plots
+from simulator.report.plots.colours import Styles
+from simulator.report.plots.legends import add_legend, under_headings
+from simulator.report.plots.metric_plots import bar_plot
+from simulator.report.plots.style import HEADING_FONT, PAGE_WIDTH, Plot, clipped, dashes, label_axis
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from simulator.report.wording import duration, volume
+from simulator.report.common.formatting import duration, volume
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row
 from simulator.results.tables import LINK_METRICS, Tables

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from simulator.model.network import PARENT
-from simulator.report.groups import heading
-from simulator.report.looks import Styles
-from simulator.report.style import Plot, clipped, label_axis
-from simulator.report.sweep_figures import new_panels, share_labels
+from simulator.report.common.groups import heading
+from simulator.report.plots.colours import Styles
+from simulator.report.plots.panels import new_panels, share_labels
+from simulator.report.plots.style import Plot, clipped, label_axis
 from simulator.results.statistics import Row
 
 _MOST_NAMED = 12

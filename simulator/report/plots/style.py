@@ -13,8 +13,8 @@ from matplotlib.axis import Axis, YAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from simulator.report.lettering import keep_as_text
-from simulator.report.wording import byte_unit
+from simulator.report.common.formatting import byte_unit
+from simulator.report.plots.fonts import keep_as_text
 from simulator.results.statistics import Row
 
 # Inches. Shrunk to a journal's column of 3.4 in, the smallest letters of a plot are over 6 pt.

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from simulator.report.bandwidth import keeps_exact_time
-from simulator.report.curves import Curve, cost_curves
-from simulator.report.groups import judged
-from simulator.report.looks import Styles
-from simulator.report.plotting import sweep_plot
-from simulator.report.quantities import Quantity, common_gap, quantity
-from simulator.report.style import Plot
+from simulator.report.common.curves import Curve, cost_curves
+from simulator.report.common.groups import judged
+from simulator.report.common.quantities import Quantity, common_gap, quantity
+from simulator.report.findings.bandwidth import keeps_exact_time
+from simulator.report.plots.colours import Styles
+from simulator.report.plots.metric_plots import sweep_plot
+from simulator.report.plots.style import Plot
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 

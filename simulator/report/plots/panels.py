@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from simulator.report.curve_axes import column, draw_curves, set_ticks, tick_labels
-from simulator.report.curves import Curve
-from simulator.report.groups import by_policy, headed
-from simulator.report.legends import add_legend
-from simulator.report.looks import Styles
-from simulator.report.quantities import Quantity, key_title, value_label
-from simulator.report.style import COLUMN_WIDTH, PAGE_WIDTH, clipped, label_axis
+from simulator.report.common.curves import Curve
+from simulator.report.common.groups import by_policy, headed
+from simulator.report.common.quantities import Quantity, key_title, value_label
+from simulator.report.plots.colours import Styles
+from simulator.report.plots.legends import add_legend
+from simulator.report.plots.lines import column, draw_curves, set_ticks, tick_labels
+from simulator.report.plots.style import COLUMN_WIDTH, PAGE_WIDTH, clipped, label_axis
 
 MOST_PANELS = 6
 _MOST_ROW_LABELS = 10

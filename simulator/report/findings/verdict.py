@@ -1,13 +1,13 @@
 """What the study found, in sentences. Policies compete only with those that know as much."""
 
-from simulator.report.bandwidth import bandwidth_needs
-from simulator.report.contest import contest
-from simulator.report.curves import cost_points
-from simulator.report.groups import GROUPS, by_policy, headed, heading, judged
-from simulator.report.network_findings import network_findings
-from simulator.report.placement import best_shares
-from simulator.report.savings import savings, savings_sentences, sweeps_waiting
-from simulator.report.wording import amount, listed, share, span
+from simulator.report.common.curves import cost_points
+from simulator.report.common.formatting import amount, listed, share, span
+from simulator.report.common.groups import GROUPS, by_policy, headed, heading, judged
+from simulator.report.findings.bandwidth import bandwidth_needs
+from simulator.report.findings.network import network_findings
+from simulator.report.findings.placement import best_shares
+from simulator.report.findings.ranking import contest
+from simulator.report.findings.savings import savings, savings_sentences, sweeps_waiting
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables

@@ -1,8 +1,8 @@
 """Where storage belongs, from a sweep over the parent's share of it."""
 
-from simulator.report.curves import cost_curves
-from simulator.report.groups import headed, judged
-from simulator.report.wording import share
+from simulator.report.common.curves import cost_curves
+from simulator.report.common.formatting import share
+from simulator.report.common.groups import headed, judged
 from simulator.results.statistics import Row, paired
 from simulator.results.tables import Tables
 

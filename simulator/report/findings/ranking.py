@@ -4,9 +4,9 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
-from simulator.report.curves import Curve, cost_curves, cost_points
-from simulator.report.groups import judged
-from simulator.report.wording import amount, listed, share, span, with_interval
+from simulator.report.common.curves import Curve, cost_curves, cost_points
+from simulator.report.common.formatting import amount, listed, share, span, with_interval
+from simulator.report.common.groups import judged
 from simulator.results.statistics import Row, paired
 from simulator.results.tables import Tables
 

@@ -4,9 +4,9 @@ import unicodedata
 from itertools import groupby
 
 from simulator.report.cautions import study_warnings
-from simulator.report.comparison import Comparison, Section, comparison
-from simulator.report.condensing import condensed
-from simulator.report.overview import side_by_side
+from simulator.report.tables.comparison import Comparison, Section, comparison
+from simulator.report.tables.condensing import condensed
+from simulator.report.tables.overview import side_by_side
 from simulator.results.tables import Tables
 
 _ESCAPES = {

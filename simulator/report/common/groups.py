@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from simulator.report.wording import duration, span
+from simulator.report.common.formatting import duration, span
 from simulator.results.statistics import Row
 
 GROUPS = {"past": "Know only the past", "ahead": "See ahead", "all": "Know everything"}

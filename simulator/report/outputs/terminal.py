@@ -7,13 +7,18 @@ from dataclasses import replace
 from unicodedata import east_asian_width
 
 from simulator.report.cautions import reading_warnings, routine, study_warnings
-from simulator.report.comparison import Comparison, comparison
-from simulator.report.condensing import condensed
-from simulator.report.curves import focus_point
-from simulator.report.overview import Overview, savings_overview, side_by_side, sweep_overview
-from simulator.report.savings import sweeps_waiting
-from simulator.report.sizing import smallest_caches
-from simulator.report.verdict import verdict
+from simulator.report.common.curves import focus_point
+from simulator.report.findings.savings import sweeps_waiting
+from simulator.report.findings.verdict import verdict
+from simulator.report.tables.cache_sizes import smallest_caches
+from simulator.report.tables.comparison import Comparison, comparison
+from simulator.report.tables.condensing import condensed
+from simulator.report.tables.overview import (
+    Overview,
+    savings_overview,
+    side_by_side,
+    sweep_overview,
+)
 from simulator.results.tables import Tables
 
 _WIDTH, _TABLE_WIDTH = 100, 110

@@ -7,15 +7,15 @@ from html import escape
 from importlib import resources
 
 from simulator.report.cautions import routine, study_warnings
-from simulator.report.comparison import Comparison, comparison
-from simulator.report.condensing import condensed
-from simulator.report.looks import Styles, policy_styles
-from simulator.report.overview import Overview, savings_overview
-from simulator.report.sizing import smallest_caches
-from simulator.report.style import Plot
-from simulator.report.terminal import failure_lines
-from simulator.report.verdict import verdict
-from simulator.report.wording import listed
+from simulator.report.common.formatting import listed
+from simulator.report.findings.verdict import verdict
+from simulator.report.outputs.terminal import failure_lines
+from simulator.report.plots.colours import Styles, policy_styles
+from simulator.report.plots.style import Plot
+from simulator.report.tables.cache_sizes import smallest_caches
+from simulator.report.tables.comparison import Comparison, comparison
+from simulator.report.tables.condensing import condensed
+from simulator.report.tables.overview import Overview, savings_overview
 from simulator.results.tables import Tables
 
 _ROWS_SHOWN_AT_ONCE = 30
@@ -49,7 +49,7 @@ def page(tables: Tables, styles: Styles, gallery: Gallery, savings: Sequence[flo
         "<h2>Set-up</h2><details><summary>Scenario, seeds, inputs and versions</summary>"
         f"<pre>{listing}</pre></details>"
     )
-    css = resources.files("simulator.report").joinpath("page.css").read_text("utf-8")
+    css = resources.files("simulator.report.outputs").joinpath("page.css").read_text("utf-8")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

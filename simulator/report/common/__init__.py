@@ -1,0 +1,1 @@
+"""What findings, tables and plots share: groups of policies, sweep curves, units and formats."""

@@ -1,0 +1,1 @@
+"""What a study found, in sentences. `verdict` puts them in order."""
