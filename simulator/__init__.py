@@ -18,7 +18,7 @@ from simulator.model.schedule import Schedule
 from simulator.model.slot_policy import SlotPolicy, SlotView
 from simulator.model.trace_format import TraceFormat
 from simulator.model.workload import Workload
-from simulator.results.frames import Results, load_results
+from simulator.report.frames import Results, load_results
 from simulator.simulation import Simulation
 from simulator.support.compiling import compiled, prefetch, run_clock, thread_count
 from simulator.support.errors import InputError, PolicyError

@@ -8,10 +8,11 @@ from typing import Any
 
 from simulator.model.instance import Instance
 from simulator.report.cautions import study_warnings
+from simulator.report.frames import Results
 from simulator.results.attachment_names import EVENTS_PARQUET, SCHEDULE
 from simulator.results.choosing import folder_mode, study_folder
 from simulator.results.folder import Store
-from simulator.results.frames import Results, load_tables
+from simulator.results.tables import load_tables
 from simulator.scenario.loading import Scenario, ScenarioSource, load_scenario
 from simulator.study.job_list import design_study, recipes
 from simulator.study.prepared_traces import Inputs

@@ -25,8 +25,7 @@ from simulator.report.tables.cache_sizes import SIZE_KEYS
 from simulator.results.attachment_names import EVENTS_CSV, EVENTS_PARQUET, SCHEDULE
 from simulator.results.choosing import folder_mode, study_folder
 from simulator.results.folder import Store
-from simulator.results.frames import load_tables
-from simulator.results.tables import Tables
+from simulator.results.tables import Tables, load_tables
 from simulator.scenario import examples
 from simulator.scenario.loading import Scenario, load_scenario
 from simulator.scenario.named_classes import POLICIES, policy_kind

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from simulator.model.network import PARENT
 from simulator.results import statistics
+from simulator.results.folder import FORMAT, Store
 from simulator.results.lower_bounds import FIGURES, KINDS, add_bounds
 from simulator.results.migration import upgraded_entry, upgraded_record
 from simulator.results.own_files import OwnFiles
 from simulator.results.statistics import Row
 from simulator.scenario.plain_tables import TopLevel
+from simulator.support.errors import InputError
 from simulator.support.files import write_csv
 
 COST_COLUMNS = ["total_cost", "download_cost", "update_cost", "backhaul_volume"]
@@ -251,3 +254,19 @@ def _shared_facts(runs: list[Row]) -> Row:
         "bounded_by": [k for k in KINDS if all(run[f"{k}_bound"] is not None for run in good)],
         "waited": facts["waits"] and any(run["record"].get("can_wait", True) for run in good),
     }
+
+
+def load_tables(folder: Path) -> Tables:
+    store = Store(folder)
+    manifest = store.manifest()
+    runs = {row["run"] for row in manifest["rows"]}
+    records = {run: record for run in runs if (record := store.record(run))}
+    if len(records) < len(runs):
+        remedy = "Run the command that made it again; it resumes."
+        if manifest["duecache_format"] < FORMAT:
+            remedy = f"Resume it with duecache {manifest['versions']['duecache']}, or run it anew."
+        raise InputError(
+            f"{folder}: {len(runs) - len(records):,} of its {len(runs):,} runs are missing or "
+            f"damaged. {remedy}"
+        )
+    return Tables(manifest, records)

@@ -16,7 +16,7 @@ from simulator.report.outputs.page import page
 from simulator.report.plots.colours import policy_styles
 from simulator.report.plots.point_plots import point_plots
 from simulator.report.plots.sweep_plots import sweep_plots
-from simulator.results.frames import load_tables
+from simulator.results.tables import load_tables
 
 AWKWARD = [
     "<script>alert(1)</script>",

@@ -17,7 +17,7 @@ from simulator.report.outputs.terminal import terminal_text
 from simulator.report.tables.cache_sizes import smallest_caches
 from simulator.report.tables.comparison import comparison
 from simulator.report.tables.condensing import EVERY_POINT, condensed
-from simulator.results.frames import load_tables
+from simulator.results.tables import load_tables
 
 VOLUMES = st.lists(st.sampled_from([200, 500, 700, 1000]), min_size=3, max_size=3)
 

@@ -11,7 +11,7 @@ from simulator import InputError
 from simulator.report.findings.verdict import verdict
 from simulator.report.tables.cache_sizes import smallest_caches
 from simulator.report.tables.overview import savings_overview
-from simulator.results.frames import load_tables
+from simulator.results.tables import load_tables
 
 TRACE = """time,content,size,cell,reach,class
 0,a,10,east,west,news

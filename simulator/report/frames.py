@@ -1,16 +1,22 @@
 """The results of a study, as DataFrames."""
 
+import io
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from simulator.results.attached_frames import Attached, attached_frame
-from simulator.results.attachment_names import EVENTS_CSV, EVENTS_PARQUET, SCHEDULE
-from simulator.results.folder import FORMAT, Store
-from simulator.results.tables import Tables
+from simulator.results.attachment_names import (
+    EVENTS_CSV,
+    EVENTS_PARQUET,
+    SCHEDULE,
+    attachment_names,
+)
+from simulator.results.folder import Store
+from simulator.results.tables import Tables, load_tables
 from simulator.support.errors import InputError
+from simulator.support.files import from_cell
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +26,10 @@ if TYPE_CHECKING:
 class Results:
     """What `load_results` returns. Each table has the columns of the CSV file of its name."""
 
-    def __init__(self, tables: Tables, attached: Attached = lambda _: None) -> None:
+    def __init__(
+        self, tables: Tables, attached: Callable[[str], bytes | None] = lambda _: None
+    ) -> None:
+        # `attached` reads a file of events or schedules by its name, or gives None if it is absent.
         self._tables, self._attached = tables, attached
 
     @property
@@ -61,14 +70,12 @@ class Results:
     @cached_property
     def events(self) -> "pd.DataFrame":
         """One row per run and request, if the study kept them."""
-        remedy = "Run the study with events=True, or with --save-events."
-        return attached_frame(self._tables, self._attached, (EVENTS_PARQUET, EVENTS_CSV), remedy)
+        return self._attachments("events", (EVENTS_PARQUET, EVENTS_CSV))
 
     @cached_property
     def schedules(self) -> "pd.DataFrame":
         """One row per run, slot and cached content, if the study kept them."""
-        remedy = "Run the study with schedules=True, or with --save-schedules."
-        return attached_frame(self._tables, self._attached, (SCHEDULE,), remedy)
+        return self._attachments("schedules", (SCHEDULE,))
 
     def plot(
         self,
@@ -108,6 +115,29 @@ class Results:
             }
         )
 
+    def _attachments(self, option: str, kinds: tuple[str, ...]) -> "pd.DataFrame":
+        """Join the runs' files into one frame, whose first columns say which run a row is from."""
+        import pandas as pd
+
+        names, frames = attachment_names(self.manifest, kinds), []
+        for run in (run for run in self._tables.runs if run["status"] == "ok"):
+            found = ((name, self._attached(name)) for _, name in names[run["run"]])
+            name, data = next((one for one in found if one[1] is not None), ("", None))
+            if data is None:
+                raise InputError(
+                    f"They were not kept for {run['policy']}. "
+                    f"Run the study with {option}=True, or with --save-{option}."
+                )
+            if name.endswith(".parquet"):
+                frame = pd.read_parquet(io.BytesIO(data))
+            else:
+                texts = dict.fromkeys(["content", "class", "cell", "reason"], from_cell)
+                frame = pd.read_csv(io.BytesIO(data), converters=texts)
+            for key in reversed([*self._tables.keys, "policy", "replication"]):
+                frame.insert(0, key, run[key])
+            frames.append(frame)
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+
 
 def _dtype(column: str, values: tuple[Any, ...]) -> Any:
     """Floats would round large integers, so those stay Python objects if some are missing."""
@@ -115,22 +145,6 @@ def _dtype(column: str, values: tuple[Any, ...]) -> Any:
         return object if column in ("bound_kind", "overall_method", "note", "error") else float
     huge = any(type(value) is int and abs(value) > 2**53 for value in values)
     return object if huge and None in values else None
-
-
-def load_tables(folder: Path) -> Tables:
-    store = Store(folder)
-    manifest = store.manifest()
-    runs = {row["run"] for row in manifest["rows"]}
-    records = {run: record for run in runs if (record := store.record(run))}
-    if len(records) < len(runs):
-        remedy = "Run the command that made it again; it resumes."
-        if manifest["duecache_format"] < FORMAT:
-            remedy = f"Resume it with duecache {manifest['versions']['duecache']}, or run it anew."
-        raise InputError(
-            f"{folder}: {len(runs) - len(records):,} of its {len(runs):,} runs are missing or "
-            f"damaged. {remedy}"
-        )
-    return Tables(manifest, records)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
