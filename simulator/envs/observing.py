@@ -73,7 +73,7 @@ class _Demand(NamedTuple):
     recent: np.ndarray
     noted: np.ndarray
     row: np.ndarray
-    """Scratch space: its row in the table that is being filled."""
+    """While a table is filled, this is the content's row, counted from 1. Otherwise it is 0."""
 
 
 class Observer:
@@ -89,7 +89,7 @@ class Observer:
         self.rows = candidates or contents
 
     def observe(self, view: SlotView) -> np.ndarray:
-        _note(view.arrivals.content, view.slot, *self._demand[:-1])
+        _note(view.arrivals.content, view.slot, self._demand)
         if self._candidates is None:
             return self._table(view, self.shown)
         wanted = _distinct(view.pending.content, view.arrivals.content, view.held, self._demand.row)
@@ -142,20 +142,14 @@ class Observer:
             view.held,
             view.pending.content,
             view.pending.deadline,
-            *self._demand,
+            self._demand,
         )
         return table
 
 
 @compiled(allocates=False)
-def _note(
-    arrivals: np.ndarray,
-    slot: int,
-    total: np.ndarray,
-    latest: np.ndarray,
-    recent: np.ndarray,
-    noted: np.ndarray,
-) -> None:
+def _note(arrivals: np.ndarray, slot: int, counters: _Demand) -> None:
+    total, latest, recent, noted, _ = counters
     for content in arrivals:
         if noted[content] != slot:
             recent[content] *= _DECAY ** (slot - noted[content])
@@ -196,13 +190,10 @@ def _fill(
     held: np.ndarray,
     pending: np.ndarray,
     deadline: np.ndarray,
-    total: np.ndarray,
-    latest: np.ndarray,
-    recent: np.ndarray,
-    noted: np.ndarray,
-    row: np.ndarray,
+    counters: _Demand,
 ) -> None:
-    """`contents` must include those `held`. `row` counts from 1, and starts and ends as 0."""
+    """Write the features of `contents`, which must include all those `held`, into `table`."""
+    total, latest, recent, noted, row = counters
     for at in range(len(contents)):
         row[contents[at]] = at + 1
     for content in held:

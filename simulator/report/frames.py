@@ -108,12 +108,8 @@ class Results:
 
         columns, rows = self._tables.table(name)
         cells = list(zip(*rows, strict=True)) or [()] * len(columns)
-        return pd.DataFrame(
-            {
-                column: pd.Series(list(values), dtype=_dtype(column, values))
-                for column, values in zip(columns, cells, strict=True)
-            }
-        )
+        named = zip(columns, cells, strict=True)
+        return pd.DataFrame({c: pd.Series(list(v), dtype=_dtype(c, v)) for c, v in named})
 
     def _attachments(self, option: str, kinds: tuple[str, ...]) -> "pd.DataFrame":
         """Join the runs' files into one frame, whose first columns say which run a row is from."""

@@ -16,7 +16,6 @@ from simulator.results.tables import Tables
 from simulator.support.compiling import thread_count
 from simulator.support.forking import can_fork, map_in_forks
 
-_WITHOUT_A_SWEEP = ["backhaul_saved"]
 _PLOTS_WORTH_NEW_PROCESSES = 10
 _MOST_PROCESSES = 60  # Windows refuses a larger pool
 
@@ -32,8 +31,8 @@ def write_report(
     check_columns(columns, tables)
     styles = policy_styles(list(tables.by_point[0]))
     every_curve, focus = curves(tables), focus_point(tables)
-    place = tables.place_of(tables.summary_by_point[focus][0])
-    usual = _WITHOUT_A_SWEEP + ["cell_backhaul_volume"] * tables.has_parent
+    place = tables.place_of(focus)
+    usual = ["backhaul_saved"] + ["cell_backhaul_volume"] * tables.has_parent
     as_bars = [] if every_curve else [*usual, *tables.own_metrics, *columns]
     sections = {
         "Along the sweep": sweep_plots(tables, every_curve, styles, columns),

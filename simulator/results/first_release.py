@@ -38,10 +38,9 @@ def written_files(folder: Path, manifest: dict[str, Any]) -> Iterator[str]:
     candidates = dict(_BEGINNINGS)
     for names in attachment_names(manifest, tuple(_ATTACHMENTS)).values():
         candidates |= {name: _ATTACHMENTS[kind] for kind, name in names}
-    swept = "|".join(re.escape(file_stem(key)) for key in manifest["sweep"]["keys"]) or "(?!)"
-    numbered = r"(_\d+)?" * (
-        len(manifest["sweep"]["keys"]) > 1 and manifest["sweep"]["mode"] == "grid"
-    )
+    keys = manifest["sweep"]["keys"]
+    swept = "|".join(re.escape(file_stem(key)) for key in keys) or "(?!)"
+    numbered = r"(_\d+)?" * (len(keys) > 1 and manifest["sweep"]["mode"] == "grid")
     plot = re.compile(f"{_PLOTS.replace(' ', '|')}|(cost|gap|late)_vs_({swept}){numbered}")
     for path in folder.glob("plots/*"):
         if path.suffix in _PICTURES and plot.fullmatch(path.stem):

@@ -24,6 +24,7 @@ FORMAT = 2
 _MANIFEST, LOCK = "manifest.json", ".duecache-lock"
 _DERIVED = "results.csv summary.csv differences.csv slots.csv errors.txt report.html summary.tex"
 _FOLDERS = "runs plots schedules events"
+_RECORD_KEYS = {"ok": {"totals", "slots", "seconds"}, "failed": {"error"}}
 # Other versions of these may draw other random numbers or break ties another way.
 _DECISIVE_PACKAGES = ("duecache", "numpy", "highspy")
 Mode = Literal["resume", "extend", "overwrite"]
@@ -90,10 +91,8 @@ class Store:
     def record(self, run: str) -> dict[str, Any] | None:
         """None if the run is not stored, or its file is damaged."""
         record = _read(self.folder / "runs" / f"{run}.json")
-        whole = {"ok": {"totals", "slots", "seconds"}, "failed": {"error"}}.get(
-            record.get("status", "")
-        )
-        return record if whole and whole <= record.keys() else None
+        required = _RECORD_KEYS.get(record.get("status", ""))
+        return record if required and required <= record.keys() else None
 
     def save(self, run: str, record: dict[str, Any]) -> None:
         write_bytes(self.folder / "runs" / f"{run}.json", json.dumps(record).encode())
@@ -110,7 +109,7 @@ class Store:
                 )
         elif mode == "overwrite" and self.manifest(outline=True):
             self.files.remove(lambda _: True)
-            self._remove_runs({row["run"] for row in self.manifest()["rows"]})
+            self._remove_runs(run_ids(self.manifest()))
         elif other_versions := self._other_versions(manifest):
             raise InputError(
                 f"{self.folder} holds the results of another study: {other_versions}, so none of "
@@ -127,15 +126,19 @@ class Store:
             moved = self._make_way(manifest)
         else:
             manifest["versions"] = self.manifest(outline=True)["versions"]
-        within = (self.folder.glob(f"{name}/**/.*{PARTIAL}") for name in _FOLDERS.split())
-        for leftover in filter(is_scratch, chain(self.folder.glob(f".*{PARTIAL}"), *within)):
-            if leftover not in moved.values():
-                leftover.unlink(missing_ok=True)
+        self._remove_scratch_files(keep=set(moved.values()))
         self.files.tidy()
         write_bytes(self.folder / _MANIFEST, encode_manifest(manifest))
         for name, spare in moved.items():
             with self.files.writing(name) as scratch:
                 spare.replace(scratch)
+
+    def _remove_scratch_files(self, keep: set[Path]) -> None:
+        """Remove the half-written files that a killed study left behind."""
+        within = (self.folder.glob(f"{name}/**/.*{PARTIAL}") for name in _FOLDERS.split())
+        for leftover in filter(is_scratch, chain(self.folder.glob(f".*{PARTIAL}"), *within)):
+            if leftover not in keep:
+                leftover.unlink(missing_ok=True)
 
     def _make_way(self, manifest: dict[str, Any]) -> dict[str, Path]:
         """Remove what does not apply to `manifest`. Returns the files that need a new name."""
@@ -157,16 +160,14 @@ class Store:
                 if source := next(sources, None):
                     moved[name] = shutil.copyfile(self.folder / source, scratch_in(self.folder))
         self.files.remove(lambda name: name not in staying)
-        self._remove_runs(
-            {row["run"] for row in old["rows"]} - {r["run"] for r in manifest["rows"]}
-        )
+        self._remove_runs(run_ids(old) - run_ids(manifest))
         return moved
 
     def attached(self, name: str) -> bytes | None:
         return (self.folder / name).read_bytes() if (self.folder / name).is_file() else None
 
     def runs_in_common(self, manifest: dict[str, Any]) -> int:
-        return len(self.stored_runs() & {row["run"] for row in manifest["rows"]})
+        return len(self.stored_runs() & run_ids(manifest))
 
     def remove_summaries(self) -> None:
         """Tables and plots would be out of date once another run is stored."""
@@ -199,6 +200,10 @@ class Store:
         old, new = (flattened(m["points"][0]["scenario"]) for m in (stored, manifest))
         changed = [key for key in old | new if old.get(key) != new.get(key)]
         return f"the scenario has changed, in {changed[0] if changed else 'its sweep or its files'}"
+
+
+def run_ids(manifest: dict[str, Any]) -> set[str]:
+    return {row["run"] for row in manifest["rows"]}
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -11,12 +11,10 @@ from simulator.results.statistics import Row
 
 KINDS = ("slot", "eviction", "overall")
 FIGURES = ("bound", "gap", "backhaul", "saved")
-"""The bound as a cost, a run's gap to it, and the bound as backhaul and as a share saved."""
+"""Each bound is given as a cost, as a run's gap to it, as backhaul and as a share saved."""
 _ROUNDING = 1e-9
-_FALSE_BOUND = {
-    True: "the overall bound is false, since a policy costs less, and is ignored",
-    False: "its lower bound is false, since another policy costs less, and is ignored",
-}
+_FALSE_OVERALL_BOUND = "the overall bound is false, since a policy costs less, and is ignored"
+_FALSE_OWN_BOUND = "its lower bound is false, since another policy costs less, and is ignored"
 
 
 class Bound(NamedTuple):
@@ -38,7 +36,7 @@ def add_bounds(runs: list[Row]) -> None:
     by_instance = defaultdict(list)
     for run in runs:
         if run["status"] == "ok":
-            # Each effort of a sweep over `bound` shows what it finds by itself.
+            # In a sweep over `bound`, a quick bound must not be replaced by a tight one.
             by_instance[run["instance"], run["effort"]].append(run)
     for rivals in by_instance.values():
         for kind in KINDS:
@@ -61,7 +59,7 @@ def _highest_claim(runs: list[Row], kind: str) -> Bound | None:
         else:
             continue
         if claim.cost is not None and claim.cost > cheapest * (1 + _ROUNDING):
-            run["note"] = _FALSE_BOUND[kind == "overall"]
+            run["note"] = _FALSE_OVERALL_BOUND if kind == "overall" else _FALSE_OWN_BOUND
         elif claim.cost is not None:
             claims.append(claim)
     return max(claims, key=lambda claim: claim.cost, default=None)
@@ -95,11 +93,9 @@ def common_kind(summary: list[Row]) -> str | None:
         for kind in KINDS
         if rows and all(kind in row["bounded_by"] for row in rows)
     }
-    # Of bounds that differ by a solver's tolerance only, the one that says more is named.
+    # If bounds differ only by a solver's tolerance, the most specific kind is chosen.
     highest = max(heights.values(), default=0)
-    return next(
-        (k for k, height in heights.items() if height >= highest - 1e-6 * abs(highest)), None
-    )
+    return next((k for k in heights if heights[k] >= highest - 1e-6 * abs(highest)), None)
 
 
 def fullest(summary: list[Row]) -> Row:

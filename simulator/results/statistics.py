@@ -32,7 +32,7 @@ def mean_and_interval(values: Sequence[float | None]) -> tuple[float | None, flo
 def summarise(by_policy: dict[str, list[Row]], metrics: list[str]) -> list[Row]:
     """One row for each policy at one sweep point."""
     rows = []
-    for policy, runs in by_policy.items():
+    for runs in by_policy.values():
         good = [run for run in runs if run["status"] == "ok"]
         row = {key: runs[0][key] for key in ("policy", "kind", "knowledge")}
         row |= {"replications": len(good), "failed": len(runs) - len(good)}
@@ -40,16 +40,14 @@ def summarise(by_policy: dict[str, list[Row]], metrics: list[str]) -> list[Row]:
             row[metric], row[f"{metric}_ci95"] = mean_and_interval([run[metric] for run in good])
         lacking = {metric for metric in metrics if any(run[metric] is None for run in good)}
         row["partly_known"] = {metric for metric in lacking if row[metric] is not None}
-        rows.append(row | {"policy": policy})
+        rows.append(row)
     costed = [row for row in rows if row["replications"]]
     best = min(costed, key=lambda row: row["total_cost"])["policy"] if costed else None
     for row in rows:
         pair = paired(by_policy[row["policy"]], by_policy[best]) if best else {}
         row["cheapest_policy"] = best
-        row["extra_cost"], row["extra_cost_ci95"] = (
-            pair.get("difference"),
-            pair.get("difference_ci95"),
-        )
+        row["extra_cost"] = pair.get("difference")
+        row["extra_cost_ci95"] = pair.get("difference_ci95")
     return rows
 
 
@@ -63,11 +61,7 @@ def differences(by_policy: dict[str, list[Row]]) -> list[Row]:
 
 def paired(runs: list[Row], baseline: list[Row]) -> Row:
     """`runs` less `baseline`, over the replications that both finished."""
-    pairs = [
-        (ours["total_cost"], theirs["total_cost"])
-        for ours, theirs in zip(runs, baseline, strict=True)
-        if ours["status"] == theirs["status"] == "ok"
-    ]
+    pairs = [(a["total_cost"], b["total_cost"]) for a, b in _finished_pairs(runs, baseline)]
     mean, interval = mean_and_interval([ours - theirs for ours, theirs in pairs])
     base = sum(theirs for _, theirs in pairs)
     return {
@@ -85,13 +79,15 @@ def share_saved(
 
     The interval is a ratio estimator's, which leaves out how much the draws differ in size.
     """
-    pairs = [
-        (ours[metric], theirs["backhaul_volume"])
-        for ours, theirs in zip(runs, baseline, strict=True)
-        if ours["status"] == theirs["status"] == "ok"
-    ]
+    pairs = [(a[metric], b["backhaul_volume"]) for a, b in _finished_pairs(runs, baseline)]
     if not (base := sum(theirs for _, theirs in pairs)):
         return None, None
     ratio = sum(ours for ours, _ in pairs) / base
     _, interval = mean_and_interval([ours - ratio * theirs for ours, theirs in pairs])
     return 1 - ratio, interval and interval * len(pairs) / base
+
+
+def _finished_pairs(runs: list[Row], baseline: list[Row]) -> list[tuple[Row, Row]]:
+    return [
+        (a, b) for a, b in zip(runs, baseline, strict=True) if a["status"] == b["status"] == "ok"
+    ]

@@ -1,13 +1,13 @@
 """A study's tables as plain rows, derived from its manifest and records."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from simulator.model.network import PARENT
 from simulator.results import statistics
-from simulator.results.folder import FORMAT, Store
+from simulator.results.folder import FORMAT, Store, run_ids
 from simulator.results.lower_bounds import FIGURES, KINDS, add_bounds
 from simulator.results.migration import upgraded_entry, upgraded_record
 from simulator.results.own_files import OwnFiles
@@ -44,20 +44,16 @@ _CLASS_COLUMNS = """total_cost backhaul_volume requests hits hit_ratio byte_hit_
 _CACHE_COLUMNS = "capacity requests hits hit_ratio hits_for_neighbours backhaul_volume x y"
 _OTHER_NAMES = """policy replication replications status failed kind knowledge capacity note error
     extra_cost cheapest_policy class point record run instance effort no_cache load_cost bounded_by
-    waited partly_known"""
+    waited partly_known mixed"""
 _NUMBER = (int, float, type(None))
 
 
 def is_taken(name: str) -> bool:
     """Whether a collector's column of this name would be mistaken for one of ours."""
     ours = METRICS + LINK_METRICS + LATER_METRICS + LATER_LINK_METRICS + LATER_FACTS
-    ours += [*NETWORK_METRICS, "mixed"]
+    ours += NETWORK_METRICS + _BOUND_FIGURES + _BOUND_WORDS + _OTHER_NAMES.split()
     swept = name.partition(".")[0] in TopLevel.model_fields
-    return (
-        swept
-        or name.endswith("_ci95")
-        or name in [*ours, *_BOUND_FIGURES, *_BOUND_WORDS, *_OTHER_NAMES.split()]
-    )
+    return swept or name.endswith("_ci95") or name in ours
 
 
 class Tables:
@@ -66,7 +62,11 @@ class Tables:
     def __init__(self, manifest: dict[str, Any], records: dict[str, dict[str, Any]]) -> None:
         self.manifest, self._records = manifest, records
         self.keys: list[str] = manifest["sweep"]["keys"]
+        # Links change when requests are delivered, but no decision and no cost.
+        self.cost_keys = [key for key in self.keys if key.partition(".")[0] != "links"]
+        self.is_grid = manifest["sweep"]["mode"] == "grid"
         self.points: list[dict[str, Any]] = manifest["points"]
+        self.sizes_are_bytes = bool(manifest.get("sizes_are_bytes"))
         self.has_links = any(point["scenario"]["links"] for point in self.points)
         self._metrics = METRICS + LINK_METRICS * self.has_links
         self._later_metrics = LATER_METRICS + LATER_LINK_METRICS * self.has_links
@@ -136,28 +136,22 @@ class Tables:
 
     @cached_property
     def summary(self) -> list[Row]:
-        rows = self._at_each_point(
-            [statistics.summarise(runs, self._averaged) for runs in self.by_point]
-        )
-        return [row | _shared_facts(self.runs_of(row)) for row in rows]
+        return [row for rows in self.summary_by_point for row in rows]
 
     @cached_property
     def summary_by_point(self) -> list[list[Row]]:
-        grouped: list[list[Row]] = [[] for _ in self.points]
-        for row in self.summary:
-            grouped[row["point"]].append(row)
-        return grouped
-
-    @cached_property
-    def differences(self) -> list[Row]:
-        return self._at_each_point([statistics.differences(runs) for runs in self.by_point])
-
-    def _at_each_point(self, groups: list[list[Row]]) -> list[Row]:
         return [
-            {"point": number, **self.points[number]["values"], **row}
-            for number, rows in enumerate(groups)
-            for row in rows
+            [
+                {"point": number} | point["values"] | row | _shared_facts(runs[row["policy"]])
+                for row in statistics.summarise(runs, self._averaged)
+            ]
+            for number, (point, runs) in enumerate(zip(self.points, self.by_point, strict=True))
         ]
+
+    def _differences(self) -> Iterator[Row]:
+        for number, runs in enumerate(self.by_point):
+            for row in statistics.differences(runs):
+                yield {"point": number, **self.points[number]["values"], **row}
 
     def _slots(self) -> Iterator[Row]:
         for run in self.runs:
@@ -168,44 +162,15 @@ class Tables:
                     values = {column: series[column][at] for column in _SLOT_COLUMNS}
                     yield {**shared, "slot": at + 1, **values, "slot_price": price}
 
-    def _classes(self) -> Iterator[Row]:
+    def _breakdown(self, part: str, column: str) -> Iterator[Row]:
+        """Yield a row for each class or cache of each run, with its name in `column`."""
         for run in self.runs:
-            for name, figures in run["record"].get("classes", {}).items():
-                yield run | {"class": name} | figures
-
-    def _caches(self) -> Iterator[Row]:
-        for run in self.runs:
-            for name, figures in run["record"].get("caches", {}).items():
-                yield run | {"cell": name} | figures
+            for name, figures in run["record"].get(part, {}).items():
+                yield run | {column: name} | figures
 
     def table(self, name: str) -> tuple[list[str], Iterator[list[Any]]]:
-        """The columns and rows of results, summary, differences, classes, caches or slots."""
-        rows: Any
-        if name == "results":
-            about = ["kind", "knowledge", "bound_kind", "capacity", "note", "error"]
-            columns = ["policy", "replication", "status", *self._metrics, *about]
-            columns, rows = (
-                [*columns, *self._later_metrics, *LATER_FACTS, *self.own_metrics],
-                self.runs,
-            )
-        elif name == "summary":
-            columns = ["policy", "kind", "knowledge", "replications", "failed"]
-            columns += [*_with_intervals([*self._metrics, "extra_cost"]), "cheapest_policy"]
-            columns += [*_with_intervals(self._later_metrics), *LATER_FACTS]
-            columns, rows = columns + _with_intervals(self.own_metrics), self.summary
-        elif name == "classes":
-            columns = ["policy", "replication", "class", *_CLASS_COLUMNS.split()]
-            columns, rows = columns + ["late_ratio"] * self.has_links, self._classes()
-        elif name == "caches":
-            columns = ["policy", "replication", "cell", *_CACHE_COLUMNS.split()]
-            rows = self._caches()
-        elif name == "differences":
-            columns, rows = _DIFFERENCE_COLUMNS.split(), self.differences
-        else:
-            columns, rows = (
-                ["policy", "replication", "slot", *_SLOT_COLUMNS, "slot_price"],
-                self._slots(),
-            )
+        """Return the columns and rows of the CSV file of this name, such as "summary"."""
+        columns, rows = self._layout(name)
         columns = [*self.keys, *(column for column in columns if column not in self.keys)]
         cells = (
             [*(row[column] for column in columns), *self._numbers[row["point"]].values()]
@@ -213,16 +178,36 @@ class Tables:
         )
         return [*columns, *self._numbers[0]], cells
 
+    def _layout(self, name: str) -> tuple[list[str], Iterable[Row]]:
+        run = ["policy", "replication"]
+        if name == "results":
+            about = ["kind", "knowledge", "bound_kind", "capacity", "note", "error"]
+            later = [*self._later_metrics, *LATER_FACTS, *self.own_metrics]
+            return [*run, "status", *self._metrics, *about, *later], self.runs
+        if name == "summary":
+            columns = ["policy", "kind", "knowledge", "replications", "failed"]
+            columns += [*_with_intervals([*self._metrics, "extra_cost"]), "cheapest_policy"]
+            columns += [*_with_intervals(self._later_metrics), *LATER_FACTS]
+            return columns + _with_intervals(self.own_metrics), self.summary
+        if name == "classes":
+            columns = [*run, "class", *_CLASS_COLUMNS.split(), *["late_ratio"] * self.has_links]
+            return columns, self._breakdown("classes", "class")
+        if name == "caches":
+            return [*run, "cell", *_CACHE_COLUMNS.split()], self._breakdown("caches", "cell")
+        if name == "differences":
+            return _DIFFERENCE_COLUMNS.split(), self._differences()
+        return [*run, "slot", *_SLOT_COLUMNS, "slot_price"], self._slots()
+
     @property
     def failures(self) -> list[Row]:
         return [run for run in self.runs if run["status"] == "failed"]
 
-    def place_of(self, row: Row) -> str:
-        """A row's sweep point, in words. One at a time, only the key that is varied."""
-        point = self.points[row["point"]]
-        if len(point["along"]) > 1 and self.manifest["sweep"]["mode"] != "grid":
+    def place_of(self, point: int, links: bool = True) -> str:
+        """Name a sweep point by the keys that vary there, with or without those of the links."""
+        along, values = self.points[point]["along"], self.points[point]["values"]
+        if len(along) > 1 and not self.is_grid:
             return "the base point"
-        return ", ".join(f"{key} = {point['values'][key]}" for key in point["along"])
+        return ", ".join(f"{k} = {values[k]}" for k in along if links or k in self.cost_keys)
 
     def write(self, files: OwnFiles) -> None:
         optional = ["classes"] * self.has_classes + ["caches"] * self.has_network
@@ -230,7 +215,7 @@ class Tables:
             with files.writing(f"{name}.csv") as scratch:
                 write_csv(scratch, *self.table(name))
         reports = [
-            f"{', '.join(filter(None, [run['policy'], self.place_of(run)]))}, replication "
+            f"{', '.join(filter(None, [run['policy'], self.place_of(run['point'])]))}, replication "
             f"{run['replication']}: {run['error']}\n{run['record'].get('traceback', '')}\n"
             for run in self.failures
         ]
@@ -259,7 +244,7 @@ def _shared_facts(runs: list[Row]) -> Row:
 def load_tables(folder: Path) -> Tables:
     store = Store(folder)
     manifest = store.manifest()
-    runs = {row["run"] for row in manifest["rows"]}
+    runs = run_ids(manifest)
     records = {run: record for run in runs if (record := store.record(run))}
     if len(records) < len(runs):
         remedy = "Run the command that made it again; it resumes."

@@ -1,27 +1,51 @@
 """Cutting a sweep into curves: rows of points along which one key varies."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from itertools import zip_longest
 
+from simulator.report.common.groups import Rows, by_policy
+from simulator.report.common.quantities import value_label
+from simulator.results.lower_bounds import fullest
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
+
+Value = tuple[str, float | None]
+"""A swept value as it was written, and as a number if it is one."""
+MOST_CURVES = 6
+"""The text reports on this many curves, and points to the CSV files for the rest."""
 
 
 @dataclass(frozen=True)
 class Curve:
     key: str
-    held: dict[str, tuple[str, float | None]]
-    """The values at which a grid's other keys are held: as written, and as numbers."""
+    held: dict[str, Value]
+    """The values at which a grid's other keys are held."""
     positions: list[float] | None
-    """None if the values are no numbers."""
+    """The key's values as numbers, or None if they are not numbers."""
     labels: list[str]
-    rows: dict[str, list[Row]]
+    rows: Rows
     """Each policy's summary row at each point."""
+    of_bytes: bool
+    """Whether the study's sizes are bytes, which decides the units of the labels."""
 
     @property
     def condition(self) -> str:
         return ", ".join(f"{key} = {written}" for key, (written, _) in self.held.items())
+
+    @property
+    def where(self) -> str:
+        return f", where {self.condition}" if self.held else ""
+
+    @property
+    def unit_labels(self) -> list[str]:
+        """The labels, with a unit added to each bare number."""
+        pairs = zip_longest(self.labels, self.positions or [])
+        return [value_label(self.key, *pair, self.of_bytes) for pair in pairs]
+
+    @property
+    def bound_rows(self) -> list[Row]:
+        """The row to read the bounds from at each point."""
+        return [fullest(list(rows)) for rows in zip(*self.rows.values(), strict=True)]
 
     @property
     def points(self) -> list[int]:
@@ -32,11 +56,6 @@ class Curve:
         return [row for rows in self.rows.values() for row in rows]
 
 
-def is_link_key(key: str) -> bool:
-    """Links change when requests are delivered, but no decision and no cost."""
-    return key.partition(".")[0] == "links"
-
-
 def curves(
     tables: Tables, along: str | None = None, points: list[int] | None = None
 ) -> list[Curve]:
@@ -45,63 +64,63 @@ def curves(
     return _curves(tables, numbers, [along] if along else tables.keys)
 
 
+def cost_settings(tables: Tables) -> list[str]:
+    """Give each point a tag, which is the same for points that differ only in their links."""
+    return [repr([point["positions"][key] for key in tables.cost_keys]) for point in tables.points]
+
+
 def cost_points(tables: Tables) -> list[int]:
-    """The points, less those that repeat an earlier one with other links."""
+    """Return the points, without those that repeat another one with different links."""
     distinct: dict[str, int] = {}
-    for number, point in enumerate(tables.points):
-        held = [value for key, value in point["positions"].items() if not is_link_key(key)]
-        # One at a time, the base point is the one that lies on the other keys' curves.
-        earlier = distinct.setdefault(repr(held), number)
-        if len(point["along"]) > len(tables.points[earlier]["along"]):
-            distinct[repr(held)] = number
+    for number, setting in enumerate(cost_settings(tables)):
+        # When keys are swept one at a time, keep the base point: the other curves pass through it.
+        earlier = distinct.setdefault(setting, number)
+        if len(tables.points[number]["along"]) > len(tables.points[earlier]["along"]):
+            distinct[setting] = number
     return sorted(distinct.values())
 
 
 def cost_curves(tables: Tables, along: str | None = None) -> list[Curve]:
     """The curves through `cost_points`."""
-    keys = [key for key in tables.keys if not is_link_key(key)]
-    return _curves(tables, cost_points(tables), [along] if along else keys)
+    return _curves(tables, cost_points(tables), [along] if along else tables.cost_keys)
 
 
 def _curves(tables: Tables, numbers: list[int], keys: list[str]) -> list[Curve]:
-    points = [(number, tables.points[number]) for number in numbers]
-    groups: list[tuple[str, dict[str, Any], list[int]]]
-    if tables.manifest["sweep"]["mode"] != "grid":
-        groups = [(key, {}, [n for n, p in points if key in p["along"]]) for key in keys]
-    elif keys:
-        lengths = {k: len({str(p["values"][k]) for _, p in points}) for k in tables.keys}
-        key = max(keys, key=lengths.__getitem__)
-        others = [k for k in tables.keys if k != key and (lengths[k] > 1 or not is_link_key(k))]
-        facets: dict[tuple[Any, ...], list[int]] = {}
-        for number, point in points:
-            facets.setdefault(tuple(_value(point, k) for k in others), []).append(number)
-        groups = [
-            (key, dict(zip(others, held, strict=True)), at)
-            for held, at in sorted(facets.items(), key=_by_numbers(list(facets)))
-        ]
-    else:
-        groups = []
-    summary = {(row["point"], row["policy"]): row for row in tables.summary}
-    return [_curve(tables, summary, *group) for group in groups if len(group[2]) > 1]
+    if tables.is_grid and keys:
+        return _grid_curves(tables, numbers, keys)
+    on_curve = {key: [n for n in numbers if key in tables.points[n]["along"]] for key in keys}
+    return [_curve(tables, key, {}, at) for key, at in on_curve.items() if len(at) > 1]
 
 
-def _by_numbers(facets: list[tuple[Any, ...]]) -> Callable[[Any], list[float]]:
-    """A sort key for facets. Values that are no numbers keep the order they were written in."""
-    written = [list(dict.fromkeys(values)) for values in zip(*facets, strict=True)]
-    return lambda item: [
-        value[1] if all(one[1] is not None for one in values) else values.index(value)
-        for value, values in zip(item[0], written, strict=True)
+def _grid_curves(tables: Tables, numbers: list[int], keys: list[str]) -> list[Curve]:
+    """Run along the key with the most values, once for each setting of the other keys."""
+    values = {k: {_value(tables.points[n], k): None for n in numbers} for k in tables.keys}
+    key = max(keys, key=lambda k: len(values[k]))
+    others = [k for k in tables.keys if k != key and (len(values[k]) > 1 or k in tables.cost_keys)]
+    facets: dict[tuple[Value, ...], list[int]] = {}
+    for number in numbers:
+        facets.setdefault(tuple(_value(tables.points[number], k) for k in others), []).append(
+            number
+        )
+
+    def order(key: str, value: Value) -> float | None:
+        """Numbers are sorted by size, and other values stay in the order written."""
+        numeric = all(number is not None for _, number in values[key])
+        return value[1] if numeric else list(values[key]).index(value)
+
+    return [
+        _curve(tables, key, dict(zip(others, held, strict=True)), facets[held])
+        for held in sorted(facets, key=lambda held: list(map(order, others, held)))
+        if len(facets[held]) > 1
     ]
 
 
-def _value(point: Row, key: str) -> tuple[str, float | None]:
+def _value(point: Row, key: str) -> Value:
     position = point["positions"][key]
     return str(point["values"][key]), position if type(position) in (int, float) else None
 
 
-def _curve(
-    tables: Tables, summary: dict[Any, Row], key: str, held: dict[str, Any], numbers: list[int]
-) -> Curve:
+def _curve(tables: Tables, key: str, held: dict[str, Value], numbers: list[int]) -> Curve:
     position = {number: tables.points[number]["positions"][key] for number in numbers}
     numeric = all(type(value) in (int, float) for value in position.values())
     if numeric:
@@ -111,20 +130,12 @@ def _curve(
         held,
         [position[number] for number in numbers] if numeric else None,
         [str(tables.points[number]["values"][key]) for number in numbers],
-        {policy: [summary[number, policy] for number in numbers] for policy in tables.by_point[0]},
+        by_policy(row for number in numbers for row in tables.summary_by_point[number]),
+        tables.sizes_are_bytes,
     )
 
 
 def focus_point(tables: Tables) -> int:
     """The point that is shown in detail: the base point if there is one, else the middle one."""
     bases = [number for number, point in enumerate(tables.points) if len(point["along"]) > 1]
-    one_at_a_time = tables.manifest["sweep"]["mode"] != "grid"
-    return bases[0] if one_at_a_time and bases else (len(tables.points) - 1) // 2
-
-
-def cost_place(tables: Tables, number: int) -> str:
-    """A point in words, by the keys that change costs."""
-    point = tables.points[number]
-    if len(point["along"]) > 1 and tables.manifest["sweep"]["mode"] != "grid":
-        return "the base point"
-    return ", ".join(f"{k} = {point['values'][k]}" for k in point["along"] if not is_link_key(k))
+    return bases[0] if bases and not tables.is_grid else (len(tables.points) - 1) // 2

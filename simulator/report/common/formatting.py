@@ -57,3 +57,17 @@ def span(style: Callable[[float], str], values: Iterable[float]) -> str:
 def listed(names: Iterable[str]) -> str:
     *others, last = dict.fromkeys(names)
     return f"{', '.join(others)} and {last}" if others else last
+
+
+def column_widths(rows: list[list[str]], width: Callable[[str], int]) -> dict[int, int]:
+    return {at: max(map(width, column)) for at, column in enumerate(zip(*rows, strict=True))}
+
+
+def side_by_side(widths: dict[int, int], most: int, gap: int = 2) -> list[dict[int, int]]:
+    """The columns in as many tables as it takes to fit, each of which starts with the first."""
+    parts = [{0: widths[0]}]
+    for at, width in list(widths.items())[1:]:
+        if len(parts[-1]) > 1 and sum(w + gap for w in parts[-1].values()) + width > most:
+            parts.append({0: widths[0]})
+        parts[-1][at] = width
+    return parts

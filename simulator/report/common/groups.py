@@ -1,10 +1,12 @@
 """The three groups in which policies are ranked, by what they know of the requests to come."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from simulator.report.common.formatting import duration, span
 from simulator.results.statistics import Row
 
+Rows = dict[str, list[Row]]
+"""Rows are grouped by policy or by heading."""
 GROUPS = {"past": "Know only the past", "ahead": "See ahead", "all": "Know everything"}
 
 
@@ -28,29 +30,42 @@ def by_foresight(row: Row) -> tuple[int, float, str]:
     return group, row["foresight_seconds"] or float("inf"), heading([row])
 
 
-def ranked(rows: Iterable[Row]) -> dict[str, list[Row]]:
+def ranked(rows: Iterable[Row]) -> Rows:
     """The rows of one point under their headings, cheapest first and failed last."""
-    grouped: dict[str, list[Row]] = {}
+    grouped: Rows = {}
     for row in sorted(
-        rows, key=lambda row: (by_foresight(row), not row["replications"], row["total_cost"])
+        rows, key=lambda r: (by_foresight(r), not r["replications"], r["total_cost"])
     ):
         grouped.setdefault(heading([row]), []).append(row)
     return grouped
 
 
-def by_policy(rows: Iterable[Row]) -> dict[str, list[Row]]:
-    grouped: dict[str, list[Row]] = {}
+def by_policy(rows: Iterable[Row]) -> Rows:
+    grouped: Rows = {}
     for row in rows:
         grouped.setdefault(row["policy"], []).append(row)
     return grouped
 
 
-def headed(rows: dict[str, list[Row]]) -> dict[str, list[str]]:
+def headed(rows: Rows) -> dict[str, list[str]]:
     """The policies under their headings, given each one's rows at several points."""
     grouped: dict[str, list[str]] = {}
     for policy in sorted(rows, key=lambda policy: max(map(by_foresight, rows[policy]))):
         grouped.setdefault(heading(rows[policy]), []).append(policy)
     return grouped
+
+
+def heading_of_each(rows: Rows) -> dict[str, str]:
+    """Map each policy to its heading, in the order of the headings."""
+    return {policy: name for name, policies in headed(rows).items() for policy in policies}
+
+
+def answer_for_each(rows: Rows, answer: Callable[[list[Row]], str]) -> str:
+    """List an answer for each policy under its heading, as in "Know everything: rcga: 20%."."""
+    return " ".join(
+        f"{name}: {'; '.join(f'{policy}: {answer(rows[policy])}' for policy in policies)}."
+        for name, policies in headed(rows).items()
+    )
 
 
 def judged(rows: Iterable[Row]) -> list[Row]:

@@ -59,6 +59,16 @@ def is_material(piled: list[Row]) -> bool:
     return bool(piled) and max(_cut_shares(piled), default=1) >= _MATERIAL_SHARE
 
 
+def plot_warning(tables: Tables, summary: list[Row], metric: str) -> str:
+    """Return the warning for a plot of `metric`, or "" if the pile-up does not distort it."""
+    piled = piled_up(tables, summary)
+    if metric == "late_ratio":
+        return PLOT_WARNING * bool(made_late(tables, summary))
+    if metric.startswith(("overdue", "latency")) or "utilisation" in metric:
+        return PLOT_WARNING * bool(piled)
+    return PLOT_WARNING * is_material([run for run in piled if not run["no_cache"]])
+
+
 def pile_up_warnings(tables: Tables) -> list[str]:
     """A few cut deadlines move no mean, but on a link they are a burst all the same."""
     piled, late = piled_up(tables, tables.summary), made_late(tables, tables.summary)

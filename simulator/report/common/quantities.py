@@ -10,20 +10,25 @@ from simulator.results.tables import LINK_METRICS, Tables
 from simulator.support.errors import InputError, suggestion
 
 Unit = Literal["", "%", "s", "bytes", "size units"]
+LATE_ALLOWED = 0.01
 
 
 class Quantity(NamedTuple):
     name: str
-    """In file names."""
+    """The plot's file name starts with this."""
     metric: str
     title: str
     unit: Unit = ""
     bound: str | None = None
-    """The figure of the summary that no policy can pass."""
+    """This column of the summary holds the value that no policy can pass."""
 
     @property
     def scale(self) -> int:
         return 100 if self.unit == "%" else 1
+
+    @property
+    def bound_name(self) -> str:
+        return f"{(self.bound or '').partition('_')[0]} bound"
 
     @property
     def is_lateness(self) -> bool:
@@ -67,7 +72,7 @@ _ABOVE_A_PARENT = {
     "backhaul_volume": "backhaul from the server",
     "backhaul_saved": "server's backhaul saved over no cache",
 }
-# The first release's plot `gap` is that of `common_gap`.
+# The file name `gap` belongs to the plot of `common_gap`, so the column `gap` needs another.
 _FILE_NAMES = {"total_cost": "cost", "backhaul_volume": "backhaul", "gap": "own_gap"}
 _FILE_NAMES |= {"late_ratio": "late", "overdue_ratio": "overdue"}
 _BOUNDED = {"total_cost": "bound", "backhaul_volume": "backhaul", "backhaul_saved": "saved"}
@@ -101,10 +106,6 @@ _SIZES = ("capacity", "size_min", "size_max", "size_median", "max_size")
 _RATES = ("backhaul_rate", "radio_rate", "parent_rate")
 
 
-def in_bytes(tables: Tables) -> bool:
-    return bool(tables.manifest.get("sizes_are_bytes"))
-
-
 def check_columns(metrics: Iterable[str], tables: Tables | None = None) -> None:
     """Without `tables`, against the columns that any study may have."""
     known = [*tables.metrics, "extra_cost"] if tables else list(_COLUMNS)
@@ -119,7 +120,7 @@ def quantity(tables: Tables, metric: str, rows: list[Row]) -> Quantity:
     """With the tightest bound that holds for all of `rows`."""
     title, unit = _COLUMNS.get(metric, (metric.replace("_", " "), ""))
     title = _ABOVE_A_PARENT.get(metric, title) if tables.has_parent else title
-    unit = "bytes" if unit == "size units" and in_bytes(tables) else unit
+    unit = "bytes" if unit == "size units" and tables.sizes_are_bytes else unit
     kind = common_kind(rows)
     bound = f"{kind}_{_BOUNDED[metric]}" if kind and metric in _BOUNDED else None
     return Quantity(_FILE_NAMES.get(metric, metric), metric, title, unit, bound)
@@ -152,3 +153,11 @@ def value_label(key: str, written: str, position: float | None, of_bytes: bool) 
     if of_bytes and name in _RATES:
         return volume(8 * position).removesuffix("B") + "bit/s"
     return written
+
+
+def keeps_exact_time(rows: list[Row]) -> bool:
+    """Whether a policy fetches at exact due times over links, which `late_ratio` is blind to."""
+    return any(
+        row["kind"] == "eviction" and row["waits"] and row.get("overdue_ratio") is not None
+        for row in rows
+    )

@@ -1,37 +1,31 @@
 """How much bandwidth each policy needs, from a sweep over the rate of a link."""
 
-from simulator.report.common.curves import Curve, curves
-from simulator.report.common.groups import headed, judged
+from functools import partial
+
+from simulator.report.common.curves import MOST_CURVES, curves
+from simulator.report.common.groups import answer_for_each, judged
+from simulator.report.common.quantities import LATE_ALLOWED, keeps_exact_time
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 
-LATE_ALLOWED = 0.01
 _RATE_KEYS = ("links.backhaul_rate", "links.radio_rate", "links.parent_rate")
-_MOST_CURVES_TOLD = 6
 _BORDERLINE = " (borderline)"
-
-
-def keeps_exact_time(rows: list[Row]) -> bool:
-    """Whether a policy fetches at exact due times over links, which `late_ratio` is blind to."""
-    return any(
-        row["kind"] == "eviction" and row["waits"] and row.get("overdue_ratio") is not None
-        for row in rows
-    )
 
 
 def bandwidth_needs(tables: Tables) -> list[str]:
     found = [curve for key in tables.keys if key in _RATE_KEYS for curve in curves(tables, key)]
     found = [curve for curve in found if judged(curve.every_row)]
-    sentences, exact = [], keeps_exact_time(tables.summary)
-    for curve in found[:_MOST_CURVES_TOLD]:
-        lowest = f"Lowest {curve.key} tried that keeps 99% of"
-        where = f", where {curve.condition}" * bool(curve.condition)
-        sentences.append(f"{lowest} deadlines{where}. {_needs(curve, 'late_ratio')}")
-        if exact:
-            sentences.append(f"{lowest} exact due times{where}. {_needs(curve, 'overdue_ratio')}")
+    exact = keeps_exact_time(tables.summary)
+    targets = [("deadlines", "late_ratio")] + [("exact due times", "overdue_ratio")] * exact
+    sentences = [
+        f"Lowest {curve.key} tried that keeps 99% of {target}{curve.where}. "
+        + answer_for_each(curve.rows, partial(_lowest_rate, curve.labels, metric))
+        for curve in found[:MOST_CURVES]
+        for target, metric in targets
+    ]
     if any(_BORDERLINE in sentence for sentence in sentences):
         sentences.append("Borderline means that the mean keeps to 99%, but its interval does not.")
-    if untold := len(found[_MOST_CURVES_TOLD:]):
+    if untold := len(found[MOST_CURVES:]):
         sentences.append(f"The late_ratio of {untold:,} more curves is in summary.csv.")
     if found and exact:
         sentences.append(
@@ -41,16 +35,9 @@ def bandwidth_needs(tables: Tables) -> list[str]:
     return sentences
 
 
-def _needs(curve: Curve, metric: str) -> str:
-    return " ".join(
-        f"{group}: {'; '.join(f'{p}: {_enough(curve, p, metric)}' for p in policies)}."
-        for group, policies in headed(curve.rows).items()
-    )
-
-
-def _enough(curve: Curve, policy: str, metric: str) -> str:
+def _lowest_rate(labels: list[str], metric: str, rows: list[Row]) -> str:
     """The lowest rate from which on all rates suffice."""
-    steps = zip(curve.labels, curve.rows[policy], strict=True)
+    steps = zip(labels, rows, strict=True)
     measured = [(label, row) for label, row in steps if row[metric] is not None]
     needed = "needs more" if measured else "no result"
     for label, row in reversed(measured):

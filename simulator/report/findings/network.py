@@ -1,9 +1,15 @@
 """What it takes to read a network's ranking: the tighter bound, and who shares fetches."""
 
+from functools import partial
+
+from simulator.report.common.curves import MOST_CURVES, cost_curves
 from simulator.report.common.formatting import listed, share, span
-from simulator.report.common.groups import by_policy, judged
+from simulator.report.common.groups import answer_for_each, by_policy, judged
 from simulator.results.lower_bounds import common_kind
+from simulator.results.statistics import Row, paired
 from simulator.results.tables import Tables
+
+_SHARE_KEY = "network.parent.share"
 
 
 def network_findings(tables: Tables) -> list[str]:
@@ -49,3 +55,44 @@ def _shared_fetches(tables: Tables) -> list[str]:
         "A waiting eviction policy changes its cache at any time, and serves all who wait with one "
         "fetch even where it has no room; planners and slot policies pay for each miss."
     ]
+
+
+def best_shares(tables: Tables) -> list[str]:
+    """Say which share of the storage belongs in the parent, if the study sweeps that."""
+    if _SHARE_KEY not in tables.keys:
+        return []
+    sentences = []
+    for curve in cost_curves(tables, _SHARE_KEY)[:MOST_CURVES]:
+        complete = {
+            policy: rows
+            for policy, rows in curve.rows.items()
+            if judged(rows) == rows and not any(row["failed"] or row["no_cache"] for row in rows)
+        }
+        if best := answer_for_each(complete, partial(_best, tables)):
+            opening = "The parent's share of the storage that costs least"
+            sentences.append(f"{opening}{curve.where}. {best}")
+    return sentences + _costs_assumed(tables) if sentences else []
+
+
+def _costs_assumed(tables: Tables) -> list[str]:
+    """The answer turns on them, and a scenario may leave them at their defaults."""
+    if any(key.startswith("costs") for key in tables.keys):
+        return []
+    costs = tables.points[0]["scenario"]["costs"]
+    return [
+        f"That is at a cost per size unit of {costs['cache']:g} from a cell, {costs['parent']:g} "
+        f"from the parent and {costs['server']:g} from the server (see [costs])."
+    ]
+
+
+def _best(tables: Tables, rows: list[Row]) -> str:
+    """With the shares whose paired difference from it could be chance."""
+    best = min(rows, key=lambda row: row["total_cost"])
+    pairs = [(row, paired(tables.runs_of(row), tables.runs_of(best))) for row in rows]
+    close = [
+        share(tables.points[row["point"]]["positions"][_SHARE_KEY])
+        for row, pair in pairs
+        if row is not best and pair["difference"] <= (pair["difference_ci95"] or 0)
+    ]
+    text = share(tables.points[best["point"]]["positions"][_SHARE_KEY])
+    return text + f" (too close to call with {', '.join(close)})" * bool(close)

@@ -4,13 +4,11 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import groupby, pairwise
 
-from simulator.report.common.curves import Curve, cost_curves, cost_points
+from simulator.report.common.curves import MOST_CURVES, Curve, cost_curves, cost_points
 from simulator.report.common.formatting import amount, listed, share, span, with_interval
 from simulator.report.common.groups import judged
 from simulator.results.statistics import Row, paired
 from simulator.results.tables import Tables
-
-_MOST_CURVES_TOLD = 6
 
 
 @dataclass(frozen=True)
@@ -20,11 +18,11 @@ class Standing:
     leader: Row
     second: Row
     lead: Row
-    """The paired difference of the second from the leader."""
+    """The second's cost less the leader's, as a paired difference."""
     level: tuple[str, ...]
-    """The leader, and those that it does not clearly beat."""
+    """These are the leader and the policies that it does not clearly beat."""
     tied: bool
-    """Whether all of those cost exactly the same."""
+    """Whether all the contenders cost exactly the same."""
 
     @property
     def winner(self) -> str | None:
@@ -73,34 +71,37 @@ def _is_clear(lead: Row, repeated: bool) -> bool:
 
 def contest(tables: Tables, foresight: str) -> list[str]:
     """A clause on who wins in a group, then any sentences with details. Empty with no rivals."""
-    standings = {}
-    for point in cost_points(tables):
+    points, standings = cost_points(tables), {}
+    for point in points:
         rows = [r for r in judged(tables.summary_by_point[point]) if r["foresight"] == foresight]
         if len(rows) > 1:
             standings[point] = standing(tables, rows)
-    if not standings:
+    if not (each := list(standings.values())):
         return []
-    if len(cost_points(tables)) == 1:
-        return [_at_one_point(*standings.values())]
-    everywhere = len(standings) == len(cost_points(tables))
-    each = list(standings.values())
-    if len(each) > 1 and everywhere and len({one.outcome for one in each}) == 1:
+    if len(points) == 1:
+        return [_at_one_point(each[0])]
+    if len(each) == len(points) and len({one.outcome for one in each}) == 1:
         return [f"{each[0].outcome} at all {len(each):,} points{_margins(each)}."]
     curves = [c for c in cost_curves(tables) if any(point in standings for point in c.points)]
     if len(cost_curves(tables)) == len(curves) == 1:
         return [_along(curves[0], standings)]
-    wins = Counter(one.winner for one in each if one.winner).most_common()
+    return _over_several_curves(curves, standings)
+
+
+def _over_several_curves(curves: list[Curve], standings: dict[int, Standing]) -> list[str]:
+    """Count each policy's wins, then describe the curves on which the usual winner loses."""
+    wins = Counter(one.winner for one in standings.values() if one.winner).most_common()
     usual = {None, *(policy for policy, _ in wins[:1])}
     upsets = [
         c for c in curves if {standings[p].winner for p in standings.keys() & c.points} - usual
     ]
     details = [
         f"Where {c.condition}, " * bool(c.condition) + _along(c, standings)
-        for c in upsets[:_MOST_CURVES_TOLD]
+        for c in upsets[:MOST_CURVES]
     ]
-    if untold := len(upsets[_MOST_CURVES_TOLD:]):
+    if untold := len(upsets[MOST_CURVES:]):
         details.append(f"Others win along {untold:,} more curves: see differences.csv.")
-    return [_tally(wins, len(each)), *details]
+    return [_tally(wins, len(standings)), *details]
 
 
 def _at_one_point(head: Standing) -> str:
@@ -112,9 +113,8 @@ def _at_one_point(head: Standing) -> str:
         return f"{head.outcome}{_margins([head], detail)}."
     if head.tied:
         return f"there is a tie: {listed(head.level)} cost the same."
-    return (
-        f"{head.outcome}{detail * (len(head.level) == 2 and head.second['policy'] in head.level)}."
-    )
+    only_these_two = len(head.level) == 2 and head.second["policy"] in head.level
+    return f"{head.outcome}{detail * only_these_two}."
 
 
 def _margins(wins: list[Standing], detail: str = "") -> str:

@@ -7,10 +7,8 @@ from dataclasses import dataclass
 
 from simulator.report.common.curves import (
     cost_curves,
-    cost_place,
     cost_points,
     focus_point,
-    is_link_key,
 )
 from simulator.report.common.formatting import duration, listed, share, span, with_interval
 from simulator.report.common.groups import judged
@@ -36,11 +34,11 @@ class Savings:
     today: Row
     waiting: Saving
     same_policy: bool
-    """Whether waiting is all that sets the two apart."""
+    """Whether the two differ only in waiting."""
     best: Saving
-    """Of all that know only the past."""
+    """This is the largest saving of any policy that knows only the past."""
     at_most: float | None
-    """The share that the overall bound leaves."""
+    """The overall bound says that no policy can save more than this share."""
 
     @property
     def into_cells(self) -> float:
@@ -58,14 +56,13 @@ def savings(tables: Tables) -> list[Savings]:
     found = []
     for point in cost_points(tables):
         rows = _deployable(tables.summary_by_point[point])
-        if pair := _pair(tables, rows, baselines):
+        if pair := _pair(tables, rows, baselines[point]):
             today, waiting, same_policy = pair
             offers = {row["policy"]: _saving(tables, row, today) for row in rows}
             if saving := offers[waiting["policy"]]:
                 best = max([saving, *filter(None, offers.values())], key=lambda s: s.share)
-                found.append(
-                    Savings(today, saving, same_policy, best, _at_most(tables, waiting, today))
-                )
+                limit = _at_most(tables, waiting, today)
+                found.append(Savings(today, saving, same_policy, best, limit))
     return found
 
 
@@ -78,19 +75,20 @@ def _deployable(rows: list[Row]) -> list[Row]:
     return [row for row in judged(rows) if row["foresight"] == "past" and not row["no_cache"]]
 
 
-def _baselines_along_the_sweep(tables: Tables) -> dict[tuple[int, str], Row]:
+def _baselines_along_the_sweep(tables: Tables) -> list[dict[str, Row]]:
     """For a point and policy, that policy's row where the sweep lets no request wait."""
-    baselines: dict[tuple[int, str], Row] = {}
+    baselines: list[dict[str, Row]] = [{} for _ in tables.points]
     for key in (key for key in tables.keys if key.endswith(_WAITING_KEYS)):
         for curve in cost_curves(tables, key):
             for policy, rows in curve.rows.items():
                 if prompt := [row for row in _deployable(rows) if not row["waited"]]:
-                    baselines |= {(point, policy): prompt[0] for point in curve.points}
+                    for point in curve.points:
+                        baselines[point][policy] = prompt[0]
     return baselines
 
 
 def _pair(
-    tables: Tables, rows: list[Row], baselines: dict[tuple[int, str], Row]
+    tables: Tables, rows: list[Row], baselines: dict[str, Row]
 ) -> tuple[Row, Row, bool] | None:
     """Today's cache and one that waits: the same policy if possible, else the best of each."""
     prompt = [row for row in rows if not row["waited"]]
@@ -99,20 +97,15 @@ def _pair(
         for row in waiting:
             if _rules(tables, row) == _rules(tables, today):
                 return today, row, True
-    for row in waiting:
-        swept = f"policies.{row['policy']}.".casefold()
-        own_switch = any(
-            k.casefold().startswith(swept) and k.endswith(".wait") for k in tables.keys
-        )
-        if own_switch and (earlier := baselines.get((row["point"], row["policy"]))):
-            return earlier, row, True
+    swept = [(baselines[r["policy"]], r, True) for r in waiting if r["policy"] in baselines]
+    switches = [key.casefold() for key in tables.keys if key.endswith(".wait")]
+    for today, row, _ in swept:
+        if any(key.startswith(f"policies.{row['policy']}.".casefold()) for key in switches):
+            return today, row, True
     if prompt and waiting:
         today, row = (min(side, key=lambda row: row["total_cost"]) for side in (prompt, waiting))
         return today, row, False
-    for row in waiting:
-        if earlier := baselines.get((row["point"], row["policy"])):
-            return earlier, row, True
-    return None
+    return swept[0] if swept else None
 
 
 def _rules(tables: Tables, row: Row) -> Row:
@@ -137,11 +130,10 @@ def savings_sentences(tables: Tables, found: list[Savings]) -> list[str]:
     focus = focus_point(tables)
     shown = min(found, key=lambda one: abs(one.waiting.row["point"] - focus))
     today, waiting = shown.today["policy"], shown.waiting
-    place = cost_place(tables, waiting.row["point"])
+    place = tables.place_of(waiting.row["point"], links=False)
+    change = "letting requests wait"
     if not shown.same_policy:
         change = f"changing from {today} to {waiting.row['policy']}, which lets requests wait,"
-    else:
-        change = "letting requests wait"
     first = f"at {place}, " * bool(place) + f"{change} {_effect(waiting, today)}{_waits(waiting)}."
     sentences = [first[0].upper() + first[1:]]
     if waiting.row.get("parent_hit_ratio") is not None:
@@ -154,17 +146,22 @@ def savings_sentences(tables: Tables, found: list[Savings]) -> list[str]:
             f"Changing to {shown.best.row['policy']}, which also knows only the past, "
             f"{_effect(shown.best, today)}{_waits(shown.best)}."
         )
+    return [*_overview(tables, found), " ".join(sentences + _limits(tables, shown))]
+
+
+def _limits(tables: Tables, shown: Savings) -> list[str]:
+    """Give the bounds with and without waiting, so foresight's gain is not credited to waiting."""
+    sentences = []
     if shown.at_most is not None:
         sentences.append(
             f"No policy could save more than {share(shown.at_most)}, even knowing everything: that "
             "is the overall bound."
         )
     if "eviction" in shown.today["bounded_by"]:
-        # Or all that foresight could gain would be credited to the deadlines.
         runs = tables.runs_of(shown.today)
         if (prompt_limit := share_saved(runs, runs, "eviction_backhaul")[0]) is not None:
             sentences.append(f"With no waiting, the limit is {share(prompt_limit)}.")
-    return [*_overview(tables, found), " ".join(sentences)]
+    return sentences
 
 
 def _overview(tables: Tables, found: list[Savings]) -> list[str]:
@@ -179,7 +176,7 @@ def _overview(tables: Tables, found: list[Savings]) -> list[str]:
     if tables.has_parent:
         text += f" from the server and {span(share, (one.into_cells for one in found))} of that "
         text += "into the cells"
-    text += f", {link} {listed(k for k in tables.keys if not is_link_key(k))}"
+    text += f", {link} {listed(tables.cost_keys)}"
     if doubtful := sum(map(_could_be_chance, (one.waiting for one in found))):
         text += f" (at {doubtful:,} of {len(found):,} points that could be chance)"
     if limits := [one.at_most for one in found if one.at_most is not None]:

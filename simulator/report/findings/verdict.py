@@ -4,8 +4,7 @@ from simulator.report.common.curves import cost_points
 from simulator.report.common.formatting import amount, listed, share, span
 from simulator.report.common.groups import GROUPS, by_policy, headed, heading, judged
 from simulator.report.findings.bandwidth import bandwidth_needs
-from simulator.report.findings.network import network_findings
-from simulator.report.findings.placement import best_shares
+from simulator.report.findings.network import best_shares, network_findings
 from simulator.report.findings.ranking import contest
 from simulator.report.findings.savings import savings, savings_sentences, sweeps_waiting
 from simulator.results.lower_bounds import common_kind
@@ -37,18 +36,13 @@ def _contests(tables: Tables) -> list[str]:
         if not members or (all(row["no_cache"] for row in members) and not only_baselines):
             continue
         clause, *details = contest(tables, foresight) or [_alone(tables, members)]
-        opening = f"Of the policies that {_lowered(heading(members))}"
+        knows = heading(members)
+        opening = f"Of the policies that {knows[0].lower()}{knows[1:]}"
         sentences += [f"{opening}, {clause}{_unequal_sight(members)}", *details]
     if not any(row["foresight"] == "past" and not row["no_cache"] for row in rows):
-        missing = "No caching policy with a result here knows only the past."
-        if not tables.failures:
-            missing = "No caching policy here knows only the past."
-        sentences[0] = f"{missing} {sentences[0]}"
+        finished = " with a result" * bool(tables.failures)
+        sentences[0] = f"No caching policy{finished} here knows only the past. {sentences[0]}"
     return sentences
-
-
-def _lowered(text: str) -> str:
-    return text[0].lower() + text[1:]
 
 
 def _unequal_sight(rows: list[Row]) -> str:

@@ -4,9 +4,9 @@ import unicodedata
 from itertools import groupby
 
 from simulator.report.cautions import study_warnings
+from simulator.report.common.formatting import column_widths, side_by_side
 from simulator.report.tables.comparison import Comparison, Section, comparison
 from simulator.report.tables.condensing import condensed
-from simulator.report.tables.overview import side_by_side
 from simulator.results.tables import Tables
 
 _ESCAPES = {
@@ -25,13 +25,13 @@ _ESCAPES = {
     "γ": r"$\gamma$",
     "ρ": r"$\rho$",
 }
-# What pdfLaTeX can set without a package: grave, acute, circumflex, tilde, diaeresis, ring, caron.
+# pdfLaTeX sets these without a package: grave, acute, circumflex, tilde, diaeresis, ring, caron.
 _ACCENTS, _LETTERS = "\u0300\u0301\u0302\u0303\u0308\u030a\u030c", "ßøØæÆłŁçÇ"
 _OTHER_SCRIPTS = [
     "% XeLaTeX and LuaLaTeX set other scripts if the font has them; pdfLaTeX sets code points.",
     r"\providecommand{\duecachetext}[2]{\ifdefined\Umathchar#1\else#2\fi}%",
 ]
-# In characters at \footnotesize, for the 345 pt by 550 pt of the class `article`.
+# These count characters at \footnotesize, for the 345 pt by 550 pt of the class `article`.
 _PAGE_WIDTH, _PAGE_LINES, _LABEL_WIDTH = 80, 44, 20
 
 
@@ -69,7 +69,7 @@ def _text(text: str, breakable: bool = False) -> str:
     return gap.join(pieces)
 
 
-def _width(text: str) -> float:
+def _width(text: str) -> int:
     """In digits' widths, erring on the wide side."""
     return sum(9 if not _is_plain(c) else 2 if c in "%±mwMW" or c.isupper() else 1 for c in text)
 
@@ -77,9 +77,7 @@ def _width(text: str) -> float:
 def _tabulars(table: Comparison) -> list[str]:
     """Columns that do not fit go on in a table beneath, and a page may break between tables."""
     rows = [table.header, *(row for section in table.sections for row in section.rows)]
-    widths = {
-        at: round(max(map(_width, cells))) for at, cells in enumerate(zip(*rows, strict=True))
-    }
+    widths = column_widths(rows, _width)
     widths[0] = min(widths[0], _LABEL_WIDTH) + 2
     return [
         _tabular(table.header, page, list(columns))
@@ -93,7 +91,7 @@ def _pages(sections: list[Section]) -> list[list[Section]]:
     used = 0
     for section in sections:
         lines = 2 + len(section.groups)
-        lines += sum(1 + int(_width(row[0]) // _LABEL_WIDTH) for row in section.rows)
+        lines += sum(1 + _width(row[0]) // _LABEL_WIDTH for row in section.rows)
         if pages[-1] and used + lines > _PAGE_LINES:
             pages.append([])
             used = 0

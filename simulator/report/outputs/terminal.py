@@ -8,22 +8,18 @@ from unicodedata import east_asian_width
 
 from simulator.report.cautions import reading_warnings, routine, study_warnings
 from simulator.report.common.curves import focus_point
+from simulator.report.common.formatting import column_widths, side_by_side
 from simulator.report.findings.savings import sweeps_waiting
 from simulator.report.findings.verdict import verdict
 from simulator.report.tables.cache_sizes import smallest_caches
 from simulator.report.tables.comparison import Comparison, comparison
 from simulator.report.tables.condensing import condensed
-from simulator.report.tables.overview import (
-    Overview,
-    savings_overview,
-    side_by_side,
-    sweep_overview,
-)
+from simulator.report.tables.overview import Overview, savings_overview, sweep_overview
 from simulator.results.tables import Tables
 
 _WIDTH, _TABLE_WIDTH = 100, 110
 _LONGEST_TABLE = 40
-# In the order in which they make way. The page and the CSV files have them all.
+# A table that is too wide drops these columns, in this order. The page has them all.
 _OPTIONAL_COLUMNS = ("seconds", "p99 latency", "backhaul")
 
 
@@ -75,7 +71,7 @@ def _comparison_lines(table: Comparison) -> list[str]:
         return [f"  {row[0]}", *row[1:]]
 
     every_row = [table.header, *(indented(row) for section in sections for row in section.rows)]
-    widths = _widths(every_row)
+    widths = column_widths(every_row, _shown_width)
     for title in _OPTIONAL_COLUMNS:
         if title in table.header and sum(w + 2 for w in widths.values()) - 2 > _TABLE_WIDTH:
             del widths[table.header.index(title)]
@@ -90,7 +86,7 @@ def _comparison_lines(table: Comparison) -> list[str]:
 
 def _overview_lines(overview: Overview) -> list[str]:
     rows, left_out = overview.rows[:_LONGEST_TABLE], len(overview.rows[_LONGEST_TABLE:])
-    widths = _widths([*overview.header, *rows])
+    widths = column_widths([*overview.header, *rows], _shown_width)
     lines = [wrapped(overview.title)]
     for part in side_by_side(widths, _TABLE_WIDTH):
         lines += [*(_aligned(line, part) for line in overview.header), _rule(part)]
@@ -102,10 +98,6 @@ def _overview_lines(overview: Overview) -> list[str]:
 def _shown_width(text: str) -> int:
     """A Chinese character takes two columns of a terminal."""
     return len(text) + sum(east_asian_width(char) in "WF" for char in text)
-
-
-def _widths(rows: list[list[str]]) -> dict[int, int]:
-    return {at: max(map(_shown_width, column)) for at, column in enumerate(zip(*rows, strict=True))}
 
 
 def _aligned(row: list[str], widths: dict[int, int]) -> str:

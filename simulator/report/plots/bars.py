@@ -42,7 +42,7 @@ def finish(axes: Axes, rows: list[Row], quantity: Quantity) -> Entries:
     entries: Entries = []
     if quantity.bound and (bound := fullest(rows)[quantity.bound]) is not None:
         line = axes.axvline(quantity.scale * float(bound), **BOUND_LINE | {"zorder": 3})
-        entries.append((line, f"{quantity.bound.partition('_')[0]} bound"))
+        entries.append((line, quantity.bound_name))
     axes.set_xlim(right=max(axes.get_xlim()[1], 1.04 * axes.dataLim.x1))
     label_axis(axes.xaxis, quantity.title, quantity.unit)
     return entries

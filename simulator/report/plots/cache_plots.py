@@ -4,71 +4,101 @@ from functools import partial
 from statistics import fmean
 
 import numpy as np
-from matplotlib.colors import Normalize
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from simulator.model.network import PARENT
-from simulator.report.common.groups import heading
+from simulator.report.common.groups import Rows, heading
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.panels import new_panels, share_labels
-from simulator.report.plots.style import Plot, clipped, label_axis
+from simulator.report.plots.style import PAGE_WIDTH, Plot, clipped, label_axis
 from simulator.results.statistics import Row
 
 _MOST_NAMED = 12
 
 
-def network_plots(
-    records: dict[str, list[Row]], rows: dict[str, list[Row]], styles: Styles
-) -> list[Plot]:
-    """`records` are each policy's finished runs at one point."""
-    firsts = {policy: each[0] for policy, each in records.items() if "caches" in each[0]}
-    if not firsts:
-        return []
+def network_plots(records: dict[str, Row], rows: Rows, styles: Styles) -> list[Plot]:
+    """Plot each cache's hit ratio, given the record of each policy's first run."""
+    records = {policy: record for policy, record in records.items() if "caches" in record}
     caption = (
         "The share of each cell's own requests that are hits, in any cache that covers them; "
         "for a parent, the share of the cells' fetches (first replication)."
     )
-    return [Plot("network", caption, partial(_draw, firsts, rows, styles))]
+    draw = partial(_draw_network, records, rows, styles)
+    return [Plot("network", caption, draw)] if records else []
 
 
-def _draw(
-    records: dict[str, Row], rows: dict[str, list[Row]], styles: Styles, figure: Figure
-) -> None:
-    panels = new_panels(figure, len(records))
-    scale, dots = Normalize(0, 100), None
+def contents_plots(records: dict[str, Row], rows: Rows, styles: Styles) -> list[Plot]:
+    """Plot what each cache holds in each slot, given the record of each policy's first run."""
+    pictures = {p: r["picture"] for p, r in records.items() if r.get("picture", {}).get("held")}
+    caption = "Which of the most requested contents each cache holds (first replication)."
+    draw = partial(_draw_pictures, pictures, rows, styles)
+    height = 0.5 + 2.6 * -(-len(pictures) // 4)
+    return [Plot("cache_contents", caption, draw, height)] if pictures else []
+
+
+def _draw_network(records: dict[str, Row], rows: Rows, styles: Styles, figure: Figure) -> None:
+    panels, dots = new_panels(figure, len(records)), None
     for axes, (policy, record) in zip(panels, records.items(), strict=True):
         caches = record["caches"]
-        ratio = {
-            name: np.nan if one["hit_ratio"] is None else 100 * one["hit_ratio"]
-            for name, one in caches.items()
-        }
-        placed = {
-            name: (one["x"], one["y"]) for name, one in caches.items() if one["x"] is not None
-        }
+        ratios = np.array([cache["hit_ratio"] for cache in caches.values()], dtype=float)
+        percent = dict(zip(caches, 100 * ratios, strict=True))
         title = [clipped(policy), clipped(heading(rows[policy]), 28)]
-        if placed:
-            middle = [fmean(values) for values in zip(*placed.values(), strict=True)]
-            x, y = (np.array(list(placed.values())) - middle).T
-            for place in zip(x, y, strict=True):
-                axes.add_patch(Circle(place, record["radius"] or 0, color="grey", alpha=0.1, lw=0))
-            shades = [ratio[name] for name in placed]
-            area = float(np.clip(900 / len(placed), 8, 120))
-            dots = axes.scatter(x, y, area, shades, norm=scale, edgecolors="black", linewidths=0.4)
-            axes.set(xlabel="east (m)", ylabel="north (m)", aspect="equal")
-            axes.grid(visible=False)
-            title += [f"parent: {ratio[PARENT]:.0f}%"] if ratio.get(PARENT, -1) >= 0 else []
+        if any(cache["x"] is not None for cache in caches.values()):
+            dots = _draw_map(axes, record, percent)
+            title += [f"parent: {percent[PARENT]:.0f}%"] if percent.get(PARENT, -1) >= 0 else []
         else:
-            colour = styles[policy]["color"]
-            fills = ["white" if name == PARENT else colour for name in ratio]
-            axes.bar(range(len(ratio)), list(ratio.values()), color=fills, edgecolor=colour)
-            named = range(len(ratio) - 1, -1, len(ratio) // -_MOST_NAMED)
-            names = [clipped(list(ratio)[at], 10) for at in named]
-            axes.set_xticks(named, names, rotation=90 * (max(map(len, names)) > 2))
-            axes.set(xlabel="cache", ylim=(0, 100))
-            axes.grid(axis="x", visible=False)
-            label_axis(axes.yaxis, "hit ratio", "%")
+            _draw_cache_bars(axes, percent, styles[policy]["color"])
         axes.set_title("\n".join(title), size=9)
     share_labels(panels)
     if dots:
         label_axis(figure.colorbar(dots, ax=panels).ax.yaxis, "hit ratio", "%")
+
+
+def _draw_map(axes: Axes, record: Row, percent: dict[str, float]) -> PathCollection:
+    placed = {name: (c["x"], c["y"]) for name, c in record["caches"].items() if c["x"] is not None}
+    middle = [fmean(values) for values in zip(*placed.values(), strict=True)]
+    x, y = (np.array(list(placed.values())) - middle).T
+    for place in zip(x, y, strict=True):
+        axes.add_patch(Circle(place, record["radius"] or 0, color="grey", alpha=0.1, lw=0))
+    axes.set(xlabel="east (m)", ylabel="north (m)", aspect="equal")
+    axes.grid(visible=False)
+    area, shades = float(np.clip(900 / len(placed), 8, 120)), [percent[name] for name in placed]
+    return axes.scatter(x, y, area, shades, vmin=0, vmax=100, edgecolors="black", linewidths=0.4)
+
+
+def _draw_cache_bars(axes: Axes, percent: dict[str, float], colour: str) -> None:
+    fills = ["white" if name == PARENT else colour for name in percent]
+    axes.bar(range(len(percent)), list(percent.values()), color=fills, edgecolor=colour)
+    named = range(len(percent) - 1, -1, len(percent) // -_MOST_NAMED)
+    names = [clipped(list(percent)[at], 10) for at in named]
+    axes.set_xticks(named, names, rotation=90 * (max(map(len, names)) > 2))
+    axes.set(xlabel="cache", ylim=(0, 100))
+    axes.grid(axis="x", visible=False)
+    label_axis(axes.yaxis, "hit ratio", "%")
+
+
+def _draw_pictures(pictures: dict[str, Row], rows: Rows, styles: Styles, figure: Figure) -> None:
+    columns = min(len(pictures), 4)
+    figure.set_figwidth(PAGE_WIDTH)
+    grid = figure.subplots(-(-len(pictures) // columns), columns, squeeze=False).ravel()
+    for at, (axes, (policy, picture)) in enumerate(zip(grid, pictures.items(), strict=False)):
+        held = np.array([[cell == "1" for cell in row] for row in picture["held"]], dtype=float)
+        colours = ListedColormap(["#f4f4f4", styles[policy]["color"]])
+        extent = (0.5, picture["last_slot"] + 0.5, len(held) + 0.5, 0.5)
+        axes.imshow(
+            held, colours, vmin=0, vmax=1, aspect="auto", interpolation="nearest", extent=extent
+        )
+        axes.set(xlabel="slot", ylabel="" if at % columns else "content, by popularity")
+        axes.set_xticks(sorted({1, (picture["last_slot"] + 1) // 2, picture["last_slot"]}))
+        axes.set_yticks([] if at % columns else sorted({1, (len(held) + 1) // 2, len(held)}))
+        if len(held) <= 12 and not at % columns:
+            axes.set_yticks(range(1, len(held) + 1), [clipped(c, 16) for c in picture["contents"]])
+        title = [clipped(policy, 64 // columns), clipped(heading(rows[policy]), 80 // columns)]
+        axes.set_title("\n".join(title), fontsize=9)
+        axes.grid(visible=False)
+    for axes in grid[len(pictures) :]:
+        axes.remove()

@@ -1,29 +1,28 @@
 """Legends, with the policies under headings that say what they know."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 
-from simulator.report.common.groups import headed
+from simulator.report.common.groups import Rows, headed
 from simulator.report.plots.style import HEADING_FONT, clipped
-from simulator.results.statistics import Row
 
 Entries = list[tuple[Any, str]]
-"""Handles and their labels. A heading has no handle."""
+"""A legend's entries are pairs of a handle and a label. A heading has no handle."""
 _LINE_HEIGHT, _COLUMN_WIDTH = 0.18, 2.3  # inches
 
 
-def under_headings(
-    lines: dict[str, Any], rows: dict[str, list[Row]], remarks: dict[str, str] | None = None
-) -> Entries:
+def under_headings(lines: dict[str, Any], rows: Rows, off_scale: Sequence[str] = ()) -> Entries:
     entries: Entries = []
     for name, policies in headed({policy: rows[policy] for policy in lines}).items():
         entries.append((None, textwrap.fill(name, 28)))
-        entries += [(lines[p], clipped(p) + (remarks or {}).get(p, "")) for p in policies]
+        entries += [
+            (lines[p], clipped(p) + " (off the scale)" * (p in off_scale)) for p in policies
+        ]
     return entries
 
 
@@ -31,9 +30,7 @@ def add_legend(figure: Figure, entries: Entries) -> None:
     """Beneath the plot, where it takes none of a journal column's width. The figure grows."""
     columns = _columns(entries, int(figure.get_figwidth() // _COLUMN_WIDTH) or 1)
     depth = max(map(len, columns))
-    padded = [
-        entry for column in columns for entry in column + [(None, "")] * (depth - len(column))
-    ]
+    padded = [one for column in columns for one in column + [(None, "")] * (depth - len(column))]
     lines = max(sum(label.count("\n") + 1 for _, label in column) for column in columns)
     figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * lines)
     _legend(figure, padded, loc="outside lower center", ncols=len(columns), fontsize=9)
@@ -57,11 +54,10 @@ def _columns(entries: Entries, count: int) -> list[Entries]:
     return [*columns, entries]
 
 
-def _legend(owner: Figure | Axes, entries: Entries, **look: Any) -> Legend:
+def _legend(owner: Figure | Axes, entries: Entries, **look: Any) -> None:
     handles = [Line2D([], [], linestyle="none") if h is None else h for h, _ in entries]
     look |= {"frameon": False, "labelspacing": 0.3, "handlelength": 2.6, "columnspacing": 1}
     legend = owner.legend(handles, ["?"] * len(entries), **look)
     # Set afterwards, because Matplotlib drops labels that start with an underscore.
     for text, (handle, label) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=label, **(HEADING_FONT if handle is None else {}))
-    return legend

@@ -6,48 +6,41 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from simulator.report.common.curves import Curve
-from simulator.report.common.quantities import Quantity, key_title, value_label
-from simulator.report.findings.bandwidth import LATE_ALLOWED
+from simulator.report.common.groups import Rows, by_policy
+from simulator.report.common.quantities import LATE_ALLOWED, Quantity, key_title
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import Entries, under_headings
 from simulator.report.plots.style import BOUND_LINE, clipped, dashes, label_axis
-from simulator.results.lower_bounds import fullest
 from simulator.results.statistics import Row
 
-Series = dict[str, np.ndarray]
-# The share of the axis below which the other lines count as flattened, by a policy and by `none`.
+Series = dict[str, tuple[np.ndarray, np.ndarray]]
+# An outlier is left off the scale if it squeezes the other lines into less than this share of the
+# axis. The second share applies to policies with no cache.
 _FLAT, _FLAT_BY_BASELINE = 0.2, 0.55
 _SAME_PLACE = 0.008
 
 
-def column(rows: list[Row], name: str) -> np.ndarray:
-    return np.array([row.get(name) if row["requests"] else None for row in rows], dtype=float)
+def column(rows: list[Row], name: str | None, scale: int) -> np.ndarray:
+    """Return a column for plotting, with NaN wherever there is no value or no request."""
+    values = [row.get(name or "") if row["requests"] else None for row in rows]
+    return scale * np.array(values, dtype=float)
 
 
-def means(curve: Curve, quantity: Quantity) -> Series:
-    found = {p: quantity.scale * column(rows, quantity.metric) for p, rows in curve.rows.items()}
-    return {policy: mean for policy, mean in found.items() if not np.isnan(mean).all()}
-
-
-def bound_along(curve: Curve, quantity: Quantity) -> np.ndarray:
-    best_known = [fullest(list(rows)) for rows in zip(*curve.rows.values(), strict=True)]
-    return quantity.scale * column(best_known, quantity.bound or "")
-
-
-def tick_labels(curve: Curve, of_bytes: bool) -> list[str]:
-    positions = curve.positions or [None] * len(curve.labels)  # type: ignore[list-item]
-    pairs = zip(curve.labels, positions, strict=True)
-    return [clipped(value_label(curve.key, *pair, of_bytes), 18) for pair in pairs]
+def _means_and_intervals(rows: Rows, quantity: Quantity) -> Series:
+    """Policies that have no value at any point are left out."""
+    series = {}
+    for policy, own in rows.items():
+        if not np.isnan(mean := column(own, quantity.metric, quantity.scale)).all():
+            interval = column(own, f"{quantity.metric}_ci95", quantity.scale)
+            series[policy] = mean, np.nan_to_num(interval)
+    return series
 
 
 def draw_curves(
-    panels: list[Axes], curves: list[Curve], quantity: Quantity, styles: Styles, of_bytes: bool
+    panels: list[Axes], curves: list[Curve], quantity: Quantity, styles: Styles
 ) -> Entries:
     """A curve in each panel, all on one scale. Returns the entries of their legend."""
-    rows: dict[str, list[Row]] = {}
-    for curve in curves:
-        for policy, own in curve.rows.items():
-            rows.setdefault(policy, []).extend(own)
+    rows = by_policy(row for curve in curves for row in curve.every_row)
     limits, off_scale = _limits(curves, quantity, rows)
     widening = _widening(rows, quantity, limits) if curves[0].positions else {}
     lines: dict[str, Any] = {}
@@ -58,31 +51,23 @@ def draw_curves(
         lines |= _draw_policies(axes, x, curve, quantity, styles, widening)
         others = _draw_limit(axes, x, curve, quantity)
         label_axis(axes.yaxis, quantity.title, quantity.unit)
-        axes.set_xlabel(clipped(key_title(curve.key, of_bytes), 50))
-        set_ticks(axes, x, tick_labels(curve, of_bytes), 0.06 if len(panels) == 1 else 0.12)
-    remarks = dict.fromkeys(off_scale, " (off the scale)")
-    return under_headings(lines, rows, remarks) + others
+        axes.set_xlabel(clipped(key_title(curve.key, curve.of_bytes), 50))
+        set_ticks(axes, x, curve.unit_labels, 0.06 if len(panels) == 1 else 0.12)
+    return under_headings(lines, rows, off_scale) + others
 
 
 def _limits(
-    curves: list[Curve], quantity: Quantity, rows: dict[str, list[Row]]
+    curves: list[Curve], quantity: Quantity, rows: Rows
 ) -> tuple[tuple[float, float], list[str]]:
     """The ends of the axis, and the policy that is left beyond one lest it flatten the rest."""
     if quantity.is_lateness:
         return (-0.05, 120), []
-    reach: Series = {}
-    for policy, own in rows.items():
-        mean = quantity.scale * column(own, quantity.metric)
-        interval = quantity.scale * np.nan_to_num(column(own, f"{quantity.metric}_ci95"))
-        if not np.isnan(mean).all():
-            # Intervals of few replications can reach far past what is possible.
-            lowest = -np.inf if np.nanmin(mean) < 0 else 0
-            highest = 100 if quantity.unit == "%" and "gap" not in quantity.metric else np.inf
-            ends = np.concatenate([mean - interval, mean + interval])
-            reach[policy] = np.clip(ends, lowest, highest)
+    series = _means_and_intervals(rows, quantity)
+    reach = {policy: _interval_ends(*own, quantity) for policy, own in series.items()}
     # Backhaul starts from zero, or a saving of a tenth would look like all of it.
     from_zero = quantity.metric == "backhaul_volume"
-    fixed = [bound_along(curve, quantity) for curve in curves] + [np.zeros(int(from_zero))]
+    fixed = [column(curve.bound_rows, quantity.bound, quantity.scale) for curve in curves]
+    fixed.append(np.zeros(int(from_zero)))
 
     def extent(without: list[str]) -> tuple[float, float]:
         values = np.concatenate([*fixed, *(v for p, v in reach.items() if p not in without)])
@@ -104,6 +89,13 @@ def _limits(
     return (low, high), beyond
 
 
+def _interval_ends(mean: np.ndarray, interval: np.ndarray, quantity: Quantity) -> np.ndarray:
+    """The ends are clipped, since with few replications they reach far past what is possible."""
+    lowest = -np.inf if np.nanmin(mean) < 0 else 0
+    highest = 100 if quantity.unit == "%" and "gap" not in quantity.metric else np.inf
+    return np.clip(np.concatenate([mean - interval, mean + interval]), lowest, highest)
+
+
 def _draw_policies(
     axes: Axes,
     x: np.ndarray,
@@ -112,12 +104,11 @@ def _draw_policies(
     styles: Styles,
     widening: dict[str, float],
 ) -> dict[str, Any]:
-    series, limits, lines = means(curve, quantity), axes.get_ylim(), {}
+    series, limits, lines = _means_and_intervals(curve.rows, quantity), axes.get_ylim(), {}
     # On an axis of categories, policies stand side by side.
     shifts = np.linspace(-0.3, 0.3, len(series) + 2)[1:-1] * (curve.positions is None)
-    for shift, (policy, mean) in zip(shifts, series.items(), strict=True):
+    for shift, (policy, (mean, interval)) in zip(shifts, series.items(), strict=True):
         rows, wider = curve.rows[policy], widening.get(policy, 0)
-        interval = quantity.scale * np.nan_to_num(column(rows, f"{quantity.metric}_ci95"))
         look: dict[str, Any] = styles[policy] | {
             "linestyle": dashes(rows) if curve.positions else "none",
             "linewidth": 1.3 + wider,
@@ -137,11 +128,9 @@ def _draw_policies(
     return lines
 
 
-def _widening(
-    rows: dict[str, list[Row]], quantity: Quantity, limits: tuple[float, float]
-) -> dict[str, float]:
+def _widening(rows: Rows, quantity: Quantity, limits: tuple[float, float]) -> dict[str, float]:
     """Where lines mostly coincide, the earlier is drawn wider and beneath, so that both show."""
-    series = {p: quantity.scale * column(own, quantity.metric) for p, own in rows.items()}
+    series = {p: column(own, quantity.metric, quantity.scale) for p, own in rows.items()}
     near = _SAME_PLACE * (5 if quantity.is_lateness else limits[1] - limits[0])
     layer: dict[str, int] = {}
     for policy in reversed(series):
@@ -160,7 +149,7 @@ def _draw_limit(axes: Axes, x: np.ndarray, curve: Curve, quantity: Quantity) -> 
         return [(axes.axhline(100 * LATE_ALLOWED, **BOUND_LINE), f"1% {quantity.name}")]
     if not quantity.bound:
         return []
-    bound, name = bound_along(curve, quantity), f"{quantity.bound.partition('_')[0]} bound"
+    bound, name = column(curve.bound_rows, quantity.bound, quantity.scale), quantity.bound_name
     if not curve.positions:
         dashed = axes.plot(x, bound, linestyle="none", marker="_", markersize=26, color="black")
         return [(dashed[0], name)]
@@ -190,7 +179,7 @@ def set_ticks(axes: Axes, x: np.ndarray, labels: list[str], room: float) -> None
     for at in range(1, len(places)):
         if places[at] - places[kept[-1]] >= room * (places[-1] - places[0]):
             kept.append(at)
-    shown = [labels[at] for at in kept]
+    shown = [clipped(labels[at], 18) for at in kept]
     nearest = min(np.diff(places[kept]) / (places[-1] - places[0] or 1), default=1)
     crowded = max(map(len, shown)) * room / 2.6 > nearest
     slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}

@@ -12,11 +12,12 @@ from matplotlib.figure import Figure
 from simulator.report.common.curves import Curve, curves
 from simulator.report.common.formatting import listed
 from simulator.report.common.groups import judged
-from simulator.report.common.pile_up import PLOT_WARNING, is_material, made_late, piled_up
+from simulator.report.common.pile_up import (
+    plot_warning,
+)
 from simulator.report.common.quantities import (
     Quantity,
     check_columns,
-    in_bytes,
     key_title,
     quantity,
 )
@@ -42,7 +43,7 @@ def sweep_plot(tables: Tables, found: list[Curve], shown: Quantity, styles: Styl
     if shown.bound and len(found) <= MOST_PANELS:
         caption += " The black line is the bound, which no policy shown can pass."
     caption += _HITS * shown.metric.endswith("hit_ratio")
-    draw = partial(draw_sweep, found, shown, styles, in_bytes(tables))
+    draw = partial(draw_sweep, found, shown, styles)
     name = f"{file_stem(shown.name)}_vs_{file_stem(key)}"
     return Plot(name, caption, draw, warning=_warning(tables, rows, shown))
 
@@ -50,7 +51,7 @@ def sweep_plot(tables: Tables, found: list[Curve], shown: Quantity, styles: Styl
 def bar_plot(tables: Tables, rows: list[Row], shown: Quantity, styles: Styles) -> Plot:
     caption = f"{_capitalised(shown.title)} of each policy."
     caption += _HITS * shown.metric.endswith("hit_ratio")
-    draw = partial(_draw_bar_figure, rows, shown, styles, tables.place_of(rows[0]))
+    draw = partial(_draw_bar_figure, rows, shown, styles, tables.place_of(rows[0]["point"]))
     name = f"{file_stem(shown.name)}_by_policy"
     return Plot(name, caption, draw, bars_height(rows), _warning(tables, rows, shown))
 
@@ -70,7 +71,7 @@ def _draw_bar_figure(
 
 def _warning(tables: Tables, rows: list[Row], shown: Quantity) -> str:
     """What would mislead: a burst at the end, a mean of fewer runs, or a policy left out."""
-    warnings = [_pile_up_warning(tables, rows, shown)]
+    warnings = [plot_warning(tables, rows, shown.metric)]
     if patchy := [r["policy"] for r in rows if r["failed"] or shown.metric in r["partly_known"]]:
         warnings.append(f"Some means lack replications: {clipped(listed(patchy), 60)}.")
     drawn = {row["policy"] for row in rows if row[shown.metric] is not None}
@@ -78,15 +79,6 @@ def _warning(tables: Tables, rows: list[Row], shown: Quantity) -> str:
         warnings.append(f"No value for {clipped(listed(absent), 60)}.")
         warnings += ["The column overall_gap has one for all."] * (shown.metric == "gap")
     return " ".join(filter(None, warnings))
-
-
-def _pile_up_warning(tables: Tables, rows: list[Row], shown: Quantity) -> str:
-    piled = piled_up(tables, rows)
-    if shown.metric == "late_ratio":
-        return PLOT_WARNING * bool(made_late(tables, rows))
-    if shown.metric.startswith(("overdue", "latency")) or "utilisation" in shown.metric:
-        return PLOT_WARNING * bool(piled)
-    return PLOT_WARNING * is_material([run for run in piled if not run["no_cache"]])
 
 
 def plot_column(
@@ -109,10 +101,9 @@ def plot_column(
     if all(row[metric] is None for row in rows):
         raise InputError(f"plot: these policies have no finished run with a value of {metric}.")
     shown, styles = quantity(tables, metric, rows), policy_styles(labels)
-    if found:
-        plot = sweep_plot(tables, found, shown, styles)
-    else:
-        plot = bar_plot(tables, rows, shown, styles)
+    plot = (
+        sweep_plot(tables, found, shown, styles) if found else bar_plot(tables, rows, shown, styles)
+    )
     if axes is None:
         return _in_a_new_figure(plot)
     if len(found) > 1:
@@ -121,11 +112,11 @@ def plot_column(
             f"where={ {key: tables.points[points[0]]['values'][key] for key in found[0].held} }."
         )
     if found:
-        entries = draw_curves([axes], found, shown, styles, in_bytes(tables))
-        axes.set_title(condition_title(found[0], in_bytes(tables), 56))
+        entries = draw_curves([axes], found, shown, styles)
+        axes.set_title(condition_title(found[0], 56))
     else:
         entries = draw_bars(axes, rows, shown, styles)
-        axes.set_title(clipped(tables.place_of(rows[0]), 48))
+        axes.set_title(clipped(tables.place_of(rows[0]["point"]), 48))
     if entries:
         add_legend_beside(axes, entries)
     if plot.warning:

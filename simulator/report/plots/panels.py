@@ -8,38 +8,40 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from simulator.report.common.curves import Curve
-from simulator.report.common.groups import by_policy, headed
+from simulator.report.common.groups import by_policy, heading_of_each
 from simulator.report.common.quantities import Quantity, key_title, value_label
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import add_legend
-from simulator.report.plots.lines import column, draw_curves, set_ticks, tick_labels
+from simulator.report.plots.lines import column, draw_curves, set_ticks
 from simulator.report.plots.style import COLUMN_WIDTH, PAGE_WIDTH, clipped, label_axis
 
 MOST_PANELS = 6
 _MOST_ROW_LABELS = 10
 
 
-def draw_sweep(
-    curves: list[Curve], quantity: Quantity, styles: Styles, of_bytes: bool, figure: Figure
-) -> list[Axes]:
+def draw_sweep(curves: list[Curve], quantity: Quantity, styles: Styles, figure: Figure) -> None:
     """Also gives the figure its size."""
     if len(curves) > MOST_PANELS:
-        return _draw_heat_maps(curves, quantity, of_bytes, figure)
+        _draw_heat_maps(curves, quantity, figure)
+        return
     panels = new_panels(figure, len(curves))
-    entries = draw_curves(panels, curves, quantity, styles, of_bytes)
+    entries = draw_curves(panels, curves, quantity, styles)
     for axes, curve in zip(panels, curves, strict=True):
-        axes.set_title(condition_title(curve, of_bytes, 56 if len(panels) == 1 else 32), size=9)
+        axes.set_title(condition_title(curve, 56 if len(panels) == 1 else 32), size=9)
     share_labels(panels)
     add_legend(figure, entries)
-    return panels
 
 
-def condition_title(curve: Curve, of_bytes: bool, width: int) -> str:
+def condition_title(curve: Curve, width: int) -> str:
     parts = (
-        f"{key_title(key, True).partition(' (')[0]}: {clipped(value_label(key, *value, of_bytes))}"
-        for key, value in curve.held.items()
+        f"{key_title(key, True).partition(' (')[0]}: {clipped(label)}"
+        for key, label in _held_labels(curve).items()
     )
     return "\n".join(textwrap.fill(part, width) for part in parts)
+
+
+def _held_labels(curve: Curve) -> dict[str, str]:
+    return {key: value_label(key, *value, curve.of_bytes) for key, value in curve.held.items()}
 
 
 def new_panels(figure: Figure, count: int) -> list[Axes]:
@@ -66,14 +68,12 @@ def share_labels(panels: list[Axes]) -> None:
             axes.set_xlabel(textwrap.fill(axes.get_xlabel(), 30))
 
 
-def _draw_heat_maps(
-    curves: list[Curve], quantity: Quantity, of_bytes: bool, figure: Figure
-) -> list[Axes]:
+def _draw_heat_maps(curves: list[Curve], quantity: Quantity, figure: Figure) -> None:
     """On one scale of colours, which the policy `none` does not stretch."""
     rows = by_policy(row for curve in curves for row in curve.every_row)
-    knows = {policy: name for name, members in headed(rows).items() for policy in members}
+    knows, of_bytes = heading_of_each(rows), curves[0].of_bytes
     grids = {
-        policy: quantity.scale * np.array([column(c.rows[policy], quantity.metric) for c in curves])
+        policy: np.array([column(c.rows[policy], quantity.metric, quantity.scale) for c in curves])
         for policy in knows
     }
     caching = [grid for policy, grid in grids.items() if not rows[policy][0]["no_cache"]]
@@ -81,13 +81,13 @@ def _draw_heat_maps(
     scale = Normalize(np.nanmin(scaled), np.nanmax(scaled))
     everything = np.array(list(grids.values()))
     ends = (np.nanmin(everything) < np.nanmin(scaled), np.nanmax(everything) > np.nanmax(scaled))
-    held = [", ".join(value_label(k, *v, of_bytes) for k, v in c.held.items()) for c in curves]
+    held = [", ".join(_held_labels(curve).values()) for curve in curves]
     named = range(0, len(curves), -(-len(curves) // _MOST_ROW_LABELS))
     panels = new_panels(figure, len(grids))
     for axes, (policy, grid) in zip(panels, grids.items(), strict=True):
-        # Viridis runs from dark to light in grey too.
+        # Viridis stays readable when it is printed in grey.
         image = axes.imshow(grid, "viridis", scale, aspect="auto", origin="lower")
-        set_ticks(axes, np.arange(grid.shape[1]), tick_labels(curves[0], of_bytes), 0.14)
+        set_ticks(axes, np.arange(grid.shape[1]), curves[0].unit_labels, 0.14)
         axes.set_yticks(named, [clipped(held[at]) for at in named])
         axes.set_xlabel(clipped(key_title(curves[0].key, of_bytes), 50))
         axes.set_ylabel(clipped(", ".join(key_title(k, of_bytes) for k in curves[0].held), 70))
@@ -95,7 +95,5 @@ def _draw_heat_maps(
         axes.grid(visible=False)
     share_labels(panels)
     extend = ["neither", "min", "max", "both"][ends[0] + 2 * ends[1]]
-    label_axis(
-        figure.colorbar(image, ax=panels, extend=extend).ax.yaxis, quantity.title, quantity.unit
-    )
-    return panels
+    colourbar = figure.colorbar(image, ax=panels, extend=extend)
+    label_axis(colourbar.ax.yaxis, quantity.title, quantity.unit)

@@ -1,142 +1,105 @@
 """Plots of one sweep point: what the cost is made of, and what happened slot by slot."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from simulator.report.common.groups import heading, judged, ranked
-from simulator.report.common.pile_up import PLOT_WARNING, booking_warning, is_material, piled_up
-from simulator.report.common.quantities import Quantity, in_bytes, quantity
+from simulator.report.common.groups import Rows, by_policy, heading, judged, ranked
+from simulator.report.common.pile_up import (
+    PLOT_WARNING,
+    booking_warning,
+    piled_up,
+    plot_warning,
+)
+from simulator.report.common.quantities import Quantity, quantity
 from simulator.report.plots.bars import bars_height, draw_interval, finish, lay_out
-from simulator.report.plots.cache_plots import network_plots
+from simulator.report.plots.cache_plots import contents_plots, network_plots
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import add_legend, under_headings
 from simulator.report.plots.metric_plots import bar_plot
-from simulator.report.plots.style import HEADING_FONT, PAGE_WIDTH, Plot, clipped, dashes, label_axis
+from simulator.report.plots.style import HEADING_FONT, Plot, clipped, dashes, label_axis
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 
-Lines = dict[str, tuple[np.ndarray, np.ndarray]]
-Rows = dict[str, list[Row]]
-# With more, the lines hide one another.
+Line = tuple[np.ndarray, np.ndarray]
+Lines = dict[str, Line]
+# A line of more points would hide the others, so longer series are averaged down to this.
 _MOST_POINTS = 120
 
 
 def point_plots(
     tables: Tables, point: int, styles: Styles, columns: Sequence[str] = ()
 ) -> list[Plot]:
-    """Each of `columns` gets bars."""
+    """List the plots of one point, with a bar plot for each of `columns`."""
     finished = judged(tables.summary_by_point[point])
     if not finished:
         return []
-    rows = {row["policy"]: [row] for group in ranked(finished).values() for row in group}
+    rows = by_policy(row for group in ranked(finished).values() for row in group)
     records = {
         policy: [run["record"] for run in tables.runs_of(row) if run["status"] == "ok"]
         for policy, (row,) in rows.items()
     }
-    piled = piled_up(tables, finished)
-    warning = PLOT_WARNING * bool(piled)
-    slots = len(next(iter(records.values()))[0]["slots"]["requests"])
-    stretch = -(-slots // _MOST_POINTS)
-    slot = "slot" + f" (means of {stretch:,})" * (stretch > 1)
     caption = "Download and update cost of each policy."
-    plots = [
-        Plot(
-            "cost_split",
-            caption,
-            partial(_draw_split, finished, quantity(tables, "total_cost", finished), styles),
-            bars_height(finished),
-            warning * is_material([run for run in piled if not run["no_cache"]]),
-        )
-    ]
-
+    draw = partial(_draw_split, finished, quantity(tables, "total_cost", finished), styles)
+    warning = plot_warning(tables, finished, "total_cost")
+    plots = [Plot("cost_split", caption, draw, bars_height(finished), warning)]
     plots += [
         bar_plot(tables, finished, quantity(tables, metric, finished), styles)
         for metric in dict.fromkeys(columns)
         if any(row[metric] is not None for row in finished)
     ]
-    plots += network_plots(records, rows, styles)
-    unit = "bytes" if in_bytes(tables) else "size units"
+    firsts = {policy: each[0] for policy, each in records.items()}
+    plots += network_plots(firsts, rows, styles)
+    plots += _time_plots(tables, records, rows, styles)
+    return plots + contents_plots(firsts, rows, styles)
 
-    def add(
-        name: str,
-        caption: str,
-        labels: tuple[str, str],
-        line: Callable[[list[Row]], Any],
-        warning: str = "",
-        **look: Any,
-    ) -> None:
-        if lines := {policy: xy for policy, each in records.items() if (xy := line(each))}:
-            draw = partial(_draw_lines, lines, rows, styles, labels, **look)
-            plots.append(Plot(name, caption, draw, warning=warning))
 
-    add(
-        "backhaul_per_slot",
-        f"Backhaul volume{' from the server' * tables.has_parent} in each slot: loads and misses.",
-        (slot, "server's " * tables.has_parent + "backhaul per slot"),
-        lambda each: _mean_by_slot(
-            [record["slots"]["backhaul_volume"] for record in each], stretch
-        ),
-        warning or booking_warning(tables, finished),
-        unit=unit,
-    )
-    add(
-        "slot_prices",
-        "Slot prices: the cost that one more size unit of cache would save in each slot.",
-        (slot, f"price per {unit[:-1]}"),
-        lambda each: _mean_by_slot([record.get("slot_prices") for record in each], stretch),
-        warning,
-    )
-    add(
-        "convergence",
-        "Gap between each planner's best plan and its own slot bound as the search went on "
-        "(first replication).",
-        ("run time (s)", "gap (%)"),
-        _convergence,
-        steps=True,
-        log="y",
-    )
-    add(
-        "latency",
-        "Distribution of the time from request to delivery.",
-        ("latency (s)", "requests delivered (%)"),
-        _latency,
-        warning,
-        log="x",
-    )
-    if queues := {policy: xy for policy, each in records.items() if (xy := _queue(each))}:
+def _time_plots(tables: Tables, records: Rows, rows: Rows, styles: Styles) -> Iterator[Plot]:
+    """Yield the plots against slots or seconds for which any policy has data."""
+
+    def series(read: Callable[[list[Row]], Line | None]) -> Lines:
+        return {policy: line for policy, each in records.items() if (line := read(each))}
+
+    summary = [row for (row,) in rows.values()]
+    warning = PLOT_WARNING * bool(piled_up(tables, summary))
+    stretch = -(-len(next(iter(records.values()))[0]["slots"]["requests"]) // _MOST_POINTS)
+    slot = "slot" + f" (means of {stretch:,})" * (stretch > 1)
+    unit = "bytes" if tables.sizes_are_bytes else "size units"
+    lines = partial(_draw_lines, rows, styles)
+    means = partial(_slot_means, stretch)
+    if found := series(lambda each: means([r["slots"]["backhaul_volume"] for r in each])):
+        source = " from the server" * tables.has_parent
+        caption = f"Backhaul volume{source} in each slot: loads and misses."
+        title = "server's " * tables.has_parent + "backhaul per slot"
+        draw = partial(lines, found, (slot, title), unit=unit)
+        either = warning or booking_warning(tables, summary)
+        yield Plot("backhaul_per_slot", caption, draw, warning=either)
+    if found := series(lambda each: means([r.get("slot_prices") for r in each])):
+        caption = "Slot prices: the cost that one more size unit of cache would save in each slot."
+        draw = partial(lines, found, (slot, f"price per {unit[:-1]}"))
+        yield Plot("slot_prices", caption, draw, warning=warning)
+    if found := series(_convergence):
+        caption = "Gap between each planner's best plan and its own slot bound as the search "
+        caption += "went on (first replication)."
+        draw = partial(lines, found, ("run time (s)", "gap (%)"), steps=True, log="y")
+        yield Plot("convergence", caption, draw)
+    if found := series(_latency):
+        caption = "Distribution of the time from request to delivery."
+        draw = partial(lines, found, ("latency (s)", "requests delivered (%)"), log="x")
+        yield Plot("latency", caption, draw, warning=warning)
+    if found := series(_queue):
         caption = "Peak volume waiting for the backhaul, each on its own scale (first replication)."
         caption += " The link is that of the busiest cell." * tables.has_network
-        plots.append(
-            Plot(
-                "backhaul_queue",
-                caption,
-                partial(_draw_queues, queues, rows, styles, unit),
-                0.9 + 0.9 * len(queues),
-                warning,
-            )
-        )
-    pictures = {
-        p: each[0]["picture"]
-        for p, each in records.items()
-        if each[0].get("picture", {}).get("held")
-    }
-    if pictures:
-        caption = "Which of the most requested contents each cache holds (first replication)."
-        height = 0.5 + 2.6 * -(-len(pictures) // 4)
-        plots.append(
-            Plot("cache_contents", caption, partial(_draw_pictures, pictures, rows, styles), height)
-        )
-    return plots
+        draw = partial(_draw_queues, found, rows, styles, unit)
+        yield Plot("backhaul_queue", caption, draw, 0.9 + 0.9 * len(found), warning)
 
 
-def _mean_by_slot(series: list[Any], stretch: int) -> tuple[np.ndarray, np.ndarray] | None:
+def _slot_means(stretch: int, series: list[Any]) -> Line | None:
     """The mean over replications and over each `stretch` of slots, at the stretch's middle."""
     if not all(series):
         return None
@@ -147,36 +110,31 @@ def _mean_by_slot(series: list[Any], stretch: int) -> tuple[np.ndarray, np.ndarr
     return starts + (lengths + 1) / 2, np.add.reduceat(means, starts) / lengths
 
 
-def _convergence(records: list[Row]) -> tuple[np.ndarray, np.ndarray] | None:
-    steps = [
-        (s, 100 * (cost / bound - 1))
-        for s, cost, bound in records[0].get("convergence", [])
-        if bound > 0
-    ]
+def _convergence(records: list[Row]) -> Line | None:
+    history = records[0].get("convergence", [])
+    steps = [(time, 100 * (cost / bound - 1)) for time, cost, bound in history if bound > 0]
     seconds, gaps = np.array(steps).reshape(-1, 2).T
     return (seconds, gaps) if (gaps > 1e-9).any() else None
 
 
-def _latency(records: list[Row]) -> tuple[np.ndarray, np.ndarray] | None:
+def _latency(records: list[Row]) -> Line | None:
     if "curves" not in records[0]:
         return None
     quantiles = np.sort(np.concatenate([record["curves"]["latency"] for record in records]))
     return quantiles, np.linspace(0, 100, len(quantiles))
 
 
-def _queue(records: list[Row]) -> tuple[np.ndarray, np.ndarray] | None:
+def _queue(records: list[Row]) -> Line | None:
     curves = records[0].get("curves", {})
-    return (
-        (np.array(curves["queue_time"]), np.array(curves["queue_volume"]))
-        if "queue_time" in curves
-        else None
-    )
+    if "queue_time" not in curves:
+        return None
+    return np.array(curves["queue_time"]), np.array(curves["queue_volume"])
 
 
 def _draw_lines(
-    lines: Lines,
     rows: Rows,
     styles: Styles,
+    lines: Lines,
     labels: tuple[str, str],
     figure: Figure,
     steps: bool = False,
@@ -195,7 +153,7 @@ def _draw_lines(
     for at, (policy, (x, y)) in enumerate(lines.items()):
         every = max(len(x) // 10, 1)
         look: dict[str, Any] = {
-            # Staggered, so that lines that coincide each show their markers.
+            # The markers are staggered, so that lines that coincide each show theirs.
             "markevery": (at * every // len(lines), every),
             "drawstyle": "steps-post" if steps else "default",
             "linestyle": dashes(rows[policy]),
@@ -212,9 +170,8 @@ def _draw_queues(queues: Lines, rows: Rows, styles: Styles, size_unit: str, figu
     panels = figure.subplots(len(queues), sharex=True, squeeze=False).ravel()
     unit, seconds = ("h", 3600) if max(x[-1] for x, _ in queues.values()) > 7200 else ("s", 1)
     for axes, (policy, (time, volume)) in zip(panels, queues.items(), strict=True):
-        axes.fill_between(
-            time / seconds, volume, step="post", color=styles[policy]["color"], linewidth=0
-        )
+        colour = styles[policy]["color"]
+        axes.fill_between(time / seconds, volume, step="post", color=colour, linewidth=0)
         axes.set_title(clipped(policy), loc="left", pad=2)
         axes.set_title(heading(rows[policy]), loc="right", pad=2, **HEADING_FONT)
         axes.set_ylim(bottom=0)
@@ -233,26 +190,3 @@ def _draw_split(rows: list[Row], cost: Quantity, styles: Styles, figure: Figure)
         draw_interval(axes, at, row, cost)
     parts = [(Patch(facecolor="grey"), "download"), (Patch(edgecolor="grey", **hatched), "update")]
     add_legend(figure, [*parts, *finish(axes, rows, cost)])
-
-
-def _draw_pictures(pictures: dict[str, Row], rows: Rows, styles: Styles, figure: Figure) -> None:
-    columns = min(len(pictures), 4)
-    figure.set_figwidth(PAGE_WIDTH)
-    grid = figure.subplots(-(-len(pictures) // columns), columns, squeeze=False).ravel()
-    for at, (axes, (policy, picture)) in enumerate(zip(grid, pictures.items(), strict=False)):
-        held = np.array([[cell == "1" for cell in row] for row in picture["held"]], dtype=float)
-        colours = ListedColormap(["#f4f4f4", styles[policy]["color"]])
-        extent = (0.5, picture["last_slot"] + 0.5, len(held) + 0.5, 0.5)
-        axes.imshow(
-            held, colours, vmin=0, vmax=1, aspect="auto", interpolation="nearest", extent=extent
-        )
-        axes.set(xlabel="slot", ylabel="" if at % columns else "content, by popularity")
-        axes.set_xticks(sorted({1, (picture["last_slot"] + 1) // 2, picture["last_slot"]}))
-        axes.set_yticks([] if at % columns else sorted({1, (len(held) + 1) // 2, len(held)}))
-        if len(held) <= 12 and not at % columns:
-            axes.set_yticks(range(1, len(held) + 1), [clipped(c, 16) for c in picture["contents"]])
-        title = [clipped(policy, 64 // columns), clipped(heading(rows[policy]), 80 // columns)]
-        axes.set_title("\n".join(title), fontsize=9)
-        axes.grid(visible=False)
-    for axes in grid[len(pictures) :]:
-        axes.remove()

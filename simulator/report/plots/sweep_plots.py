@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from simulator.report.common.curves import Curve, cost_curves
 from simulator.report.common.groups import judged
-from simulator.report.common.quantities import Quantity, common_gap, quantity
-from simulator.report.findings.bandwidth import keeps_exact_time
+from simulator.report.common.quantities import Quantity, common_gap, keeps_exact_time, quantity
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.metric_plots import sweep_plot
 from simulator.report.plots.style import Plot

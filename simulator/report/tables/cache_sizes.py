@@ -4,18 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from statistics import fmean
 
-from simulator.report.common.curves import Curve, cost_curves
+from simulator.report.common.curves import MOST_CURVES, Curve, cost_curves
 from simulator.report.common.formatting import volume
 from simulator.report.common.groups import headed, judged
-from simulator.report.common.quantities import in_bytes, value_label
 from simulator.report.tables.overview import Overview
-from simulator.results.lower_bounds import common_kind, fullest
+from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 
 SIZE_KEYS = ("cache.capacity", "cache.fraction")
 _USUAL_TARGETS = [percent / 100 for percent in (5, *range(10, 100, 10), 95, 99)]
-_MOST_TARGETS, _MOST_CURVES = 4, 6
+_MOST_TARGETS = 4
 _ROUNDING = 1e-12
 
 
@@ -24,9 +23,9 @@ def smallest_caches(tables: Tables, targets: Sequence[float] = ()) -> list[Overv
     found = [c for key in tables.keys if key in SIZE_KEYS for c in cost_curves(tables, key)]
     found = [curve for curve in found if curve.positions and judged(curve.every_row)]
     overviews: list[Overview] = []
-    for curve in found[:_MOST_CURVES]:
+    for curve in found[:MOST_CURVES]:
         if shares := sorted(targets) or _targets(curve):
-            untold = len(found[_MOST_CURVES:]) * (curve is found[:_MOST_CURVES][-1])
+            untold = len(found[MOST_CURVES:]) * (curve is found[:MOST_CURVES][-1])
             overviews.append(_overview(tables, curve, shares, untold))
     if len(overviews) == len(found) > 1 and all(one.rows == overviews[0].rows for one in overviews):
         held = f", where {found[0].condition}"
@@ -55,11 +54,9 @@ def _overview(tables: Tables, curve: Curve, targets: list[float], untold: int) -
             lines.append([name, *[""] * len(targets)])
             lines += [[f"  {p}", *cells(curve.rows[p], "backhaul_saved")] for p in caching]
     if kind := common_kind(curve.every_row):
-        best_known = [fullest(list(rows)) for rows in zip(*curve.rows.values(), strict=True)]
-        lines.append([f"({kind} bound)", *cells(best_known, f"{kind}_saved")])
-    where = f", where {curve.condition}" * bool(curve.condition)
+        lines.append([f"({kind} bound)", *cells(curve.bound_rows, f"{kind}_saved")])
     saved = "server's " * tables.has_parent + "backhaul of no cache"
-    title = f"The smallest {curve.key} tried that saves a share of the {saved}{where}."
+    title = f"The smallest {curve.key} tried that saves a share of the {saved}{curve.where}."
     shown = {cell for line in lines for cell in line[1:]}
     title += " A dash: no size tried does." * ("-" in shown)
     if any(cell.endswith("?") for cell in shown):
@@ -69,14 +66,11 @@ def _overview(tables: Tables, curve: Curve, targets: list[float], untold: int) -
 
 
 def _size_labels(tables: Tables, curve: Curve) -> list[str]:
-    labels, of_bytes = [], in_bytes(tables)
-    for written, position, point in zip(
-        curve.labels, curve.positions or [], curve.points, strict=True
-    ):
-        label = value_label(curve.key, written, position, of_bytes)
+    labels = []
+    for label, point in zip(curve.unit_labels, curve.points, strict=True):
         runs = [run for runs in tables.by_point[point].values() for run in runs]
         capacities = [run["capacity"] for run in runs if run["capacity"] is not None]
-        if curve.key == "cache.fraction" and of_bytes and capacities:
+        if curve.key == "cache.fraction" and curve.of_bytes and capacities:
             label += f" ({volume(fmean(capacities))}{' in all caches' * tables.has_network})"
         labels.append(label)
     return labels

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from simulator.report.common.formatting import amount, byte_unit, duration, percent, with_interval
 from simulator.report.common.groups import ranked
-from simulator.report.common.quantities import in_bytes
-from simulator.report.findings.bandwidth import keeps_exact_time
+from simulator.report.common.quantities import keeps_exact_time
 from simulator.report.tables.footnotes import footnotes
 from simulator.results.lower_bounds import common_kind, fullest
 from simulator.results.statistics import Row
@@ -32,9 +31,8 @@ class Section:
 
     @property
     def rows(self) -> list[list[str]]:
-        return [row for rows in self.groups.values() for row in rows] + (
-            [self.bound] if self.bound else []
-        )
+        policies = [row for rows in self.groups.values() for row in rows]
+        return [*policies, self.bound] if self.bound else policies
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,7 @@ def comparison(tables: Tables) -> Comparison:
     columns = _columns(tables, kind)
     sections = [
         Section(
-            tables.place_of(rows[0]),
+            tables.place_of(rows[0]["point"]),
             {name: [_cells(row, columns) for row in group] for name, group in ranked(rows).items()},
             _bound_cells(fullest(rows), kind, columns),
         )
@@ -66,7 +64,7 @@ def _columns(tables: Tables, kind: str | None) -> list[Column]:
     columns += [
         Column("hits", "hit_ratio", percent),
         Column("saved", "backhaul_saved", percent),
-        Column("backhaul", "backhaul_volume", _bytes if in_bytes(tables) else amount),
+        Column("backhaul", "backhaul_volume", _bytes if tables.sizes_are_bytes else amount),
     ]
     if tables.has_parent:
         columns += [Column("into cells", "cell_backhaul_volume", columns[-1].style)]

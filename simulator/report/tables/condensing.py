@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from simulator.report.common.curves import cost_place, is_link_key
+from simulator.report.common.curves import cost_settings
 from simulator.report.tables.comparison import Comparison, Section
 from simulator.results.tables import Tables
 
@@ -14,22 +14,17 @@ def condensed(tables: Tables, table: Comparison) -> list[Comparison]:
     """One or more tables, of which the last has the columns that change most often."""
     if len(table.sections) < 2:
         return [table]
-    by_cost = [
-        repr([value for key, value in point["positions"].items() if not is_link_key(key)])
-        for point in tables.points
-    ]
     parts, left = [], list(range(1, len(table.header)))
-    for groups in ([""] * len(by_cost), by_cost):
+    # First split off the columns that never change, then those that the links do not change.
+    for groups in ([""] * len(tables.points), cost_settings(tables)):
         firsts = {group: groups.index(group) for group in dict.fromkeys(groups)}
         leaders = [table.sections[firsts[group]] for group in groups]
         pairs = list(zip(table.sections, leaders, strict=True))
         same = [at for at in left if all(_cells(a, at) == _cells(b, at) for a, b in pairs)]
         if same and len(firsts) < len(groups):
-            names = [cost_place(tables, at) for at in firsts.values()]
-            sections = [
-                replace(table.sections[at], name=name if len(firsts) > 1 else EVERY_POINT)
-                for at, name in zip(firsts.values(), names, strict=True)
-            ]
+            names = {at: tables.place_of(at, links=False) for at in firsts.values()}
+            names = names if len(names) > 1 else {0: EVERY_POINT}
+            sections = [replace(table.sections[at], name=name) for at, name in names.items()]
             parts.append(_with_columns(replace(table, sections=sections), same))
             left = [at for at in left if at not in same]
     parts += [_with_columns(table, left)] if left else []

@@ -26,9 +26,8 @@ def footnotes(tables: Tables, kind: str | None, header: list[str]) -> list[str]:
     if any(row["total_cost_ci95"] for row in tables.summary):
         most = max(row["replications"] for row in tables.summary)
         notes.append(f"Means of {most} replications, ± their 95% interval.")
-    if patchy := [
-        m for row in tables.summary for m in tables.own_metrics if m in row["partly_known"]
-    ]:
+    own = tables.own_metrics
+    if patchy := [m for row in tables.summary for m in own if m in row["partly_known"]]:
         notes.append(f"Some runs have no value of {listed(patchy)}; its means leave them out.")
     warmups = sorted({point["scenario"]["workload"]["warmup_slots"] for point in tables.points})
     if any(warmups):
@@ -38,7 +37,7 @@ def footnotes(tables: Tables, kind: str | None, header: list[str]) -> list[str]:
     return notes
 
 
-def bound_method(tables: Tables, kind: str) -> str:
+def _bound_method(tables: Tables, kind: str) -> str:
     if kind == "slot":
         return "from the planners"
     counted = (run for run in tables.runs if run["requests"])
@@ -52,7 +51,7 @@ def _about_the_gap(tables: Tables, kind: str | None) -> str:
             "There is no gap, because no stored bound holds for all of these policies. Run the "
             "study again to get the overall bound, which does."
         )
-    method = bound_method(tables, kind)
+    method = _bound_method(tables, kind)
     note = f"The gap is the cost above the {kind} bound ({method}). {_BOUNDS[kind]}."
     if "pooled" in method:
         note += " It lets one cache with several caches' room serve all their requests, so it can"
@@ -62,7 +61,6 @@ def _about_the_gap(tables: Tables, kind: str | None) -> str:
     rows = judged(tables.summary)
     slotted = all(row["kind"] != "eviction" for row in rows)
     if kind == "overall" and slotted and all(row["slot_bound"] is None for row in rows):
-        note += (
-            ' Add the policy "rcga_plus" for the slot bound, which is tighter for these policies.'
-        )
+        note += ' Add the policy "rcga_plus" for the slot bound,'
+        note += " which is tighter for these policies."
     return note
