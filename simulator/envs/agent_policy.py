@@ -11,9 +11,12 @@ from simulator.support.errors import InputError, shorten
 
 
 class AgentPolicy(SlotPolicy):
-    """A slot policy that shows `agent` the environment's observations, and follows its actions.
+    """A slot policy that shows an agent the environment's observations, and follows its actions.
 
-    `agent` is a function from an observation to an action, and `candidates` is the environment's.
+    Args:
+        agent: A function that takes an observation and returns an action, a score for each row.
+        candidates: The number of rows in an observation, which must be that of the environment
+            in which the agent was trained. None gives a row for each content.
     """
 
     def __init__(self, agent: Callable[[np.ndarray], Any], candidates: int | None = None) -> None:

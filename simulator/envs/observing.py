@@ -1,6 +1,6 @@
-"""From views to tables of a fixed shape, and from a score for each row to a decision that fits.
+"""Turns a slot's view into an agent's observation, and the agent's scores into what to cache.
 
-It reads nothing but views. So it holds no future, and is the same in training and in a study.
+It reads nothing but views, so it cannot leak the future, and is the same in training and a study.
 """
 
 from enum import IntEnum
@@ -47,7 +47,7 @@ _COLUMNS = len(Feature)
 
 
 def highest_values() -> np.ndarray:
-    """For each feature. The lowest are 0."""
+    """Return the highest value of each feature. The lowest is always 0."""
     highest = np.full(_COLUMNS, limits.REQUESTS, np.float32)
     highest[[Feature.KNOWN, Feature.CACHED, Feature.TIME_LEFT]] = 1
     highest[Feature.SIZE] = 2
@@ -66,7 +66,7 @@ def checked_candidates(candidates: Any) -> int | None:
 
 
 class _Demand(NamedTuple):
-    """For each content. `latest` and `recent` are as of `noted`, its last slot of arrivals."""
+    """Arrivals are counted by content. `latest` and `recent` are as of its `last_slot` with any."""
 
     total: np.ndarray
     latest: np.ndarray
@@ -77,14 +77,14 @@ class _Demand(NamedTuple):
 
 
 class Observer:
-    """For one run. Call `observe` once for each slot, then `decide`."""
+    """An observer serves one run. In each slot, call `observe` and then `decide`."""
 
     def __init__(self, contents: int, candidates: int | None) -> None:
         self._candidates = candidates
         types = (np.int32, np.int32, np.float64, np.int32, np.int32)
         self._demand = _Demand(*(np.zeros(contents, kind) for kind in types))
         self.shown = np.arange(0 if candidates else contents)
-        """The content of each row, without the empty rows at the end."""
+        """This holds the content of each row, without the empty rows at the end."""
         self._unshown = np.zeros(0, np.int64)
         self.rows = candidates or contents
 
@@ -104,7 +104,7 @@ class Observer:
         return observation
 
     def decide(self, view: SlotView, action: Any) -> np.ndarray:
-        """Those with a score above 0, the highest first, then the cached ones that had no row."""
+        """Fill the cache by descending positive score, then with held contents that had no row."""
         try:
             scores = np.asarray(action, dtype=np.float64)
         except (TypeError, ValueError):
@@ -122,7 +122,11 @@ class Observer:
         return _fitting(np.concatenate((order, self._unshown)), view.sizes, room)
 
     def _shortlist(self, table: np.ndarray, wanted: int) -> tuple[np.ndarray, np.ndarray]:
-        """Of `wanted` rows and then the cached ones: those to show, and the other cached ones."""
+        """Pick the rows to show, and return them with the held rows that are left out.
+
+        The table has `wanted` contents that are not held, and then those that are. The agent sees
+        the most urgent of the former and the least urgent of the latter, which it may swap.
+        """
         waiting = table[:, Feature.DUE_NOW : Feature.DUE_LATER + 1].sum(axis=1)
         best_first = np.lexsort((-table[:, Feature.RECENT], -waiting, -table[:, Feature.DUE_NOW]))
         entering, held = best_first[best_first < wanted], best_first[best_first >= wanted]
@@ -163,7 +167,7 @@ def _note(arrivals: np.ndarray, slot: int, counters: _Demand) -> None:
 def _distinct(
     pending: np.ndarray, arrivals: np.ndarray, held: np.ndarray, marks: np.ndarray
 ) -> np.ndarray:
-    """The contents that are asked for and not held, each once. `marks` starts and ends as 0."""
+    """List the requested contents that are not held, each once. `marks` starts and ends as 0."""
     found, count = np.empty(len(pending) + len(arrivals), np.int64), 0
     for content in held:
         marks[content] = 1
@@ -216,7 +220,7 @@ def _fill(
 
 @compiled
 def _fitting(order: np.ndarray, sizes: np.ndarray, room: int) -> np.ndarray:
-    """Takes each content in turn, and passes over those that no longer fit."""
+    """Take each content in turn, and skip those that no longer fit."""
     taken, count = np.empty(len(order), np.int64), 0
     for content in order:
         if sizes[content] <= room:

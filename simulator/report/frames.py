@@ -29,7 +29,7 @@ class Results:
     def __init__(
         self, tables: Tables, attached: Callable[[str], bytes | None] = lambda _: None
     ) -> None:
-        # `attached` reads a file of events or schedules by its name, or gives None if it is absent.
+        # `attached` reads a file of events or schedules by name, or gives None if it is absent.
         self._tables, self._attached = tables, attached
 
     @property
@@ -86,10 +86,17 @@ class Results:
         along: str | None = None,
         where: Mapping[str, Any] | None = None,
     ) -> Any:
-        """Draw a column of the summary `along` a swept key, or as bars at a single point.
+        """Draw a column of the summary along a swept key, or as bars at a single point.
 
-        `where` holds swept keys at one value each. Returns the Matplotlib axes; without `ax`,
-        a grid gets a new figure of panels, and an array of their axes is returned.
+        Returns the Matplotlib axes. Without `ax`, a grid gets a new figure of panels, and an
+        array of their axes is returned.
+
+        Args:
+            metric: The column of the summary to draw, such as "total_cost" or "hit_ratio".
+            ax: The Matplotlib axes to draw into. By default a new figure is made.
+            policies: The labels of the policies to show. By default all are shown.
+            along: The swept key for the x axis. A grid's default is the key with most values.
+            where: Swept keys to hold at one value each, such as `{"cache.capacity": "1 GB"}`.
         """
         from simulator.report.plots.metric_plots import plot_column
 
@@ -136,7 +143,7 @@ class Results:
 
 
 def _dtype(column: str, values: tuple[Any, ...]) -> Any:
-    """Floats would round large integers, so those stay Python objects if some are missing."""
+    """Choose a column's type. Huge integers with gaps stay objects, as floats would round them."""
     if all(value is None for value in values):
         return object if column in ("bound_kind", "overall_method", "note", "error") else float
     huge = any(type(value) is int and abs(value) > 2**53 for value in values)
@@ -144,5 +151,9 @@ def _dtype(column: str, values: tuple[Any, ...]) -> Any:
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Reopen a results folder."""
+    """Reopen a results folder.
+
+    Args:
+        folder: The folder that a finished study wrote, with its manifest.json.
+    """
     return Results(load_tables(Path(folder)), Store(Path(folder).absolute()).attached)

@@ -27,7 +27,7 @@ def write_report(
     columns: Sequence[str] = (),
     savings: Sequence[float] = (),
 ) -> Path:
-    """`columns` are plotted too, and `savings` are the shares to find the smallest cache for."""
+    """Write plots, page and LaTeX, with extra `columns` to plot and `savings` to size caches for."""
     check_columns(columns, tables)
     styles = policy_styles(list(tables.by_point[0]))
     every_curve, focus = curves(tables), focus_point(tables)
@@ -57,7 +57,7 @@ def write_report(
 
 def _rendered(plots: list[Plot], jobs: int) -> list[dict[str, bytes]]:
     count = min(jobs or thread_count(), len(plots), _MOST_PROCESSES)
-    if count > 1 and can_fork():  # a copy has Matplotlib loaded already, which halves the time
+    if count > 1 and can_fork():  # a fork has Matplotlib loaded already, which halves the time
         return map_in_forks(render, plots, count)
     if count > 1 and len(plots) >= _PLOTS_WORTH_NEW_PROCESSES:
         from joblib import Parallel, delayed

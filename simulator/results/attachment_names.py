@@ -11,7 +11,7 @@ KINDS = (SCHEDULE, EVENTS_CSV, EVENTS_PARQUET)
 def attachment_names(
     manifest: dict[str, Any], kinds: tuple[str, ...]
 ) -> dict[str, list[tuple[str, str]]]:
-    """By run, each kind with its file's name. Several points or replications get a folder each."""
+    """Map each run to pairs of a kind and a file name, in a subfolder per point or replication."""
     if not kinds:
         return {}
     several_points = len(manifest["points"]) > 1

@@ -1,4 +1,4 @@
-"""Choosing the folder for a study, and taking it."""
+"""Choosing and locking the folder for a study."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -23,7 +23,7 @@ def folder_mode(overwrite: bool, extend: bool) -> Mode:
 def study_folder(
     folder: Path | None, name: str, manifest: dict[str, Any], mode: Mode, say: Callable[[str], None]
 ) -> Iterator[Store]:
-    """The folder, locked and ready for this study.
+    """Yield the folder, locked and ready for this study.
 
     By default it is results/NAME, or the first of NAME-2, NAME-3, ... that is free or holds this
     very study. To extend, it is the one of those that has the most runs to keep.
@@ -43,7 +43,7 @@ def study_folder(
                 if insists or _holds_soon(store, manifest):
                     raise
                 continue
-            if insists or _suits(store, manifest, mode):  # another may have come between
+            if insists or _suits(store, manifest, mode):  # it may have changed before the lock
                 store.open_for(manifest, mode)
                 yield store
                 return
@@ -63,7 +63,7 @@ def _suits(store: Store, manifest: dict[str, Any], mode: Mode) -> bool:
 
 
 def _holds_soon(store: Store, manifest: dict[str, Any]) -> bool:
-    """Whether the study that has the folder is this one. It may be about to write its manifest."""
+    """Whether a locked folder holds this study. It waits, as the manifest may not be there yet."""
     for _ in range(20):
         with suppress(InputError):
             return store.difference(manifest) is None

@@ -6,7 +6,7 @@ _MOST_LINES = 12
 
 
 def outgoing_runs(old: dict[str, Any], new: dict[str, Any], stored: set[str]) -> list[str]:
-    """In words, the stored runs that the new study has no use for, and why."""
+    """Say which stored runs the new study replaces or drops, and why."""
     wanted = {row["run"] for row in new["rows"]}
     places = {_place(new, row) for row in new["rows"]}
     groups: dict[tuple[bool, str], list[dict[str, Any]]] = {}

@@ -31,11 +31,11 @@ Mode = Literal["resume", "extend", "overwrite"]
 
 
 class FolderBusy(InputError):
-    """Another study has the folder."""
+    """Another study holds the folder's lock."""
 
 
 class Store:
-    """Anyone may read it. Writing needs `locked`."""
+    """A store reads and writes a results folder. Writing is allowed only inside `locked`."""
 
     files: OwnFiles
 
@@ -44,7 +44,7 @@ class Store:
 
     @contextmanager
     def locked(self) -> Iterator["Store"]:
-        """The system holds the lock for this process, so it lapses if that is killed."""
+        """Lock the folder. The operating system releases the lock if this process is killed."""
         from filelock import FileLock, Timeout
 
         if self.folder.exists() and not self.folder.is_dir():
@@ -70,7 +70,7 @@ class Store:
             lock.release()
 
     def manifest(self, outline: bool = False) -> dict[str, Any]:
-        """An `outline` may lack the rows, and every point but the first."""
+        """Read the manifest. An `outline` is quicker, but may lack the rows and later points."""
         path = self.folder / _MANIFEST
         if not path.is_file():
             raise InputError(f"{self.folder}: no {_MANIFEST} there. Name a folder of results.")
@@ -89,7 +89,7 @@ class Store:
         return {path.stem for path in self.folder.glob("runs/*.json")}
 
     def record(self, run: str) -> dict[str, Any] | None:
-        """None if the run is not stored, or its file is damaged."""
+        """Read a run's record, or return None if it is missing or damaged."""
         record = _read(self.folder / "runs" / f"{run}.json")
         required = _RECORD_KEYS.get(record.get("status", ""))
         return record if required and required <= record.keys() else None
@@ -98,7 +98,7 @@ class Store:
         write_bytes(self.folder / "runs" / f"{run}.json", json.dumps(record).encode())
 
     def open_for(self, manifest: dict[str, Any], mode: Mode) -> None:
-        """Start the study here, or go on with it. Other results stay, unless `mode` says not."""
+        """Start or resume the study here. `mode` says what to do if another study is stored."""
         moved: dict[str, Path] = {}
         own = [self.folder / name for name in f"{_DERIVED} {_FOLDERS}".split()]
         if not (self.folder / _MANIFEST).exists():
@@ -141,7 +141,7 @@ class Store:
                 leftover.unlink(missing_ok=True)
 
     def _make_way(self, manifest: dict[str, Any]) -> dict[str, Path]:
-        """Remove what does not apply to `manifest`. Returns the files that need a new name."""
+        """Remove what does not apply to `manifest`, and return copies of the files to rename."""
         old = self.manifest()
         for line in outgoing_runs(old, manifest, self.stored_runs()):
             self._say(line)
@@ -170,7 +170,7 @@ class Store:
         return len(self.stored_runs() & run_ids(manifest))
 
     def remove_summaries(self) -> None:
-        """Tables and plots would be out of date once another run is stored."""
+        """Remove the tables and plots, which would be out of date once another run is stored."""
         self.files.remove(lambda name: not name.startswith(("schedules/", "events/")))
 
     def _remove_runs(self, runs: set[str]) -> None:
@@ -188,7 +188,7 @@ class Store:
         return None
 
     def difference(self, manifest: dict[str, Any]) -> str | None:
-        """How the study stored here differs from this one, if it does."""
+        """Say how the study stored here differs from this one, or return None if it does not."""
         if other_versions := self._other_versions(manifest):
             return other_versions
         stored = self.manifest(outline=True)

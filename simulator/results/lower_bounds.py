@@ -23,7 +23,7 @@ class Bound(NamedTuple):
 
 
 def own_kind(run: Row) -> str:
-    """The bound of the columns `lower_bound` and `gap`."""
+    """Name the kind of bound that the run's columns `lower_bound` and `gap` refer to."""
     if run.get("mixed"):
         return "overall"
     if run["kind"] != "eviction":
@@ -47,7 +47,7 @@ def add_bounds(runs: list[Row]) -> None:
 
 
 def _highest_claim(runs: list[Row], kind: str) -> Bound | None:
-    """A claim that a run's cost refutes is left out, and noted in the run that made it."""
+    """Pick the highest bound that the runs report. One above a run's cost is noted as false."""
     cheapest = min((run["total_cost"] for run in runs), default=0)
     claims = []
     for run in runs:
@@ -86,7 +86,7 @@ def _measure(run: Row, kind: str, bound: Bound) -> None:
 
 
 def common_kind(summary: list[Row]) -> str | None:
-    """The tightest bound that holds for every run behind these rows of the summary."""
+    """Name the tightest kind of bound that holds for every run behind these summary rows."""
     rows = [row for row in summary if row["replications"]]
     heights = {
         kind: sum(row[f"{kind}_bound"] for row in rows)
@@ -99,5 +99,5 @@ def common_kind(summary: list[Row]) -> str | None:
 
 
 def fullest(summary: list[Row]) -> Row:
-    """The row of a point whose mean bound covers the most replications."""
+    """Pick the row of a point whose mean bound covers the most replications."""
     return max(summary, key=lambda row: row["replications"])

@@ -25,7 +25,7 @@ def encode_manifest(manifest: dict[str, Any]) -> bytes | bytearray:
 
 
 def read_outline(path: Path) -> dict[str, Any] | None:
-    """A large manifest with only its first point, and no rows. None for any other file."""
+    """Read a large manifest without its rows and later points. Any other file gives None."""
     with path.open("rb") as file:
         head, point = file.readline(), file.readline()
     try:

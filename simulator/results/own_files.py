@@ -29,7 +29,7 @@ class OwnFiles:
                     self._hashes.setdefault(name, set()).add(written)
 
     def adopt(self, names: Iterable[str]) -> None:
-        """Take these as ours, as they are now."""
+        """Record these files, with their present contents, as written by duecache."""
         self._hashes |= {name: {digest(self._folder / name)} for name in names}
         self.tidy()
 
@@ -41,11 +41,11 @@ class OwnFiles:
 
     @contextmanager
     def writing(self, name: str) -> Iterator[Path]:
-        """Yield a scratch path, which then takes the name. A user's file there is moved aside."""
+        """Yield a scratch path, and rename it to `name`. A user's file there is moved aside."""
         with atomic(self._folder / name) as scratch:
             yield scratch
             self._set_aside(name)
-            # Noted before it is in place, so that no kill leaves a file of ours unlisted.
+            # The journal is written first, so that a kill cannot leave our file unlisted.
             written = digest(scratch)
             with (self._folder / JOURNAL).open("ab") as journal:
                 journal.write(b"\n" + json.dumps([name, written]).encode())
@@ -67,6 +67,7 @@ class OwnFiles:
             del self._hashes[name]
 
     def tidy(self) -> None:
+        """Rewrite the journal without the entries of files that were replaced or removed."""
         entries = sorted([name, one] for name, hashes in self._hashes.items() for one in hashes)
         write_bytes(self._folder / JOURNAL, "\n".join(map(json.dumps, entries)).encode())
         self.has_journal = True

@@ -18,7 +18,7 @@ def _t_quantile(degrees: int) -> float:
 
 
 def mean_and_interval(values: Sequence[float | None]) -> tuple[float | None, float | None]:
-    """The mean, and half the width of Student's 95% interval, which needs two values."""
+    """Return the mean and half the width of Student's 95% interval, which needs two values."""
     known = [value for value in values if value is not None]
     if len(known) < 2:
         return (known[0] if known else None), None
@@ -30,7 +30,7 @@ def mean_and_interval(values: Sequence[float | None]) -> tuple[float | None, flo
 
 
 def summarise(by_policy: dict[str, list[Row]], metrics: list[str]) -> list[Row]:
-    """One row for each policy at one sweep point."""
+    """Return a row of means for each policy at one sweep point."""
     rows = []
     for runs in by_policy.values():
         good = [run for run in runs if run["status"] == "ok"]
@@ -52,7 +52,7 @@ def summarise(by_policy: dict[str, list[Row]], metrics: list[str]) -> list[Row]:
 
 
 def differences(by_policy: dict[str, list[Row]]) -> list[Row]:
-    """For each ordered pair of policies, the first one's total cost less the second's."""
+    """For each ordered pair of policies, subtract the second's total cost from the first's."""
     return [
         {"policy": policy, "baseline": baseline, **paired(by_policy[policy], by_policy[baseline])}
         for policy, baseline in permutations(by_policy, 2)
@@ -60,7 +60,7 @@ def differences(by_policy: dict[str, list[Row]]) -> list[Row]:
 
 
 def paired(runs: list[Row], baseline: list[Row]) -> Row:
-    """`runs` less `baseline`, over the replications that both finished."""
+    """Subtract the baseline's total cost, over the replications that both finished."""
     pairs = [(a["total_cost"], b["total_cost"]) for a, b in _finished_pairs(runs, baseline)]
     mean, interval = mean_and_interval([ours - theirs for ours, theirs in pairs])
     base = sum(theirs for _, theirs in pairs)
@@ -75,9 +75,9 @@ def paired(runs: list[Row], baseline: list[Row]) -> Row:
 def share_saved(
     runs: list[Row], baseline: list[Row], metric: str = "backhaul_volume"
 ) -> tuple[float | None, float | None]:
-    """By what share `metric` lies below the baseline's backhaul, with the 95% interval of that.
+    """Return the share by which `metric` is below the baseline's backhaul, and its 95% interval.
 
-    The interval is a ratio estimator's, which leaves out how much the draws differ in size.
+    The interval is that of a ratio estimator, so it does not grow when draws differ in size.
     """
     pairs = [(a[metric], b["backhaul_volume"]) for a, b in _finished_pairs(runs, baseline)]
     if not (base := sum(theirs for _, theirs in pairs)):

@@ -27,7 +27,7 @@ LINK_METRICS = [
     *["backhaul_utilisation_mean", "backhaul_utilisation_peak"],
     *["radio_utilisation_mean", "radio_utilisation_peak"],
 ]
-# Columns since format 2. They follow all those of format 1, which keep their places.
+# Format 2 added these columns. They come last, so those of format 1 keep their places.
 LATER_METRICS = [
     *["overall_bound", "overall_gap"],
     *["backhaul_saved", "mean_wait_seconds", "p99_wait_seconds"],
@@ -57,7 +57,7 @@ def is_taken(name: str) -> bool:
 
 
 class Tables:
-    """Rows hold their sweep `point` and `record` too, beside the columns that are written."""
+    """The tables are lists of dicts, which hold `point` and `record` beside the written columns."""
 
     def __init__(self, manifest: dict[str, Any], records: dict[str, dict[str, Any]]) -> None:
         self.manifest, self._records = manifest, records
@@ -75,14 +75,14 @@ class Tables:
         self._later_metrics += NETWORK_METRICS * self.has_network
         in_order = (records[row["run"]].get("own", ()) for row in manifest["rows"])
         self.own_metrics = list(dict.fromkeys(name for names in in_order for name in names))
-        """The columns that the user's collectors add."""
+        """The user's collectors add these columns."""
         self.metrics = self._metrics + self._later_metrics + self.own_metrics
         self._averaged = list(dict.fromkeys(self.metrics + _BOUND_FIGURES))
         self.has_classes = any("classes" in record for record in records.values())
 
     @cached_property
     def _numbers(self) -> list[Row]:
-        """For each point, the swept sizes and durations that were written as text, as numbers."""
+        """Each point's swept values that were written as text, like "1 GB", are also numbers."""
         keys = [
             key
             for key in self.keys
@@ -118,17 +118,17 @@ class Tables:
         return row
 
     def settings_of(self, row: Row) -> dict[str, Any]:
-        """The resolved [[policies]] table of a row's policy."""
+        """Return the resolved [[policies]] table of a row's policy."""
         policies = self.points[row["point"]]["scenario"]["policies"]
         return next(policy for policy in policies if policy["label"] == row["policy"])
 
     def runs_of(self, row: Row) -> list[Row]:
-        """The runs behind a row of the summary."""
+        """Return the runs that a row of the summary averages."""
         return self.by_point[row["point"]][row["policy"]]
 
     @cached_property
     def by_point(self) -> list[dict[str, list[Row]]]:
-        """For each sweep point, each policy's runs."""
+        """The runs are grouped by sweep point, and then by policy."""
         grouped: list[dict[str, list[Row]]] = [{} for _ in self.points]
         for row in self.runs:
             grouped[row["point"]].setdefault(row["policy"], []).append(row)
@@ -230,7 +230,7 @@ def _with_intervals(metrics: list[str]) -> list[str]:
 
 
 def _shared_facts(runs: list[Row]) -> Row:
-    """What is said once of all of a policy's runs at a point."""
+    """Collect the facts that hold for all of a policy's runs at a point."""
     good = [run for run in runs if run["status"] == "ok"]
     facts = {key: runs[0][key] for key in ("foresight", "foresight_seconds", "waits", "no_cache")}
     for key in (f"{kind}_method" for kind in KINDS):

@@ -17,14 +17,16 @@ MOST_CURVES = 6
 
 @dataclass(frozen=True)
 class Curve:
+    """A curve is a series of sweep points along which one key varies."""
+
     key: str
     held: dict[str, Value]
-    """The values at which a grid's other keys are held."""
+    """A grid's other keys are held at these values."""
     positions: list[float] | None
-    """The key's values as numbers, or None if they are not numbers."""
+    """These are the key's values as numbers, or None if they are not numbers."""
     labels: list[str]
     rows: Rows
-    """Each policy's summary row at each point."""
+    """Each policy has a summary row for each point."""
     of_bytes: bool
     """Whether the study's sizes are bytes, which decides the units of the labels."""
 
@@ -38,13 +40,13 @@ class Curve:
 
     @property
     def unit_labels(self) -> list[str]:
-        """The labels, with a unit added to each bare number."""
+        """These are the labels, with a unit added to each bare number."""
         pairs = zip_longest(self.labels, self.positions or [])
         return [value_label(self.key, *pair, self.of_bytes) for pair in pairs]
 
     @property
     def bound_rows(self) -> list[Row]:
-        """The row to read the bounds from at each point."""
+        """At each point, the bounds are read from this row."""
         return [fullest(list(rows)) for rows in zip(*self.rows.values(), strict=True)]
 
     @property
@@ -59,7 +61,7 @@ class Curve:
 def curves(
     tables: Tables, along: str | None = None, points: list[int] | None = None
 ) -> list[Curve]:
-    """With `along`, only the curves of that key. Else a grid runs along its longest list."""
+    """Cut the sweep into curves, along one key or all. A grid runs along its longest list."""
     numbers = points or list(range(len(tables.points)))
     return _curves(tables, numbers, [along] if along else tables.keys)
 
@@ -81,7 +83,7 @@ def cost_points(tables: Tables) -> list[int]:
 
 
 def cost_curves(tables: Tables, along: str | None = None) -> list[Curve]:
-    """The curves through `cost_points`."""
+    """Like `curves`, but without the points and keys that only vary the links."""
     return _curves(tables, cost_points(tables), [along] if along else tables.cost_keys)
 
 
@@ -136,6 +138,6 @@ def _curve(tables: Tables, key: str, held: dict[str, Value], numbers: list[int])
 
 
 def focus_point(tables: Tables) -> int:
-    """The point that is shown in detail: the base point if there is one, else the middle one."""
+    """Choose the point to show in detail: the base point if there is one, else the middle one."""
     bases = [number for number, point in enumerate(tables.points) if len(point["along"]) > 1]
     return bases[0] if bases and not tables.is_grid else (len(tables.points) - 1) // 2

@@ -6,19 +6,19 @@ from simulator.support.units import format_duration
 
 
 def amount(value: float) -> str:
-    """Exact counts keep every digit. A large mean would only be hard to read with them."""
+    """Write a whole count in full, and a mean with only as many digits as are easy to read."""
     if isinstance(value, float) and abs(value) >= 1e10:
         return f"{value:.3e}".replace("e+", "e")
     return f"{round(value):,}" if abs(value) >= 100 or value == int(value) else f"{value:.3g}"
 
 
 def percent(value: float) -> str:
-    """For a column, where the decimal points line up."""
+    """Write a share for a table, with fixed decimals so that the points line up."""
     return f"{100 * value:.3f}%" if 0 < abs(value) < 0.001 else f"{100 * value:.2f}%"
 
 
 def share(value: float) -> str:
-    """For a sentence: three digits at most."""
+    """Write a share for a sentence, with at most three digits."""
     if 0 < abs(value) < 1e-5:
         return "under 0.001%"
     return f"{100 * value:,.0f}%" if abs(value) >= 1 else f"{100 * value:.3g}%"
@@ -30,7 +30,7 @@ def duration(seconds: float) -> str:
 
 
 def byte_unit(size: float) -> tuple[str, float]:
-    """The largest decimal multiple of the byte that `size` reaches."""
+    """Return the name and size of the largest decimal multiple of a byte that `size` reaches."""
     units = [("PB", 1e15), ("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)]
     return next((unit for unit in units if size >= unit[1]), ("B", 1))
 
@@ -43,13 +43,13 @@ def volume(size: float) -> str:
 def with_interval(style: Callable[[float], str], mean: float, interval: float | None) -> str:
     if not interval:
         return style(mean)
-    if "e" in style(mean) and style is amount:  # the two are compared by their exponents
+    if "e" in style(mean) and style is amount:  # both get an exponent, to be easy to compare
         return f"{style(mean)} ± {interval:.1e}".replace("e+0", "e").replace("e+", "e")
     return f"{style(mean)} ± {style(interval).removesuffix('%')}"
 
 
 def span(style: Callable[[float], str], values: Iterable[float]) -> str:
-    """From the lowest to the highest, or one figure if they read the same."""
+    """Write "lowest to highest", or one figure if the two read the same."""
     ordered = sorted(values)
     return " to ".join(dict.fromkeys([style(ordered[0]), style(ordered[-1])]))
 
@@ -64,7 +64,7 @@ def column_widths(rows: list[list[str]], width: Callable[[str], int]) -> dict[in
 
 
 def side_by_side(widths: dict[int, int], most: int, gap: int = 2) -> list[dict[int, int]]:
-    """The columns in as many tables as it takes to fit, each of which starts with the first."""
+    """Split columns over as many tables as it takes to fit. Each repeats the first column."""
     parts = [{0: widths[0]}]
     for at, width in list(widths.items())[1:]:
         if len(parts[-1]) > 1 and sum(w + gap for w in parts[-1].values()) + width > most:

@@ -11,7 +11,7 @@ GROUPS = {"past": "Know only the past", "ahead": "See ahead", "all": "Know every
 
 
 def heading(rows: list[Row]) -> str:
-    """What the policies of these rows know. It may differ along a sweep."""
+    """Say what the policies of these rows know, which may differ along a sweep."""
     if len({row["foresight"] for row in rows}) > 1:
         return "Foresight varies"
     if rows[0]["foresight"] != "ahead":
@@ -25,13 +25,13 @@ def heading(rows: list[Row]) -> str:
 
 
 def by_foresight(row: Row) -> tuple[int, float, str]:
-    """A sort key: those that know least come first."""
+    """Give a sort key that puts the policies that know least first."""
     group = list(GROUPS).index(row["foresight"])
     return group, row["foresight_seconds"] or float("inf"), heading([row])
 
 
 def ranked(rows: Iterable[Row]) -> Rows:
-    """The rows of one point under their headings, cheapest first and failed last."""
+    """Group one point's rows by heading, with the cheapest first and the failed last."""
     grouped: Rows = {}
     for row in sorted(
         rows, key=lambda r: (by_foresight(r), not r["replications"], r["total_cost"])
@@ -48,7 +48,7 @@ def by_policy(rows: Iterable[Row]) -> Rows:
 
 
 def headed(rows: Rows) -> dict[str, list[str]]:
-    """The policies under their headings, given each one's rows at several points."""
+    """List the policies under each heading, given each policy's rows at several points."""
     grouped: dict[str, list[str]] = {}
     for policy in sorted(rows, key=lambda policy: max(map(by_foresight, rows[policy]))):
         grouped.setdefault(heading(rows[policy]), []).append(policy)
@@ -69,5 +69,5 @@ def answer_for_each(rows: Rows, answer: Callable[[list[Row]], str]) -> str:
 
 
 def judged(rows: Iterable[Row]) -> list[Row]:
-    """The rows that anything can be concluded from: finished, and with requests to count."""
+    """Keep the rows that allow a conclusion: those with a finished run and some requests."""
     return [row for row in rows if row["replications"] and row["requests"]]

@@ -13,7 +13,7 @@ _PEAKS = ("backhaul_utilisation_peak", "radio_utilisation_peak")
 
 
 def _cut_runs(tables: Tables, summary: list[Row]) -> list[Row]:
-    """Waiting eviction policies are not among them: they go by the true due times."""
+    """Find the runs with cut deadlines. Waiting eviction policies use the true due times instead."""
     return [
         run
         for row in summary
@@ -24,17 +24,17 @@ def _cut_runs(tables: Tables, summary: list[Row]) -> list[Row]:
 
 
 def piled_up(tables: Tables, summary: list[Row]) -> list[Row]:
-    """The runs that served those requests early, all at once."""
+    """Find the runs that let requests wait, and so served the cut ones at once in the last slot."""
     return [run for run in _cut_runs(tables, summary) if run["waits"]]
 
 
 def made_late(tables: Tables, summary: list[Row]) -> list[Row]:
-    """The runs whose lateness is in doubt. Even a request fetched at once had less time."""
+    """Find the runs whose late requests may be late only because their deadlines were cut."""
     return [run for run in _cut_runs(tables, summary) if run.get("late_ratio")]
 
 
 def booking_warning(tables: Tables, summary: list[Row]) -> str:
-    """For figures by slot, where a waiting eviction policy's fetches after the end are booked."""
+    """Warn, for a plot by slot, that fetches after the end are counted in the last slot."""
     runs = (run for row in summary if row["waits"] for run in tables.runs_of(row))
     if any(run["record"].get("cut_deadlines") for run in runs):
         return f"Warning: the last slot also holds what fell due after it. {REMEDY}."
@@ -55,7 +55,7 @@ def _cut_shares(runs: list[Row]) -> set[float]:
 
 
 def is_material(piled: list[Row]) -> bool:
-    """Whether enough was cut, for all that is known, to move costs and mean waits."""
+    """Whether enough deadlines were cut to move costs and waits. An unknown number is enough."""
     return bool(piled) and max(_cut_shares(piled), default=1) >= _MATERIAL_SHARE
 
 
@@ -70,7 +70,7 @@ def plot_warning(tables: Tables, summary: list[Row], metric: str) -> str:
 
 
 def pile_up_warnings(tables: Tables) -> list[str]:
-    """A few cut deadlines move no mean, but on a link they are a burst all the same."""
+    """Say which figures are distorted. Even a few cut deadlines make a burst on a link."""
     piled, late = piled_up(tables, tables.summary), made_late(tables, tables.summary)
     material = piled * is_material(piled)
     affected = {

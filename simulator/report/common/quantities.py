@@ -107,7 +107,7 @@ _RATES = ("backhaul_rate", "radio_rate", "parent_rate")
 
 
 def check_columns(metrics: Iterable[str], tables: Tables | None = None) -> None:
-    """Without `tables`, against the columns that any study may have."""
+    """Refuse a column that the study lacks or, without `tables`, that no study can have."""
     known = [*tables.metrics, "extra_cost"] if tables else list(_COLUMNS)
     for metric in metrics:
         if metric not in known:
@@ -117,7 +117,7 @@ def check_columns(metrics: Iterable[str], tables: Tables | None = None) -> None:
 
 
 def quantity(tables: Tables, metric: str, rows: list[Row]) -> Quantity:
-    """With the tightest bound that holds for all of `rows`."""
+    """Describe a column for plotting, with the tightest bound that holds for all of `rows`."""
     title, unit = _COLUMNS.get(metric, (metric.replace("_", " "), ""))
     title = _ABOVE_A_PARENT.get(metric, title) if tables.has_parent else title
     unit = "bytes" if unit == "size units" and tables.sizes_are_bytes else unit
@@ -142,7 +142,7 @@ def key_title(key: str, of_bytes: bool) -> str:
 
 
 def value_label(key: str, written: str, position: float | None, of_bytes: bool) -> str:
-    """A swept value as the user wrote it; a bare number gets its unit."""
+    """Return a swept value as the user wrote it, adding the unit to a bare number."""
     name = key.rpartition(".")[2]
     if position is None or written[-1:].isalpha():
         return written
@@ -156,7 +156,7 @@ def value_label(key: str, written: str, position: float | None, of_bytes: bool) 
 
 
 def keeps_exact_time(rows: list[Row]) -> bool:
-    """Whether a policy fetches at exact due times over links, which `late_ratio` is blind to."""
+    """Whether a policy fetches at exact due times, so that `late_ratio` alone would flatter it."""
     return any(
         row["kind"] == "eviction" and row["waits"] and row.get("overdue_ratio") is not None
         for row in rows

@@ -36,7 +36,7 @@ def bandwidth_needs(tables: Tables) -> list[str]:
 
 
 def _lowest_rate(labels: list[str], metric: str, rows: list[Row]) -> str:
-    """The lowest rate from which on all rates suffice."""
+    """Name the lowest rate at which, and above which, few enough requests are late."""
     steps = zip(labels, rows, strict=True)
     measured = [(label, row) for label, row in steps if row[metric] is not None]
     needed = "needs more" if measured else "no result"

@@ -1,4 +1,4 @@
-"""What it takes to read a network's ranking: the tighter bound, and who shares fetches."""
+"""Findings about networks: the slot bound, shared fetches, and where the storage belongs."""
 
 from functools import partial
 
@@ -17,7 +17,7 @@ def network_findings(tables: Tables) -> list[str]:
 
 
 def _slot_gaps(tables: Tables) -> list[str]:
-    """Beside eviction policies, a joint plan is otherwise held only against pooled capacities."""
+    """Give the gaps to the slot bound when the table can only show the looser overall bound."""
     bounded = [
         row
         for row in judged(tables.summary)
@@ -36,7 +36,7 @@ def _slot_gaps(tables: Tables) -> list[str]:
 
 
 def _shared_fetches(tables: Tables) -> list[str]:
-    """Or a planner that knows everything would seem to have lost on equal terms."""
+    """Explain how a waiting eviction policy can beat a planner that knows everything."""
     below = []
     for rows in map(judged, tables.summary_by_point):
         whole = [row for row in rows if not row["failed"]]
@@ -75,7 +75,7 @@ def best_shares(tables: Tables) -> list[str]:
 
 
 def _costs_assumed(tables: Tables) -> list[str]:
-    """The answer turns on them, and a scenario may leave them at their defaults."""
+    """State the unit costs, since the best share depends on them and they may be defaults."""
     if any(key.startswith("costs") for key in tables.keys):
         return []
     costs = tables.points[0]["scenario"]["costs"]
@@ -86,7 +86,7 @@ def _costs_assumed(tables: Tables) -> list[str]:
 
 
 def _best(tables: Tables, rows: list[Row]) -> str:
-    """With the shares whose paired difference from it could be chance."""
+    """Name the cheapest share, and those whose difference from it could be chance."""
     best = min(rows, key=lambda row: row["total_cost"])
     pairs = [(row, paired(tables.runs_of(row), tables.runs_of(best))) for row in rows]
     close = [

@@ -13,7 +13,7 @@ from simulator.results.tables import Tables
 
 @dataclass(frozen=True)
 class Standing:
-    """The head of the field at one point."""
+    """A ranking says which policies lead at one point, and whether the lead is significant."""
 
     leader: Row
     second: Row
@@ -30,7 +30,7 @@ class Standing:
 
     @property
     def margin(self) -> float:
-        """By what share the leader costs less than the second."""
+        """The leader costs less than the second by this share."""
         dearer = self.lead["relative_difference"]
         return 1.0 if dearer is None else dearer / (1 + dearer)
 
@@ -42,7 +42,7 @@ class Standing:
 
 
 def standing(tables: Tables, rows: list[Row]) -> Standing:
-    """Of two or more rows of one point. Means would not do: some runs may have failed."""
+    """Rank two or more rows of a point by paired runs, since failed runs would bias the means."""
     runs = {row["policy"]: tables.runs_of(row) for row in rows}
     above = {(a, b): paired(runs[a], runs[b]) for a in runs for b in runs if a != b}
 
@@ -70,7 +70,7 @@ def _is_clear(lead: Row, repeated: bool) -> bool:
 
 
 def contest(tables: Tables, foresight: str) -> list[str]:
-    """A clause on who wins in a group, then any sentences with details. Empty with no rivals."""
+    """Return a clause on who wins in a group, then any details. A lone policy gives nothing."""
     points, standings = cost_points(tables), {}
     for point in points:
         rows = [r for r in judged(tables.summary_by_point[point]) if r["foresight"] == foresight]
@@ -118,7 +118,7 @@ def _at_one_point(head: Standing) -> str:
 
 
 def _margins(wins: list[Standing], detail: str = "") -> str:
-    """By how much one policy won these points."""
+    """Say by how much the winner won, given rankings that all have the same outcome."""
     if not wins[0].winner:
         return ""
     seconds = {one.second["policy"] for one in wins}
@@ -130,7 +130,7 @@ def _margins(wins: list[Standing], detail: str = "") -> str:
 
 
 def _along(curve: Curve, standings: dict[int, Standing]) -> str:
-    """Each stretch of the curve with its outcome, and where the lead changes hands."""
+    """Give the outcome on each stretch of a curve, and say where the lead changes."""
     steps = [(label, standings.get(p)) for label, p in zip(curve.labels, curve.points, strict=True)]
     clauses: list[str] = []
     wins = []

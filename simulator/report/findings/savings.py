@@ -20,7 +20,7 @@ _WAITING_KEYS = (".deadline", ".deadline_slack", ".wait")
 
 @dataclass(frozen=True)
 class Saving:
-    """A share of today's backhaul that a policy saves, with its 95% interval."""
+    """The policy of `row` saves this share of the baseline's backhaul, ± a 95% interval."""
 
     row: Row
     share: float
@@ -29,7 +29,7 @@ class Saving:
 
 @dataclass(frozen=True)
 class Savings:
-    """At one point."""
+    """At one point, a waiting policy is compared with a baseline that fetches at once."""
 
     today: Row
     waiting: Saving
@@ -42,7 +42,7 @@ class Savings:
 
     @property
     def into_cells(self) -> float:
-        """In a network, the share that the waiting policy saves on the cells' own links."""
+        """In a network, the waiting policy saves this share on the cells' own links."""
         before, after = (
             row["cell_backhaul_volume"] or row["backhaul_volume"]  # a point may be a single cache
             for row in (self.today, self.waiting.row)
@@ -51,7 +51,7 @@ class Savings:
 
 
 def savings(tables: Tables) -> list[Savings]:
-    """One for each point at which a policy lets requests wait, and there is one to compare."""
+    """Work out the savings at each point that has both a waiting policy and a baseline."""
     baselines = _baselines_along_the_sweep(tables)
     found = []
     for point in cost_points(tables):
@@ -76,7 +76,7 @@ def _deployable(rows: list[Row]) -> list[Row]:
 
 
 def _baselines_along_the_sweep(tables: Tables) -> list[dict[str, Row]]:
-    """For a point and policy, that policy's row where the sweep lets no request wait."""
+    """For each point, find each policy's row elsewhere in the sweep at which nothing waits."""
     baselines: list[dict[str, Row]] = [{} for _ in tables.points]
     for key in (key for key in tables.keys if key.endswith(_WAITING_KEYS)):
         for curve in cost_curves(tables, key):
@@ -90,7 +90,10 @@ def _baselines_along_the_sweep(tables: Tables) -> list[dict[str, Row]]:
 def _pair(
     tables: Tables, rows: list[Row], baselines: dict[str, Row]
 ) -> tuple[Row, Row, bool] | None:
-    """Today's cache and one that waits: the same policy if possible, else the best of each."""
+    """Choose a baseline and a waiting policy, and say whether they differ only in waiting.
+
+    The same policy is preferred on both sides, so that the saving is due to waiting alone.
+    """
     prompt = [row for row in rows if not row["waited"]]
     waiting = [row for row in rows if row["waited"]]
     for today in prompt:
@@ -124,7 +127,7 @@ def _at_most(tables: Tables, row: Row, today: Row) -> float | None:
 
 
 def savings_sentences(tables: Tables, found: list[Savings]) -> list[str]:
-    """The range over the sweep, if there is one; then one point in full."""
+    """Give the range of savings over the sweep, if there is one, and then one point in full."""
     if not found:
         return []
     focus = focus_point(tables)

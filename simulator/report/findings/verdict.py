@@ -13,7 +13,7 @@ from simulator.results.tables import Tables
 
 
 def verdict(tables: Tables) -> list[str]:
-    """The first sentence is the headline: the answer to what the sweep asks, or else who wins."""
+    """List the findings. The first is the headline: what the sweep asks, or else who wins."""
     if not any(row["replications"] for row in tables.summary):
         return ["Every run failed."]
     if not judged(tables.summary):
@@ -56,7 +56,7 @@ def _unequal_sight(rows: list[Row]) -> str:
 
 
 def _alone(tables: Tables, rows: list[Row]) -> str:
-    """A policy without a rival wins nothing, but it can be held against the bound."""
+    """Compare a policy that has no rival with the bound, since it cannot be said to win."""
     names = listed(row["policy"] for row in rows)
     if len({row["policy"] for row in rows}) > 1:
         return f"{names} have no result at the same point."

@@ -70,12 +70,12 @@ def _text(text: str, breakable: bool = False) -> str:
 
 
 def _width(text: str) -> int:
-    """In digits' widths, erring on the wide side."""
+    """Estimate a text's width in digits, erring on the wide side."""
     return sum(9 if not _is_plain(c) else 2 if c in "%±mwMW" or c.isupper() else 1 for c in text)
 
 
 def _tabulars(table: Comparison) -> list[str]:
-    """Columns that do not fit go on in a table beneath, and a page may break between tables."""
+    """Split a table into pieces that fit the page, since LaTeX cannot break a tabular."""
     rows = [table.header, *(row for section in table.sections for row in section.rows)]
     widths = column_widths(rows, _width)
     widths[0] = min(widths[0], _LABEL_WIDTH) + 2

@@ -60,7 +60,7 @@ def page(tables: Tables, styles: Styles, gallery: Gallery, savings: Sequence[flo
 
 
 def notebook_view(tables: Tables) -> str:
-    """The page's findings and tables. It brings no style sheet, which would affect the notebook."""
+    """Return the findings and tables with inline styles, as a style sheet would alter a notebook."""
     body = "\n".join(_findings(tables, policy_styles(list(tables.by_point[0])), ()))
     for old, new in _IN_A_NOTEBOOK.items():
         body = body.replace(old, new)

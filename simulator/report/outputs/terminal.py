@@ -111,7 +111,7 @@ def _rule(widths: dict[int, int]) -> str:
 
 
 def failure_lines(tables: Tables) -> list[str]:
-    """One line for each policy and reason, at most ten."""
+    """Describe the failures in one line for each policy and error, up to ten."""
     counts = Counter((run["policy"], run["error"]) for run in tables.failures)
     lines = [
         f"policy '{policy}' failed{f' {count} times' * (count > 1)}: {error}"

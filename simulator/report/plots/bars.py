@@ -16,7 +16,7 @@ def bars_height(rows: list[Row]) -> float:
 
 
 def lay_out(axes: Axes, rows: list[Row]) -> dict[int, Row]:
-    """Names the policies along the y axis, and returns the row that belongs at each place."""
+    """Name the policies along the y axis, and return the row that belongs at each position."""
     lines: list[str | Row] = []
     for name, group in ranked(rows).items():
         lines += [name, *group]
@@ -38,7 +38,7 @@ def draw_interval(axes: Axes, at: int, row: Row, quantity: Quantity) -> None:
 
 
 def finish(axes: Axes, rows: list[Row], quantity: Quantity) -> Entries:
-    """Draws the bound and names the x axis. Returns the bound's entry in a legend."""
+    """Draw the bound and label the x axis. Return the bound's entry for the legend."""
     entries: Entries = []
     if quantity.bound and (bound := fullest(rows)[quantity.bound]) is not None:
         line = axes.axvline(quantity.scale * float(bound), **BOUND_LINE | {"zorder": 3})

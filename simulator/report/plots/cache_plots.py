@@ -1,4 +1,4 @@
-"""A network cache by cache: a map if its cells have places, and bars if not."""
+"""Plots of the caches themselves: each one's hit ratio in a network, and what each holds."""
 
 from functools import partial
 from statistics import fmean

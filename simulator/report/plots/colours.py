@@ -42,7 +42,7 @@ _MARKERS = "osD^vP<>Xh*pdH8"
 
 
 def policy_styles(policies: list[str]) -> Styles:
-    """A marker gives way to an earlier policy's, so that none is told apart by colour alone."""
+    """Give each policy a marker that no other has, so none is told apart by colour alone."""
     styles: Styles = {}
     free = ""
     for policy in sorted(policies, key=lambda label: label not in _LOOKS):

@@ -10,7 +10,7 @@ from matplotlib.artist import Artist
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
-# Fonts of pictures, and of placeholders for every character.
+# These fonts claim to have characters for which they draw only pictures or placeholders.
 _UNFIT = ("emoji", "lastresort")
 
 
@@ -25,7 +25,7 @@ def keep_as_text(artist: Artist) -> None:
 
 @cache
 def _family_with(char: str) -> str | None:
-    """The first installed font that has the character, which Matplotlib's list may predate."""
+    """Find a font with this character. The disk is searched, as Matplotlib's list may be stale."""
     if font_manager.get_font(font_manager.findfont("DejaVu Sans")).get_char_index(ord(char)):
         return "DejaVu Sans"
     for path in _installed():
@@ -45,6 +45,6 @@ def _installed() -> list[str]:
 
 @cache
 def _register(path: str) -> None:
-    """As of normal weight, whatever it is, or Matplotlib would warn at each use."""
+    """Register a font as being of normal weight, or Matplotlib would warn at each use."""
     entry = font_manager.ttfFontProperty(FT2Font(path))
     font_manager.fontManager.ttflist.insert(0, replace(entry, weight=400))

@@ -27,7 +27,7 @@ def under_headings(lines: dict[str, Any], rows: Rows, off_scale: Sequence[str] =
 
 
 def add_legend(figure: Figure, entries: Entries) -> None:
-    """Beneath the plot, where it takes none of a journal column's width. The figure grows."""
+    """Put the legend beneath the plot, where it takes no width, and make the figure taller."""
     columns = _columns(entries, int(figure.get_figwidth() // _COLUMN_WIDTH) or 1)
     depth = max(map(len, columns))
     padded = [one for column in columns for one in column + [(None, "")] * (depth - len(column))]
@@ -41,7 +41,7 @@ def add_legend_beside(axes: Axes, entries: Entries) -> None:
 
 
 def _columns(entries: Entries, count: int) -> list[Entries]:
-    """Of about equal length. A column starts at a heading if one is near."""
+    """Split the entries into columns of about equal length, at a heading if one is near."""
     columns = []
     while count > 1 and len(entries) > 2:
         even = -(-len(entries) // count)
@@ -58,6 +58,6 @@ def _legend(owner: Figure | Axes, entries: Entries, **look: Any) -> None:
     handles = [Line2D([], [], linestyle="none") if h is None else h for h, _ in entries]
     look |= {"frameon": False, "labelspacing": 0.3, "handlelength": 2.6, "columnspacing": 1}
     legend = owner.legend(handles, ["?"] * len(entries), **look)
-    # Set afterwards, because Matplotlib drops labels that start with an underscore.
+    # The labels are set afterwards, because Matplotlib drops labels that start with an underscore.
     for text, (handle, label) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=label, **(HEADING_FONT if handle is None else {}))

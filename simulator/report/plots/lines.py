@@ -39,7 +39,7 @@ def _means_and_intervals(rows: Rows, quantity: Quantity) -> Series:
 def draw_curves(
     panels: list[Axes], curves: list[Curve], quantity: Quantity, styles: Styles
 ) -> Entries:
-    """A curve in each panel, all on one scale. Returns the entries of their legend."""
+    """Draw a curve in each panel, all on one scale. Return the entries for their legend."""
     rows = by_policy(row for curve in curves for row in curve.every_row)
     limits, off_scale = _limits(curves, quantity, rows)
     widening = _widening(rows, quantity, limits) if curves[0].positions else {}
@@ -59,7 +59,7 @@ def draw_curves(
 def _limits(
     curves: list[Curve], quantity: Quantity, rows: Rows
 ) -> tuple[tuple[float, float], list[str]]:
-    """The ends of the axis, and the policy that is left beyond one lest it flatten the rest."""
+    """Choose the y limits, and name the outliers that are left off so as not to flatten the rest."""
     if quantity.is_lateness:
         return (-0.05, 120), []
     series = _means_and_intervals(rows, quantity)
@@ -129,7 +129,7 @@ def _draw_policies(
 
 
 def _widening(rows: Rows, quantity: Quantity, limits: tuple[float, float]) -> dict[str, float]:
-    """Where lines mostly coincide, the earlier is drawn wider and beneath, so that both show."""
+    """Widen the lower of two lines that mostly coincide, so that both show."""
     series = {p: column(own, quantity.metric, quantity.scale) for p, own in rows.items()}
     near = _SAME_PLACE * (5 if quantity.is_lateness else limits[1] - limits[0])
     layer: dict[str, int] = {}
@@ -142,7 +142,7 @@ def _widening(rows: Rows, quantity: Quantity, limits: tuple[float, float]) -> di
 
 
 def _draw_limit(axes: Axes, x: np.ndarray, curve: Curve, quantity: Quantity) -> Entries:
-    """The share of late requests that is allowed; or the bound, with what lies past it shaded."""
+    """Draw the allowed share of late requests, or else the bound with its far side shaded."""
     if quantity.is_lateness:
         axes.set_yscale("symlog", linthresh=1)
         axes.set_yticks([0, 0.5, 1, 3, 10, 30, 100])
@@ -173,7 +173,7 @@ def _scale_x(axes: Axes, curve: Curve, x: np.ndarray) -> None:
 
 
 def set_ticks(axes: Axes, x: np.ndarray, labels: list[str], room: float) -> None:
-    """As many values get a label as have `room`, a share of the axis."""
+    """Label as many values as possible, keeping the labels `room` (a share of the axis) apart."""
     places = axes.xaxis.get_transform().transform(x)
     kept = [0]
     for at in range(1, len(places)):

@@ -37,7 +37,7 @@ _HITS = " A content loaded for a single request counts as a hit, and saves no ba
 
 
 def sweep_plot(tables: Tables, found: list[Curve], shown: Quantity, styles: Styles) -> Plot:
-    """`found` are curves of one key."""
+    """Plot a quantity along the curves `found`, which must all vary the same key."""
     key, rows = found[0].key, judged(row for curve in found for row in curve.every_row)
     caption = f"{_capitalised(shown.title)} against {key_title(key, True)}, the key {key}."
     if shown.bound and len(found) <= MOST_PANELS:
@@ -70,7 +70,7 @@ def _draw_bar_figure(
 
 
 def _warning(tables: Tables, rows: list[Row], shown: Quantity) -> str:
-    """What would mislead: a burst at the end, a mean of fewer runs, or a policy left out."""
+    """Name what could mislead: a burst at the end, a mean of fewer runs, or a missing policy."""
     warnings = [plot_warning(tables, rows, shown.metric)]
     if patchy := [r["policy"] for r in rows if r["failed"] or shown.metric in r["partly_known"]]:
         warnings.append(f"Some means lack replications: {clipped(listed(patchy), 60)}.")
@@ -89,7 +89,7 @@ def plot_column(
     along: str | None,
     where: Mapping[str, Any],
 ) -> Any:
-    """See `Results.plot`."""
+    """Draw for `Results.plot`, which explains the arguments."""
     check_columns([metric], tables)
     labels = list(tables.by_point[0])
     policies = labels if policies is None else policies
@@ -145,7 +145,7 @@ def _known(names: Sequence[str], choices: list[str], what: str = "policy") -> li
 
 
 def _points(tables: Tables, where: Mapping[str, Any]) -> list[int]:
-    """A value may be given as it was written, or as a number."""
+    """Select the points that match `where`, whose values may be as written or numbers."""
     points = dict(enumerate(tables.points))
     for key in _known(list(where), tables.keys, "swept key"):
         values = ", ".join(dict.fromkeys(repr(point["values"][key]) for point in points.values()))

@@ -20,7 +20,7 @@ _MOST_ROW_LABELS = 10
 
 
 def draw_sweep(curves: list[Curve], quantity: Quantity, styles: Styles, figure: Figure) -> None:
-    """Also gives the figure its size."""
+    """Size the figure and draw a panel for each curve, or heat maps if there are too many."""
     if len(curves) > MOST_PANELS:
         _draw_heat_maps(curves, quantity, figure)
         return
@@ -69,7 +69,7 @@ def share_labels(panels: list[Axes]) -> None:
 
 
 def _draw_heat_maps(curves: list[Curve], quantity: Quantity, figure: Figure) -> None:
-    """On one scale of colours, which the policy `none` does not stretch."""
+    """Draw a map for each policy on one colour scale, which ignores policies with no cache."""
     rows = by_policy(row for curve in curves for row in curve.every_row)
     knows, of_bytes = heading_of_each(rows), curves[0].of_bytes
     grids = {

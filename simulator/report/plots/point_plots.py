@@ -100,7 +100,7 @@ def _time_plots(tables: Tables, records: Rows, rows: Rows, styles: Styles) -> It
 
 
 def _slot_means(stretch: int, series: list[Any]) -> Line | None:
-    """The mean over replications and over each `stretch` of slots, at the stretch's middle."""
+    """Average over replications and over each `stretch` of slots, placed at its middle."""
     if not all(series):
         return None
     slots = min(map(len, series))

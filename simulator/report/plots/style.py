@@ -17,7 +17,7 @@ from simulator.report.common.formatting import byte_unit
 from simulator.report.plots.fonts import keep_as_text
 from simulator.results.statistics import Row
 
-# Inches. Shrunk to a journal's column of 3.4 in, the smallest letters of a plot are over 6 pt.
+# Widths are in inches. In a journal's column of 3.4 in, the smallest letters stay over 6 pt.
 COLUMN_WIDTH, PAGE_WIDTH = 4.8, 7.2
 _DASHES = {"past": "-", "ahead": "--", "all": ":"}
 BOUND_LINE: dict[str, Any] = {"color": "black", "linewidth": 1, "zorder": 1.5}
@@ -46,11 +46,11 @@ class Plot:
     draw: Callable[[Figure], object]
     height: float = 3.1
     warning: str = ""
-    """Drawn into the plot, so that it stays with it wherever the file goes."""
+    """It is drawn into the plot, so that it stays with it wherever the file goes."""
 
 
 def dashes(rows: list[Row]) -> str:
-    """A policy's line says what it knows."""
+    """Choose the line style that shows what a policy knows."""
     groups = {row["foresight"] for row in rows}
     return _DASHES[groups.pop()] if len(groups) == 1 else "-."
 
@@ -68,7 +68,7 @@ def draw_into(figure: Figure, plot: Plot) -> None:
 
 
 def render(plot: Plot, formats: Iterable[str] = ("png", "pdf")) -> dict[str, bytes]:
-    """The same whatever the user's Matplotlib settings."""
+    """Draw a plot as the bytes of each file format, ignoring the user's Matplotlib settings."""
     files = {}
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
@@ -94,7 +94,7 @@ def _compact(value: float, _: object) -> str:
 
 
 def label_axis(axis: Axis, title: str, unit: str = "") -> None:
-    """Bytes get the multiple that suits the axis, so call it once the data is drawn."""
+    """Label an axis. Call it after drawing, because the unit of bytes depends on the range."""
     axis.set_major_formatter(FuncFormatter(_compact))
     axis.set_minor_formatter(NullFormatter())
     if unit == "bytes":

@@ -15,7 +15,7 @@ from simulator.results.tables import Tables
 def sweep_plots(
     tables: Tables, curves: list[Curve], styles: Styles, asked: Sequence[str] = ()
 ) -> list[Plot]:
-    """`asked` are columns beyond the standard ones."""
+    """List the standard plots along each swept key, and those of the columns `asked` for."""
     plots = []
     # Links change no cost, so a plot of costs has no panel or axis for them.
     for along, of_costs in [(cost_curves(tables), True), (curves, False)]:
@@ -45,7 +45,7 @@ def _standard(tables: Tables, rows: list[Row]) -> list[Quantity]:
 
 
 def _named_apart(quantities: list[Quantity]) -> list[Quantity]:
-    """A collector's column may be called as one of our files is, such as `cost`."""
+    """Rename a collector's column whose plot would overwrite one of ours, such as `cost`."""
     named: dict[str, Quantity] = {}
     for one in dict.fromkeys(quantities):
         while one.name.lower() in named:

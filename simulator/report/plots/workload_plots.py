@@ -25,7 +25,7 @@ def workload_plot(workload: Workload, of_bytes: bool) -> Plot:
 
 
 def reuse_times(requests: Requests) -> np.ndarray:
-    """For each request but a content's first, the seconds since the one before."""
+    """Return the seconds between each two consecutive requests for the same content."""
     order = np.argsort(requests.content, kind="stable")
     return np.diff(requests.time[order])[np.diff(requests.content[order]) == 0]
 
@@ -50,7 +50,7 @@ def _draw_popularity(axes: Axes, counts: np.ndarray) -> None:
 
 
 def _cumulative(values: np.ndarray, weights: np.ndarray, total: int) -> tuple[np.ndarray, ...]:
-    """The share of `total`, in per cent, at or below each of a few hundred positive values."""
+    """Return a few hundred positive values, and the percentage of `total` at or below each."""
     order = np.argsort(values)
     values, sums = values[order], np.append(0, np.cumsum(weights[order]))
     positive = values[values > 0]

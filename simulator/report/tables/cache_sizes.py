@@ -19,7 +19,7 @@ _ROUNDING = 1e-12
 
 
 def smallest_caches(tables: Tables, targets: Sequence[float] = ()) -> list[Overview]:
-    """Without `targets`, a few round shares across the range that the policies reach."""
+    """Tabulate the smallest cache for each target share, by default a few that policies reach."""
     found = [c for key in tables.keys if key in SIZE_KEYS for c in cost_curves(tables, key)]
     found = [curve for curve in found if curve.positions and judged(curve.every_row)]
     overviews: list[Overview] = []
@@ -79,7 +79,7 @@ def _size_labels(tables: Tables, curve: Curve) -> list[str]:
 def _smallest(sizes: list[str], rows: list[Row], metric: str, target: float) -> str:
     for size, row in zip(sizes, rows, strict=True):
         if row["failed"] and (metric == "backhaul_saved" or not row["replications"]):
-            return "failed"  # this size might have been enough
+            return "failed"  # this size might have been enough, so a larger one is no answer
         if row[metric] is not None and row[metric] >= target - _ROUNDING:
             return size + "?" * (row[metric] - (row[f"{metric}_ci95"] or 0) < target - _ROUNDING)
     return "-"

@@ -22,11 +22,11 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True)
 class Section:
-    """One sweep point."""
+    """These are the comparison's rows at one sweep point."""
 
     name: str
     groups: dict[str, list[list[str]]]
-    """The policies' rows, under headings that say what they know."""
+    """The policies' rows are grouped under headings that say what they know."""
     bound: list[str] | None
 
     @property

@@ -11,7 +11,7 @@ EVERY_POINT = "every point"
 
 
 def condensed(tables: Tables, table: Comparison) -> list[Comparison]:
-    """One or more tables, of which the last has the columns that change most often."""
+    """Split the table by how often its columns change. Those that change most come last."""
     if len(table.sections) < 2:
         return [table]
     parts, left = [], list(range(1, len(table.header)))
@@ -52,7 +52,7 @@ def _with_columns(table: Comparison, columns: Sequence[int]) -> Comparison:
 
 
 def _steady_rows_first(table: Comparison) -> Comparison:
-    """A policy that the sweep does not touch has one row, with its time at the first point."""
+    """Show a policy that the sweep does not affect only once, with its first run time."""
     if len(table.sections) < 2:
         return table
     compared = len(table.header) - (table.header[-1] == "seconds" and len(table.header) > 2)

@@ -62,7 +62,7 @@ def _savings_cells(
 
 
 def sweep_overview(tables: Tables) -> Overview:
-    """Each policy's cost; or its late requests, if only the links are swept."""
+    """Tabulate each policy's cost at each point, or its late requests if only links are swept."""
     column = Column("Total cost", "total_cost", amount)
     points: Sequence[int] = cost_points(tables)
     if by_links := len(points) == 1 and tables.has_links:
