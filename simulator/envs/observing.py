@@ -65,13 +65,13 @@ def checked_candidates(candidates: Any) -> int | None:
     return int(candidates)
 
 
-class _Demand(NamedTuple):
+class _Counters(NamedTuple):
     """Arrivals are counted by content. `latest` and `recent` are as of its `last_slot` with any."""
 
     total: np.ndarray
     latest: np.ndarray
     recent: np.ndarray
-    noted: np.ndarray
+    last_slot: np.ndarray
     row: np.ndarray
     """While a table is filled, this is the content's row, counted from 1. Otherwise it is 0."""
 
@@ -82,17 +82,19 @@ class Observer:
     def __init__(self, contents: int, candidates: int | None) -> None:
         self._candidates = candidates
         types = (np.int32, np.int32, np.float64, np.int32, np.int32)
-        self._demand = _Demand(*(np.zeros(contents, kind) for kind in types))
+        self._counters = _Counters(*(np.zeros(contents, kind) for kind in types))
         self.shown = np.arange(0 if candidates else contents)
         """This holds the content of each row, without the empty rows at the end."""
         self._unshown = np.zeros(0, np.int64)
         self.rows = candidates or contents
 
     def observe(self, view: SlotView) -> np.ndarray:
-        _note(view.arrivals.content, view.slot, self._demand)
+        _count_arrivals(view.arrivals.content, view.slot, self._counters)
         if self._candidates is None:
             return self._table(view, self.shown)
-        wanted = _distinct(view.pending.content, view.arrivals.content, view.held, self._demand.row)
+        wanted = _requested_not_held(
+            view.pending.content, view.arrivals.content, view.held, self._counters.row
+        )
         wanted = wanted[view.sizes[wanted] <= view.capacity]
         pool = np.concatenate((wanted, view.held))
         table = self._table(view, pool)
@@ -115,11 +117,11 @@ class Observer:
                 f"the action {given}. Give one score for each of the {self.rows:,} rows."
             )
         # Loading what nobody has asked for yet would draw on the catalogue, and so on the future.
-        known = self._demand.total[self.shown] > 0
-        liked = ((scores[: len(self.shown)] > 0) & known).nonzero()[0]
-        order = self.shown[liked[(-scores[liked]).argsort(kind="stable")]]
+        known = self._counters.total[self.shown] > 0
+        positive = ((scores[: len(self.shown)] > 0) & known).nonzero()[0]
+        order = self.shown[positive[(-scores[positive]).argsort(kind="stable")]]
         room = min(view.capacity, 2**63 - 1)
-        return _fitting(np.concatenate((order, self._unshown)), view.sizes, room)
+        return _first_fit(np.concatenate((order, self._unshown)), view.sizes, room)
 
     def _shortlist(self, table: np.ndarray, wanted: int) -> tuple[np.ndarray, np.ndarray]:
         """Pick the rows to show, and return them with the held rows that are left out.
@@ -131,8 +133,8 @@ class Observer:
         best_first = np.lexsort((-table[:, Feature.RECENT], -waiting, -table[:, Feature.DUE_NOW]))
         entering, held = best_first[best_first < wanted], best_first[best_first >= wanted]
         entering = entering[: max(self.rows // 2, self.rows - len(held))]
-        safe = max(len(held) - (self.rows - len(entering)), 0)
-        return np.concatenate((entering, held[safe:])), held[:safe]
+        hidden = max(len(held) - (self.rows - len(entering)), 0)
+        return np.concatenate((entering, held[hidden:])), held[:hidden]
 
     def _table(self, view: SlotView, contents: np.ndarray) -> np.ndarray:
         table = np.zeros((len(contents), _COLUMNS), np.float32)
@@ -146,25 +148,25 @@ class Observer:
             view.held,
             view.pending.content,
             view.pending.deadline,
-            self._demand,
+            self._counters,
         )
         return table
 
 
 @compiled(allocates=False)
-def _note(arrivals: np.ndarray, slot: int, counters: _Demand) -> None:
-    total, latest, recent, noted, _ = counters
+def _count_arrivals(arrivals: np.ndarray, slot: int, counters: _Counters) -> None:
+    total, latest, recent, last_slot, _ = counters
     for content in arrivals:
-        if noted[content] != slot:
-            recent[content] *= _DECAY ** (slot - noted[content])
-            noted[content], latest[content] = slot, 0
+        if last_slot[content] != slot:
+            recent[content] *= _DECAY ** (slot - last_slot[content])
+            last_slot[content], latest[content] = slot, 0
         total[content] += 1
         latest[content] += 1
         recent[content] += 1 - _DECAY
 
 
 @compiled
-def _distinct(
+def _requested_not_held(
     pending: np.ndarray, arrivals: np.ndarray, held: np.ndarray, marks: np.ndarray
 ) -> np.ndarray:
     """List the requested contents that are not held, each once. `marks` starts and ends as 0."""
@@ -194,10 +196,10 @@ def _fill(
     held: np.ndarray,
     pending: np.ndarray,
     deadline: np.ndarray,
-    counters: _Demand,
+    counters: _Counters,
 ) -> None:
     """Write the features of `contents`, which must include all those `held`, into `table`."""
-    total, latest, recent, noted, row = counters
+    total, latest, recent, last_slot, row = counters
     for at in range(len(contents)):
         row[contents[at]] = at + 1
     for content in held:
@@ -206,7 +208,7 @@ def _fill(
         if row[pending[i]]:
             table[row[pending[i]] - 1, Feature.DUE_NOW.value + min(deadline[i] - slot, 2)] += 1
     for at in range(len(contents)):
-        content, idle = contents[at], slot - noted[contents[at]]
+        content, idle = contents[at], slot - last_slot[contents[at]]
         row[content] = 0
         table[at, Feature.TIME_LEFT.value] = 1 - slot / slots
         # A trace's catalogue lists what will be requested, so an unseen content shows no size.
@@ -219,7 +221,7 @@ def _fill(
 
 
 @compiled
-def _fitting(order: np.ndarray, sizes: np.ndarray, room: int) -> np.ndarray:
+def _first_fit(order: np.ndarray, sizes: np.ndarray, room: int) -> np.ndarray:
     """Take each content in turn, and skip those that no longer fit."""
     taken, count = np.empty(len(order), np.int64), 0
     for content in order:

@@ -45,12 +45,12 @@ def write_report(
     for name, formats in files.items():
         for suffix, data in formats.items():
             store.files.write(f"plots/{name}.{suffix}", data)
-    gallery = [
+    plot_sections = [
         (heading, [(p, files[p.name]["png"]) for p in section])
         for heading, section in sections.items()
     ]
     store.files.write("summary.tex", latex_table(tables).encode(errors="replace"))
-    html = page(tables, styles, gallery, savings)
+    html = page(tables, styles, plot_sections, savings)
     store.files.write("report.html", html.encode(errors="replace"))
     return store.folder / "report.html"
 

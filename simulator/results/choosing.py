@@ -31,19 +31,19 @@ def study_folder(
     if folder is None and mode == "extend":
         existing = chain([Path("results", name)], takewhile(Path.exists, _numbered(name, 2)))
         folder = max(existing, key=lambda one: Store(one).runs_in_common(manifest))
-    insists = folder is not None or mode == "overwrite"
+    required = folder is not None or mode == "overwrite"
     for candidate in [folder] if folder else _numbered(name, 1):
         store = Store(candidate, say)
-        if not (folder or _suits(store, manifest, mode)):
+        if not (folder or _is_usable(store, manifest, mode)):
             continue
         with ExitStack() as stack:
             try:
                 stack.enter_context(store.locked())
             except FolderBusy:
-                if insists or _holds_soon(store, manifest):
+                if required or _holds_this_study(store, manifest):
                     raise
                 continue
-            if insists or _suits(store, manifest, mode):  # it may have changed before the lock
+            if required or _is_usable(store, manifest, mode):  # it may have changed before the lock
                 store.open_for(manifest, mode)
                 yield store
                 return
@@ -53,7 +53,7 @@ def _numbered(name: str, first: int) -> Iterator[Path]:
     return (Path("results", name + f"-{number}" * (number > 1)) for number in count(first))
 
 
-def _suits(store: Store, manifest: dict[str, Any], mode: Mode) -> bool:
+def _is_usable(store: Store, manifest: dict[str, Any], mode: Mode) -> bool:
     try:
         return not store.folder.exists() or not store.difference(manifest) or mode == "overwrite"
     except InputError:
@@ -62,7 +62,7 @@ def _suits(store: Store, manifest: dict[str, Any], mode: Mode) -> bool:
         )
 
 
-def _holds_soon(store: Store, manifest: dict[str, Any]) -> bool:
+def _holds_this_study(store: Store, manifest: dict[str, Any]) -> bool:
     """Whether a locked folder holds this study. It waits, as the manifest may not be there yet."""
     for _ in range(20):
         with suppress(InputError):

@@ -17,7 +17,7 @@ from simulator.results.attachment_names import (
 from simulator.support.files import file_stem
 
 _TABLE = rb"[^\n]*policy,"
-_BEGINNINGS = {
+_PREFIXES = {
     **dict.fromkeys(["results.csv", "summary.csv", "differences.csv", "slots.csv"], _TABLE),
     "errors.txt": rb"[^\n]*, replication \d+: ",
     "report.html": rb'<!doctype html>\n<html lang="en">.*<header><p>duecache: ',
@@ -35,7 +35,7 @@ _PICTURES = {".png": rb"\x89PNG.*Matplotlib", ".pdf": rb"%PDF-.*"}
 
 
 def written_files(folder: Path, manifest: dict[str, Any]) -> Iterator[str]:
-    candidates = dict(_BEGINNINGS)
+    candidates = dict(_PREFIXES)
     for names in attachment_names(manifest, tuple(_ATTACHMENTS)).values():
         candidates |= {name: _ATTACHMENTS[kind] for kind, name in names}
     keys = manifest["sweep"]["keys"]
@@ -45,8 +45,8 @@ def written_files(folder: Path, manifest: dict[str, Any]) -> Iterator[str]:
     for path in folder.glob("plots/*"):
         if path.suffix in _PICTURES and plot.fullmatch(path.stem):
             candidates[f"plots/{path.name}"] = _PICTURES[path.suffix]
-    for name, beginning in candidates.items():
+    for name, prefix in candidates.items():
         if (path := folder / name).is_file() and not path.is_symlink():
             with path.open("rb") as file:
-                if re.match(beginning, file.read(2**16), re.DOTALL):
+                if re.match(prefix, file.read(2**16), re.DOTALL):
                     yield name

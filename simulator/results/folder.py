@@ -123,7 +123,7 @@ class Store:
                     "runs that still apply with --extend, replace them all with --overwrite, or "
                     "choose another folder with --out."
                 )
-            moved = self._make_way(manifest)
+            moved = self._drop_outdated(manifest)
         else:
             manifest["versions"] = self.manifest(outline=True)["versions"]
         self._remove_scratch_files(keep=set(moved.values()))
@@ -140,7 +140,7 @@ class Store:
             if leftover not in keep:
                 leftover.unlink(missing_ok=True)
 
-    def _make_way(self, manifest: dict[str, Any]) -> dict[str, Path]:
+    def _drop_outdated(self, manifest: dict[str, Any]) -> dict[str, Path]:
         """Remove what does not apply to `manifest`, and return copies of the files to rename."""
         old = self.manifest()
         for line in outgoing_runs(old, manifest, self.stored_runs()):

@@ -17,7 +17,7 @@ _FALSE_OVERALL_BOUND = "the overall bound is false, since a policy costs less, a
 _FALSE_OWN_BOUND = "its lower bound is false, since another policy costs less, and is ignored"
 
 
-class Bound(NamedTuple):
+class ReportedBound(NamedTuple):
     cost: float
     method: str | None
 
@@ -38,24 +38,26 @@ def add_bounds(runs: list[Row]) -> None:
         if run["status"] == "ok":
             # In a sweep over `bound`, a quick bound must not be replaced by a tight one.
             by_instance[run["instance"], run["effort"]].append(run)
-    for rivals in by_instance.values():
+    for same_instance in by_instance.values():
         for kind in KINDS:
-            covered = [r for r in rivals if kind in ("overall", own_kind(r)) or r["no_cache"]]
-            if bound := _highest_claim(covered, kind):
+            covered = [
+                r for r in same_instance if kind in ("overall", own_kind(r)) or r["no_cache"]
+            ]
+            if bound := _highest_valid_bound(covered, kind):
                 for run in covered:
-                    _measure(run, kind, bound)
+                    _set_bound_columns(run, kind, bound)
 
 
-def _highest_claim(runs: list[Row], kind: str) -> Bound | None:
+def _highest_valid_bound(runs: list[Row], kind: str) -> ReportedBound | None:
     """Pick the highest bound that the runs report. One above a run's cost is noted as false."""
     cheapest = min((run["total_cost"] for run in runs), default=0)
     claims = []
     for run in runs:
         record = run["record"]
         if kind == "overall":
-            claim = Bound(record.get("overall_bound"), record.get("overall_method"))
+            claim = ReportedBound(record.get("overall_bound"), record.get("overall_method"))
         elif kind == own_kind(run):
-            claim = Bound(record.get("bound"), record.get("bound_method"))
+            claim = ReportedBound(record.get("bound"), record.get("bound_method"))
         else:
             continue
         if claim.cost is not None and claim.cost > cheapest * (1 + _ROUNDING):
@@ -65,7 +67,7 @@ def _highest_claim(runs: list[Row], kind: str) -> Bound | None:
     return max(claims, key=lambda claim: claim.cost, default=None)
 
 
-def _measure(run: Row, kind: str, bound: Bound) -> None:
+def _set_bound_columns(run: Row, kind: str, bound: ReportedBound) -> None:
     cost = run["total_cost"]
     lowest = min(cost, bound.cost)  # a cost below it is rounding in the bound, not a better plan
     gap = cost / lowest - 1 if lowest > 0 else None if cost else 0.0
@@ -98,6 +100,6 @@ def common_kind(summary: list[Row]) -> str | None:
     return next((k for k in heights if heights[k] >= highest - 1e-6 * abs(highest)), None)
 
 
-def fullest(summary: list[Row]) -> Row:
+def most_replicated(summary: list[Row]) -> Row:
     """Pick the row of a point whose mean bound covers the most replications."""
     return max(summary, key=lambda row: row["replications"])

@@ -8,7 +8,7 @@ from made_up import Policy, study
 from scipy.stats import ttest_rel
 
 from simulator.report.common.pile_up import pile_up_warnings
-from simulator.report.findings.ranking import standing
+from simulator.report.findings.ranking import rank_policies
 from simulator.report.findings.verdict import verdict
 from simulator.report.outputs.latex import latex_table
 from simulator.report.outputs.terminal import terminal_text
@@ -47,17 +47,17 @@ def test_a_win_is_a_significant_paired_difference(pairs):
     constant = np.ptp(np.subtract(a, b)) == 0
     significant = a != b if constant else ttest_rel(a, b).pvalue < 0.05
     expected = ("a" if sum(a) < sum(b) else "b") if significant else None
-    assert standing(tables, tables.summary).winner == expected
+    assert rank_policies(tables, tables.summary).winner == expected
     assert ("wins" in verdict(tables)[0]) == significant
 
 
 def test_a_winner_must_beat_every_rival_and_not_by_failing():
-    steady, wild = Policy("prompt", [[300, 310, 320]]), Policy("prompt", [[200, 900, 400]])
-    tables = study({"a": steady, "b": Policy("prompt", [[301, 311, 321]]), "c": wild})
+    constant, wild = Policy("prompt", [[300, 310, 320]]), Policy("prompt", [[200, 900, 400]])
+    tables = study({"a": constant, "b": Policy("prompt", [[301, 311, 321]]), "c": wild})
     assert verdict(tables)[0].endswith("a and c are too close to call.")
     lucky = Policy("prompt", [[210, 220, None]])
     tables = study({"lucky": lucky, "sound": Policy("prompt", [[200, 210, 900]])})
-    assert standing(tables, tables.summary).winner == "sound"
+    assert rank_policies(tables, tables.summary).winner == "sound"
 
 
 def test_a_sweep_of_noise_has_no_winner():

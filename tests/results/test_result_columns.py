@@ -80,9 +80,11 @@ def test_redrawing_format_1_only_appends_columns(cli):
 
 def test_what_is_derived_for_format_1():
     rows = simulator.load_results(FORMAT_1).results
-    told = rows.drop_duplicates("policy")
-    assert told.foresight.tolist() == ["all", "past", "ahead"]
-    assert told.waits.tolist() == [True, False, True] and told.foresight_seconds.iloc[2] == 3600
+    clauses = rows.drop_duplicates("policy")
+    assert clauses.foresight.tolist() == ["all", "past", "ahead"]
+    assert (
+        clauses.waits.tolist() == [True, False, True] and clauses.foresight_seconds.iloc[2] == 3600
+    )
     lru = rows[rows.kind == "eviction"]
     assert lru.backhaul_saved.tolist() == pytest.approx(lru.byte_hit_ratio.tolist())
     assert (lru.p99_wait_seconds == 0).all() and rows.overall_gap.isna().all()

@@ -5,7 +5,7 @@ from itertools import zip_longest
 
 from simulator.report.common.groups import Rows, by_policy
 from simulator.report.common.quantities import value_label
-from simulator.results.lower_bounds import fullest
+from simulator.results.lower_bounds import most_replicated
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 
@@ -47,7 +47,7 @@ class Curve:
     @property
     def bound_rows(self) -> list[Row]:
         """At each point, the bounds are read from this row."""
-        return [fullest(list(rows)) for rows in zip(*self.rows.values(), strict=True)]
+        return [most_replicated(list(rows)) for rows in zip(*self.rows.values(), strict=True)]
 
     @property
     def points(self) -> list[int]:

@@ -47,7 +47,7 @@ def by_policy(rows: Iterable[Row]) -> Rows:
     return grouped
 
 
-def headed(rows: Rows) -> dict[str, list[str]]:
+def policies_by_heading(rows: Rows) -> dict[str, list[str]]:
     """List the policies under each heading, given each policy's rows at several points."""
     grouped: dict[str, list[str]] = {}
     for policy in sorted(rows, key=lambda policy: max(map(by_foresight, rows[policy]))):
@@ -57,17 +57,19 @@ def headed(rows: Rows) -> dict[str, list[str]]:
 
 def heading_of_each(rows: Rows) -> dict[str, str]:
     """Map each policy to its heading, in the order of the headings."""
-    return {policy: name for name, policies in headed(rows).items() for policy in policies}
+    return {
+        policy: name for name, policies in policies_by_heading(rows).items() for policy in policies
+    }
 
 
 def answer_for_each(rows: Rows, answer: Callable[[list[Row]], str]) -> str:
     """List an answer for each policy under its heading, as in "Know everything: rcga: 20%."."""
     return " ".join(
         f"{name}: {'; '.join(f'{policy}: {answer(rows[policy])}' for policy in policies)}."
-        for name, policies in headed(rows).items()
+        for name, policies in policies_by_heading(rows).items()
     )
 
 
-def judged(rows: Iterable[Row]) -> list[Row]:
+def usable_rows(rows: Iterable[Row]) -> list[Row]:
     """Keep the rows that allow a conclusion: those with a finished run and some requests."""
     return [row for row in rows if row["replications"] and row["requests"]]

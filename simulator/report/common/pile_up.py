@@ -8,7 +8,7 @@ from simulator.results.tables import Tables
 
 REMEDY = "Set drain = true under [workload]"
 PLOT_WARNING = f"Warning: deadlines that were cut short pile up in the last slot. {REMEDY}."
-_MATERIAL_SHARE = 0.01
+_SHARE_THAT_MOVES_MEANS = 0.01
 _PEAKS = ("backhaul_utilisation_peak", "radio_utilisation_peak")
 
 
@@ -23,17 +23,17 @@ def _cut_runs(tables: Tables, summary: list[Row]) -> list[Row]:
     ]
 
 
-def piled_up(tables: Tables, summary: list[Row]) -> list[Row]:
+def piled_up_runs(tables: Tables, summary: list[Row]) -> list[Row]:
     """Find the runs that let requests wait, and so served the cut ones at once in the last slot."""
     return [run for run in _cut_runs(tables, summary) if run["waits"]]
 
 
-def made_late(tables: Tables, summary: list[Row]) -> list[Row]:
+def late_runs(tables: Tables, summary: list[Row]) -> list[Row]:
     """Find the runs whose late requests may be late only because their deadlines were cut."""
     return [run for run in _cut_runs(tables, summary) if run.get("late_ratio")]
 
 
-def booking_warning(tables: Tables, summary: list[Row]) -> str:
+def last_slot_warning(tables: Tables, summary: list[Row]) -> str:
     """Warn, for a plot by slot, that fetches after the end are counted in the last slot."""
     runs = (run for row in summary if row["waits"] for run in tables.runs_of(row))
     if any(run["record"].get("cut_deadlines") for run in runs):
@@ -54,25 +54,25 @@ def _cut_shares(runs: list[Row]) -> set[float]:
     return {run["record"]["cut_deadlines"] / run["requests"] for run in counted}
 
 
-def is_material(piled: list[Row]) -> bool:
+def moves_means(piled: list[Row]) -> bool:
     """Whether enough deadlines were cut to move costs and waits. An unknown number is enough."""
-    return bool(piled) and max(_cut_shares(piled), default=1) >= _MATERIAL_SHARE
+    return bool(piled) and max(_cut_shares(piled), default=1) >= _SHARE_THAT_MOVES_MEANS
 
 
 def plot_warning(tables: Tables, summary: list[Row], metric: str) -> str:
     """Return the warning for a plot of `metric`, or "" if the pile-up does not distort it."""
-    piled = piled_up(tables, summary)
+    piled = piled_up_runs(tables, summary)
     if metric == "late_ratio":
-        return PLOT_WARNING * bool(made_late(tables, summary))
+        return PLOT_WARNING * bool(late_runs(tables, summary))
     if metric.startswith(("overdue", "latency")) or "utilisation" in metric:
         return PLOT_WARNING * bool(piled)
-    return PLOT_WARNING * is_material([run for run in piled if not run["no_cache"]])
+    return PLOT_WARNING * moves_means([run for run in piled if not run["no_cache"]])
 
 
 def pile_up_warnings(tables: Tables) -> list[str]:
     """Say which figures are distorted. Even a few cut deadlines make a burst on a link."""
-    piled, late = piled_up(tables, tables.summary), made_late(tables, tables.summary)
-    material = piled * is_material(piled)
+    piled, late = piled_up_runs(tables, tables.summary), late_runs(tables, tables.summary)
+    material = piled * moves_means(piled)
     affected = {
         "lateness": late,
         "need for bandwidth": late,

@@ -155,7 +155,7 @@ def value_label(key: str, written: str, position: float | None, of_bytes: bool) 
     return written
 
 
-def keeps_exact_time(rows: list[Row]) -> bool:
+def reports_overdue(rows: list[Row]) -> bool:
     """Whether a policy fetches at exact due times, so that `late_ratio` alone would flatter it."""
     return any(
         row["kind"] == "eviction" and row["waits"] and row.get("overdue_ratio") is not None

@@ -3,8 +3,8 @@
 from functools import partial
 
 from simulator.report.common.curves import MOST_CURVES, curves
-from simulator.report.common.groups import answer_for_each, judged
-from simulator.report.common.quantities import LATE_ALLOWED, keeps_exact_time
+from simulator.report.common.groups import answer_for_each, usable_rows
+from simulator.report.common.quantities import LATE_ALLOWED, reports_overdue
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 
@@ -14,8 +14,8 @@ _BORDERLINE = " (borderline)"
 
 def bandwidth_needs(tables: Tables) -> list[str]:
     found = [curve for key in tables.keys if key in _RATE_KEYS for curve in curves(tables, key)]
-    found = [curve for curve in found if judged(curve.every_row)]
-    exact = keeps_exact_time(tables.summary)
+    found = [curve for curve in found if usable_rows(curve.every_row)]
+    exact = reports_overdue(tables.summary)
     targets = [("deadlines", "late_ratio")] + [("exact due times", "overdue_ratio")] * exact
     sentences = [
         f"Lowest {curve.key} tried that keeps 99% of {target}{curve.where}. "
@@ -25,8 +25,8 @@ def bandwidth_needs(tables: Tables) -> list[str]:
     ]
     if any(_BORDERLINE in sentence for sentence in sentences):
         sentences.append("Borderline means that the mean keeps to 99%, but its interval does not.")
-    if untold := len(found[MOST_CURVES:]):
-        sentences.append(f"The late_ratio of {untold:,} more curves is in summary.csv.")
+    if omitted := len(found[MOST_CURVES:]):
+        sentences.append(f"The late_ratio of {omitted:,} more curves is in summary.csv.")
     if found and exact:
         sentences.append(
             "A waiting eviction policy starts a fetch `margin` before it is due. With no margin "

@@ -6,42 +6,42 @@ from itertools import groupby, pairwise
 
 from simulator.report.common.curves import MOST_CURVES, Curve, cost_curves, cost_points
 from simulator.report.common.formatting import amount, listed, share, span, with_interval
-from simulator.report.common.groups import judged
+from simulator.report.common.groups import usable_rows
 from simulator.results.statistics import Row, paired
 from simulator.results.tables import Tables
 
 
 @dataclass(frozen=True)
-class Standing:
+class Ranking:
     """A ranking says which policies lead at one point, and whether the lead is significant."""
 
     leader: Row
     second: Row
-    lead: Row
+    gap: Row
     """The second's cost less the leader's, as a paired difference."""
-    level: tuple[str, ...]
+    contenders: tuple[str, ...]
     """These are the leader and the policies that it does not clearly beat."""
     tied: bool
     """Whether all the contenders cost exactly the same."""
 
     @property
     def winner(self) -> str | None:
-        return self.level[0] if len(self.level) == 1 else None
+        return self.contenders[0] if len(self.contenders) == 1 else None
 
     @property
     def margin(self) -> float:
         """The leader costs less than the second by this share."""
-        dearer = self.lead["relative_difference"]
-        return 1.0 if dearer is None else dearer / (1 + dearer)
+        excess = self.gap["relative_difference"]
+        return 1.0 if excess is None else excess / (1 + excess)
 
     @property
     def outcome(self) -> str:
         if self.winner:
             return f"{self.winner} wins"
-        return f"{listed(self.level)} {'tie' if self.tied else 'are too close to call'}"
+        return f"{listed(self.contenders)} {'tie' if self.tied else 'are too close to call'}"
 
 
-def standing(tables: Tables, rows: list[Row]) -> Standing:
+def rank_policies(tables: Tables, rows: list[Row]) -> Ranking:
     """Rank two or more rows of a point by paired runs, since failed runs would bias the means."""
     runs = {row["policy"]: tables.runs_of(row) for row in rows}
     above = {(a, b): paired(runs[a], runs[b]) for a in runs for b in runs if a != b}
@@ -51,99 +51,101 @@ def standing(tables: Tables, rows: list[Row]) -> Standing:
         return sum((pair["difference"] or 0) > 0 for pair in pairs), row["total_cost"]
 
     leader, second, *_ = order = sorted(rows, key=rank)
-    leads = {row["policy"]: above[row["policy"], leader["policy"]] for row in order[1:]}
+    gaps = {row["policy"]: above[row["policy"], leader["policy"]] for row in order[1:]}
     repeated = len(runs[leader["policy"]]) > 1
-    close = {policy: lead for policy, lead in leads.items() if not _is_clear(lead, repeated)}
-    return Standing(
+    close = {policy: gap for policy, gap in gaps.items() if not _is_clear(gap, repeated)}
+    return Ranking(
         leader,
         second,
-        leads[second["policy"]],
+        gaps[second["policy"]],
         tuple(policy for policy in runs if policy == leader["policy"] or policy in close),
-        all(lead["difference"] == 0 and not lead["difference_ci95"] for lead in close.values()),
+        all(gap["difference"] == 0 and not gap["difference_ci95"] for gap in close.values()),
     )
 
 
-def _is_clear(lead: Row, repeated: bool) -> bool:
-    if lead["replications"] < 1 + repeated:  # failures left too few pairs for an interval
+def _is_clear(gap: Row, repeated: bool) -> bool:
+    if gap["replications"] < 1 + repeated:  # failures left too few pairs for an interval
         return False
-    return lead["difference"] > (lead["difference_ci95"] or 0)
+    return gap["difference"] > (gap["difference_ci95"] or 0)
 
 
-def contest(tables: Tables, foresight: str) -> list[str]:
+def winner_sentences(tables: Tables, foresight: str) -> list[str]:
     """Return a clause on who wins in a group, then any details. A lone policy gives nothing."""
-    points, standings = cost_points(tables), {}
+    points, rankings = cost_points(tables), {}
     for point in points:
-        rows = [r for r in judged(tables.summary_by_point[point]) if r["foresight"] == foresight]
+        rows = [
+            r for r in usable_rows(tables.summary_by_point[point]) if r["foresight"] == foresight
+        ]
         if len(rows) > 1:
-            standings[point] = standing(tables, rows)
-    if not (each := list(standings.values())):
+            rankings[point] = rank_policies(tables, rows)
+    if not (each := list(rankings.values())):
         return []
     if len(points) == 1:
         return [_at_one_point(each[0])]
     if len(each) == len(points) and len({one.outcome for one in each}) == 1:
         return [f"{each[0].outcome} at all {len(each):,} points{_margins(each)}."]
-    curves = [c for c in cost_curves(tables) if any(point in standings for point in c.points)]
+    curves = [c for c in cost_curves(tables) if any(point in rankings for point in c.points)]
     if len(cost_curves(tables)) == len(curves) == 1:
-        return [_along(curves[0], standings)]
-    return _over_several_curves(curves, standings)
+        return [_along(curves[0], rankings)]
+    return _over_several_curves(curves, rankings)
 
 
-def _over_several_curves(curves: list[Curve], standings: dict[int, Standing]) -> list[str]:
+def _over_several_curves(curves: list[Curve], rankings: dict[int, Ranking]) -> list[str]:
     """Count each policy's wins, then describe the curves on which the usual winner loses."""
-    wins = Counter(one.winner for one in standings.values() if one.winner).most_common()
+    wins = Counter(one.winner for one in rankings.values() if one.winner).most_common()
     usual = {None, *(policy for policy, _ in wins[:1])}
-    upsets = [
-        c for c in curves if {standings[p].winner for p in standings.keys() & c.points} - usual
+    exceptions = [
+        c for c in curves if {rankings[p].winner for p in rankings.keys() & c.points} - usual
     ]
     details = [
-        f"Where {c.condition}, " * bool(c.condition) + _along(c, standings)
-        for c in upsets[:MOST_CURVES]
+        f"Where {c.condition}, " * bool(c.condition) + _along(c, rankings)
+        for c in exceptions[:MOST_CURVES]
     ]
-    if untold := len(upsets[MOST_CURVES:]):
-        details.append(f"Others win along {untold:,} more curves: see differences.csv.")
-    return [_tally(wins, len(standings)), *details]
+    if omitted := len(exceptions[MOST_CURVES:]):
+        details.append(f"Others win along {omitted:,} more curves: see differences.csv.")
+    return [_win_counts(wins, len(rankings)), *details]
 
 
-def _at_one_point(head: Standing) -> str:
-    lead, detail = head.lead, ""
-    if lead["difference_ci95"]:
-        difference = with_interval(amount, lead["difference"], lead["difference_ci95"])
+def _at_one_point(ranking: Ranking) -> str:
+    gap, detail = ranking.gap, ""
+    if gap["difference_ci95"]:
+        difference = with_interval(amount, gap["difference"], gap["difference_ci95"])
         detail = f" (paired difference {difference})"
-    if head.winner:
-        return f"{head.outcome}{_margins([head], detail)}."
-    if head.tied:
-        return f"there is a tie: {listed(head.level)} cost the same."
-    only_these_two = len(head.level) == 2 and head.second["policy"] in head.level
-    return f"{head.outcome}{detail * only_these_two}."
+    if ranking.winner:
+        return f"{ranking.outcome}{_margins([ranking], detail)}."
+    if ranking.tied:
+        return f"there is a tie: {listed(ranking.contenders)} cost the same."
+    only_these_two = len(ranking.contenders) == 2 and ranking.second["policy"] in ranking.contenders
+    return f"{ranking.outcome}{detail * only_these_two}."
 
 
-def _margins(wins: list[Standing], detail: str = "") -> str:
+def _margins(wins: list[Ranking], detail: str = "") -> str:
     """Say by how much the winner won, given rankings that all have the same outcome."""
     if not wins[0].winner:
         return ""
     seconds = {one.second["policy"] for one in wins}
-    rival = seconds.pop() if len(seconds) == 1 else "the next best"
-    text = f": it costs {span(share, (one.margin for one in wins))} less than {rival}{detail}"
+    runner_up = seconds.pop() if len(seconds) == 1 else "the next best"
+    text = f": it costs {span(share, (one.margin for one in wins))} less than {runner_up}{detail}"
     if all(one.leader["waited"] and not one.second["waited"] for one in wins):
         text += ", which lets no request wait"
     return text
 
 
-def _along(curve: Curve, standings: dict[int, Standing]) -> str:
+def _along(curve: Curve, rankings: dict[int, Ranking]) -> str:
     """Give the outcome on each stretch of a curve, and say where the lead changes."""
-    steps = [(label, standings.get(p)) for label, p in zip(curve.labels, curve.points, strict=True)]
+    steps = [(label, rankings.get(p)) for label, p in zip(curve.labels, curve.points, strict=True)]
     clauses: list[str] = []
     wins = []
     for outcome, members in groupby(steps, lambda step: step[1] and step[1].outcome):
-        labels, heads = zip(*members, strict=True)
+        labels, stretch = zip(*members, strict=True)
         if not outcome:
             continue
         ordered = curve.positions is not None and len(labels) > 2
         values = f"{labels[0]} to {labels[-1]}" if ordered else listed(labels)
         clause = f"{outcome} at {f'{curve.key} = ' * (not clauses)}{values}"
-        if heads[0].winner:
-            clause += f" (by {span(share, (head.margin for head in heads))})"
-            wins.append((heads[0].winner, labels[0], labels[-1]))
+        if stretch[0].winner:
+            clause += f" (by {span(share, (ranking.margin for ranking in stretch))})"
+            wins.append((stretch[0].winner, labels[0], labels[-1]))
         clauses.append(clause)
     crossings = [
         f"from {before} to {after} between {last} and {first}"
@@ -154,7 +156,7 @@ def _along(curve: Curve, standings: dict[int, Standing]) -> str:
     return f"{text} The curves cross: the lead passes {listed(crossings)}." if crossings else text
 
 
-def _tally(wins: list[tuple[str, int]], points: int) -> str:
+def _win_counts(wins: list[tuple[str, int]], points: int) -> str:
     total = f"{points:,} point{'s' * (points > 1)}"
     if not wins:
         return f"there is no clear winner at any of {total}."

@@ -11,7 +11,7 @@ from simulator.report.common.curves import (
     focus_point,
 )
 from simulator.report.common.formatting import duration, listed, share, span, with_interval
-from simulator.report.common.groups import judged
+from simulator.report.common.groups import usable_rows
 from simulator.results.statistics import Row, share_saved
 from simulator.results.tables import Tables
 
@@ -28,10 +28,10 @@ class Saving:
 
 
 @dataclass(frozen=True)
-class Savings:
+class PointSavings:
     """At one point, a waiting policy is compared with a baseline that fetches at once."""
 
-    today: Row
+    baseline: Row
     waiting: Saving
     same_policy: bool
     """Whether the two differ only in waiting."""
@@ -45,24 +45,24 @@ class Savings:
         """In a network, the waiting policy saves this share on the cells' own links."""
         before, after = (
             row["cell_backhaul_volume"] or row["backhaul_volume"]  # a point may be a single cache
-            for row in (self.today, self.waiting.row)
+            for row in (self.baseline, self.waiting.row)
         )
         return 1 - after / before if before else 0.0
 
 
-def savings(tables: Tables) -> list[Savings]:
+def savings(tables: Tables) -> list[PointSavings]:
     """Work out the savings at each point that has both a waiting policy and a baseline."""
     baselines = _baselines_along_the_sweep(tables)
     found = []
     for point in cost_points(tables):
-        rows = _deployable(tables.summary_by_point[point])
+        rows = _online_caches(tables.summary_by_point[point])
         if pair := _pair(tables, rows, baselines[point]):
-            today, waiting, same_policy = pair
-            offers = {row["policy"]: _saving(tables, row, today) for row in rows}
-            if saving := offers[waiting["policy"]]:
-                best = max([saving, *filter(None, offers.values())], key=lambda s: s.share)
-                limit = _at_most(tables, waiting, today)
-                found.append(Savings(today, saving, same_policy, best, limit))
+            baseline, waiting, same_policy = pair
+            by_name = {row["policy"]: _saving(tables, row, baseline) for row in rows}
+            if saving := by_name[waiting["policy"]]:
+                best = max([saving, *filter(None, by_name.values())], key=lambda s: s.share)
+                limit = _at_most(tables, waiting, baseline)
+                found.append(PointSavings(baseline, saving, same_policy, best, limit))
     return found
 
 
@@ -71,8 +71,8 @@ def sweeps_waiting(tables: Tables) -> bool:
     return any(key.endswith(_WAITING_KEYS) for key in tables.keys)
 
 
-def _deployable(rows: list[Row]) -> list[Row]:
-    return [row for row in judged(rows) if row["foresight"] == "past" and not row["no_cache"]]
+def _online_caches(rows: list[Row]) -> list[Row]:
+    return [row for row in usable_rows(rows) if row["foresight"] == "past" and not row["no_cache"]]
 
 
 def _baselines_along_the_sweep(tables: Tables) -> list[dict[str, Row]]:
@@ -81,9 +81,9 @@ def _baselines_along_the_sweep(tables: Tables) -> list[dict[str, Row]]:
     for key in (key for key in tables.keys if key.endswith(_WAITING_KEYS)):
         for curve in cost_curves(tables, key):
             for policy, rows in curve.rows.items():
-                if prompt := [row for row in _deployable(rows) if not row["waited"]]:
+                if immediate := [row for row in _online_caches(rows) if not row["waited"]]:
                     for point in curve.points:
-                        baselines[point][policy] = prompt[0]
+                        baselines[point][policy] = immediate[0]
     return baselines
 
 
@@ -94,50 +94,54 @@ def _pair(
 
     The same policy is preferred on both sides, so that the saving is due to waiting alone.
     """
-    prompt = [row for row in rows if not row["waited"]]
+    immediate = [row for row in rows if not row["waited"]]
     waiting = [row for row in rows if row["waited"]]
-    for today in prompt:
+    for baseline in immediate:
         for row in waiting:
-            if _rules(tables, row) == _rules(tables, today):
-                return today, row, True
+            if _settings_but_waiting(tables, row) == _settings_but_waiting(tables, baseline):
+                return baseline, row, True
     swept = [(baselines[r["policy"]], r, True) for r in waiting if r["policy"] in baselines]
     switches = [key.casefold() for key in tables.keys if key.endswith(".wait")]
-    for today, row, _ in swept:
+    for baseline, row, _ in swept:
         if any(key.startswith(f"policies.{row['policy']}.".casefold()) for key in switches):
-            return today, row, True
-    if prompt and waiting:
-        today, row = (min(side, key=lambda row: row["total_cost"]) for side in (prompt, waiting))
-        return today, row, False
+            return baseline, row, True
+    if immediate and waiting:
+        baseline, row = (
+            min(side, key=lambda row: row["total_cost"]) for side in (immediate, waiting)
+        )
+        return baseline, row, False
     return swept[0] if swept else None
 
 
-def _rules(tables: Tables, row: Row) -> Row:
+def _settings_but_waiting(tables: Tables, row: Row) -> Row:
     return tables.settings_of(row) | dict.fromkeys(["label", "wait", "margin"])
 
 
-def _saving(tables: Tables, row: Row, today: Row) -> Saving | None:
-    saved, interval = share_saved(tables.runs_of(row), tables.runs_of(today))
+def _saving(tables: Tables, row: Row, baseline: Row) -> Saving | None:
+    saved, interval = share_saved(tables.runs_of(row), tables.runs_of(baseline))
     return None if saved is None else Saving(row, saved, interval)
 
 
-def _at_most(tables: Tables, row: Row, today: Row) -> float | None:
+def _at_most(tables: Tables, row: Row, baseline: Row) -> float | None:
     if "overall" not in row["bounded_by"]:
         return None
-    return share_saved(tables.runs_of(row), tables.runs_of(today), "overall_backhaul")[0]
+    return share_saved(tables.runs_of(row), tables.runs_of(baseline), "overall_backhaul")[0]
 
 
-def savings_sentences(tables: Tables, found: list[Savings]) -> list[str]:
+def savings_sentences(tables: Tables, found: list[PointSavings]) -> list[str]:
     """Give the range of savings over the sweep, if there is one, and then one point in full."""
     if not found:
         return []
     focus = focus_point(tables)
     shown = min(found, key=lambda one: abs(one.waiting.row["point"] - focus))
-    today, waiting = shown.today["policy"], shown.waiting
+    baseline, waiting = shown.baseline["policy"], shown.waiting
     place = tables.place_of(waiting.row["point"], links=False)
     change = "letting requests wait"
     if not shown.same_policy:
-        change = f"changing from {today} to {waiting.row['policy']}, which lets requests wait,"
-    first = f"at {place}, " * bool(place) + f"{change} {_effect(waiting, today)}{_waits(waiting)}."
+        change = f"changing from {baseline} to {waiting.row['policy']}, which lets requests wait,"
+    first = (
+        f"at {place}, " * bool(place) + f"{change} {_effect(waiting, baseline)}{_waits(waiting)}."
+    )
     sentences = [first[0].upper() + first[1:]]
     if waiting.row.get("parent_hit_ratio") is not None:
         sentences.append(
@@ -147,12 +151,12 @@ def savings_sentences(tables: Tables, found: list[Savings]) -> list[str]:
     if shown.best.share > max(waiting.share, 0):
         sentences.append(
             f"Changing to {shown.best.row['policy']}, which also knows only the past, "
-            f"{_effect(shown.best, today)}{_waits(shown.best)}."
+            f"{_effect(shown.best, baseline)}{_waits(shown.best)}."
         )
     return [*_overview(tables, found), " ".join(sentences + _limits(tables, shown))]
 
 
-def _limits(tables: Tables, shown: Savings) -> list[str]:
+def _limits(tables: Tables, shown: PointSavings) -> list[str]:
     """Give the bounds with and without waiting, so foresight's gain is not credited to waiting."""
     sentences = []
     if shown.at_most is not None:
@@ -160,22 +164,22 @@ def _limits(tables: Tables, shown: Savings) -> list[str]:
             f"No policy could save more than {share(shown.at_most)}, even knowing everything: that "
             "is the overall bound."
         )
-    if "eviction" in shown.today["bounded_by"]:
-        runs = tables.runs_of(shown.today)
-        if (prompt_limit := share_saved(runs, runs, "eviction_backhaul")[0]) is not None:
-            sentences.append(f"With no waiting, the limit is {share(prompt_limit)}.")
+    if "eviction" in shown.baseline["bounded_by"]:
+        runs = tables.runs_of(shown.baseline)
+        if (immediate_limit := share_saved(runs, runs, "eviction_backhaul")[0]) is not None:
+            sentences.append(f"With no waiting, the limit is {share(immediate_limit)}.")
     return sentences
 
 
-def _overview(tables: Tables, found: list[Savings]) -> list[str]:
-    pairs = {(one.today["policy"], one.waiting.row["policy"], one.same_policy) for one in found}
+def _overview(tables: Tables, found: list[PointSavings]) -> list[str]:
+    pairs = {(one.baseline["policy"], one.waiting.row["policy"], one.same_policy) for one in found}
     if len(found) < 2 or len(pairs) > 1:
         return []
-    today, waiting, same_policy = pairs.pop()
+    baseline, waiting, same_policy = pairs.pop()
     subject = "Letting requests wait" if same_policy else f"Changing to {waiting}, which waits,"
     shares = [one.waiting.share for one in found]
     link = "depending on" if len(set(map(share, shares))) > 1 else "at every"
-    text = f"{subject} saves {span(share, shares)} of the backhaul of {today}"
+    text = f"{subject} saves {span(share, shares)} of the backhaul of {baseline}"
     if tables.has_parent:
         text += f" from the server and {span(share, (one.into_cells for one in found))} of that "
         text += "into the cells"
@@ -192,10 +196,12 @@ def _could_be_chance(saving: Saving) -> bool:
     return bool(saving.interval) and abs(saving.share) <= (saving.interval or 0)
 
 
-def _effect(saving: Saving, today: str) -> str:
+def _effect(saving: Saving, baseline: str) -> str:
     size = with_interval(share, abs(saving.share), saving.interval)
     text = f"saves {size} of" if saving.share >= 0 else f"adds {size} to"
-    return f"{text} the backhaul of {today}" + " (which could be chance)" * _could_be_chance(saving)
+    return f"{text} the backhaul of {baseline}" + " (which could be chance)" * _could_be_chance(
+        saving
+    )
 
 
 def _waits(saving: Saving) -> str:

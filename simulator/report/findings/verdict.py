@@ -2,10 +2,16 @@
 
 from simulator.report.common.curves import cost_points
 from simulator.report.common.formatting import amount, listed, share, span
-from simulator.report.common.groups import GROUPS, by_policy, headed, heading, judged
+from simulator.report.common.groups import (
+    GROUPS,
+    by_policy,
+    heading,
+    policies_by_heading,
+    usable_rows,
+)
 from simulator.report.findings.bandwidth import bandwidth_needs
 from simulator.report.findings.network import best_shares, network_findings
-from simulator.report.findings.ranking import contest
+from simulator.report.findings.ranking import winner_sentences
 from simulator.report.findings.savings import savings, savings_sentences, sweeps_waiting
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row
@@ -16,43 +22,45 @@ def verdict(tables: Tables) -> list[str]:
     """List the findings. The first is the headline: what the sweep asks, or else who wins."""
     if not any(row["replications"] for row in tables.summary):
         return ["Every run failed."]
-    if not judged(tables.summary):
+    if not usable_rows(tables.summary):
         return [
             "There are no requests to count, so there is no verdict.",
             "See what was read with --describe, and check any filter, start, end and warmup_slots.",
         ]
-    contests, waiting = _contests(tables), savings_sentences(tables, savings(tables))
-    findings = waiting + contests if sweeps_waiting(tables) else contests + waiting
+    winners, waiting = _winners_by_group(tables), savings_sentences(tables, savings(tables))
+    findings = waiting + winners if sweeps_waiting(tables) else winners + waiting
     findings += network_findings(tables)
     return bandwidth_needs(tables) + best_shares(tables) + findings + _caveats(tables)
 
 
-def _contests(tables: Tables) -> list[str]:
-    rows = judged(row for point in cost_points(tables) for row in tables.summary_by_point[point])
+def _winners_by_group(tables: Tables) -> list[str]:
+    rows = usable_rows(
+        row for point in cost_points(tables) for row in tables.summary_by_point[point]
+    )
     only_baselines = all(row["no_cache"] for row in rows)
     sentences = []
     for foresight in GROUPS:
         members = [row for row in rows if row["foresight"] == foresight]
         if not members or (all(row["no_cache"] for row in members) and not only_baselines):
             continue
-        clause, *details = contest(tables, foresight) or [_alone(tables, members)]
+        clause, *details = winner_sentences(tables, foresight) or [_alone(tables, members)]
         knows = heading(members)
         opening = f"Of the policies that {knows[0].lower()}{knows[1:]}"
-        sentences += [f"{opening}, {clause}{_unequal_sight(members)}", *details]
+        sentences += [f"{opening}, {clause}{_unequal_foresight(members)}", *details]
     if not any(row["foresight"] == "past" and not row["no_cache"] for row in rows):
         finished = " with a result" * bool(tables.failures)
         sentences[0] = f"No caching policy{finished} here knows only the past. {sentences[0]}"
     return sentences
 
 
-def _unequal_sight(rows: list[Row]) -> str:
-    if len(groups := headed(by_policy(rows))) < 2:
+def _unequal_foresight(rows: list[Row]) -> str:
+    if len(groups := policies_by_heading(by_policy(rows))) < 2:
         return ""
-    told = (
+    clauses = (
         f"{listed(policies)} see{'s' * (len(policies) == 1)}{name.removeprefix('See')}"
         for name, policies in groups.items()
     )
-    return f" They are not told the same: {'; '.join(told)}."
+    return f" They are not told the same: {'; '.join(clauses)}."
 
 
 def _alone(tables: Tables, rows: list[Row]) -> str:

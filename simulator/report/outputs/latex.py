@@ -5,7 +5,7 @@ from itertools import groupby
 
 from simulator.report.cautions import study_warnings
 from simulator.report.common.formatting import column_widths, side_by_side
-from simulator.report.tables.comparison import Comparison, Section, comparison
+from simulator.report.tables.comparison import Comparison, PointTable, comparison
 from simulator.report.tables.condensing import condensed
 from simulator.results.tables import Tables
 
@@ -86,8 +86,8 @@ def _tabulars(table: Comparison) -> list[str]:
     ]
 
 
-def _pages(sections: list[Section]) -> list[list[Section]]:
-    pages: list[list[Section]] = [[]]
+def _pages(sections: list[PointTable]) -> list[list[PointTable]]:
+    pages: list[list[PointTable]] = [[]]
     used = 0
     for section in sections:
         lines = 2 + len(section.groups)
@@ -100,7 +100,7 @@ def _pages(sections: list[Section]) -> list[list[Section]]:
     return pages
 
 
-def _tabular(header: list[str], sections: list[Section], columns: list[int]) -> str:
+def _tabular(header: list[str], sections: list[PointTable], columns: list[int]) -> str:
     def fitted(text: str, most: int, box: str) -> str:
         if _width(text) <= most:
             return _text(text)

@@ -29,13 +29,15 @@ _IN_A_NOTEBOOK = {
     'class="point"': 'style="text-align:left"',
     'class="warning"': 'style="color:#b34700"',
 }
-Gallery = list[tuple[str, list[tuple[Plot, bytes]]]]
+PlotSections = list[tuple[str, list[tuple[Plot, bytes]]]]
 
 
-def page(tables: Tables, styles: Styles, gallery: Gallery, savings: Sequence[float] = ()) -> str:
+def page(
+    tables: Tables, styles: Styles, plot_sections: PlotSections, savings: Sequence[float] = ()
+) -> str:
     manifest = tables.manifest
     body = _findings(tables, styles, savings)
-    for heading, plots in gallery:
+    for heading, plots in plot_sections:
         if plots:
             figures = "".join(_figure(plot, png) for plot, png in plots)
             body.append(f'<h2>{escape(heading)}</h2><div class="plots">{figures}</div>')

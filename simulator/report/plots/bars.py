@@ -6,8 +6,8 @@ from simulator.report.common.groups import ranked
 from simulator.report.common.quantities import Quantity
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import Entries
-from simulator.report.plots.style import BOUND_LINE, HEADING_FONT, clipped, label_axis
-from simulator.results.lower_bounds import fullest
+from simulator.report.plots.style import BOUND_LINE, HEADING_FONT, label_axis, truncated
+from simulator.results.lower_bounds import most_replicated
 from simulator.results.statistics import Row
 
 
@@ -15,12 +15,12 @@ def bars_height(rows: list[Row]) -> float:
     return 0.8 + 0.26 * (len(rows) + len(ranked(rows)))
 
 
-def lay_out(axes: Axes, rows: list[Row]) -> dict[int, Row]:
+def label_policies(axes: Axes, rows: list[Row]) -> dict[int, Row]:
     """Name the policies along the y axis, and return the row that belongs at each position."""
     lines: list[str | Row] = []
     for name, group in ranked(rows).items():
         lines += [name, *group]
-    names = [clipped(x, 30) if isinstance(x, str) else clipped(x["policy"]) for x in lines]
+    names = [truncated(x, 30) if isinstance(x, str) else truncated(x["policy"]) for x in lines]
     axes.set_yticks(range(len(lines)), names)
     axes.tick_params(axis="y", length=0)
     for label, line in zip(axes.get_yticklabels(), lines, strict=True):
@@ -37,10 +37,10 @@ def draw_interval(axes: Axes, at: int, row: Row, quantity: Quantity) -> None:
         axes.errorbar(mean, at, xerr=quantity.scale * interval, color="black", capsize=2)
 
 
-def finish(axes: Axes, rows: list[Row], quantity: Quantity) -> Entries:
+def finish_bars(axes: Axes, rows: list[Row], quantity: Quantity) -> Entries:
     """Draw the bound and label the x axis. Return the bound's entry for the legend."""
     entries: Entries = []
-    if quantity.bound and (bound := fullest(rows)[quantity.bound]) is not None:
+    if quantity.bound and (bound := most_replicated(rows)[quantity.bound]) is not None:
         line = axes.axvline(quantity.scale * float(bound), **BOUND_LINE | {"zorder": 3})
         entries.append((line, quantity.bound_name))
     axes.set_xlim(right=max(axes.get_xlim()[1], 1.04 * axes.dataLim.x1))
@@ -49,9 +49,9 @@ def finish(axes: Axes, rows: list[Row], quantity: Quantity) -> Entries:
 
 
 def draw_bars(axes: Axes, rows: list[Row], quantity: Quantity, styles: Styles) -> Entries:
-    for at, row in lay_out(axes, rows).items():
+    for at, row in label_policies(axes, rows).items():
         if (mean := row[quantity.metric]) is not None:
             colour = styles[row["policy"]]["color"]
             axes.barh(at, quantity.scale * float(mean), 0.65, color=colour, label=row["policy"])
             draw_interval(axes, at, row, quantity)
-    return finish(axes, rows, quantity)
+    return finish_bars(axes, rows, quantity)

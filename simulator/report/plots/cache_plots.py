@@ -14,7 +14,7 @@ from simulator.model.network import PARENT
 from simulator.report.common.groups import Rows, heading
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.panels import new_panels, share_labels
-from simulator.report.plots.style import PAGE_WIDTH, Plot, clipped, label_axis
+from simulator.report.plots.style import PAGE_WIDTH, Plot, label_axis, truncated
 from simulator.results.statistics import Row
 
 _MOST_NAMED = 12
@@ -35,7 +35,7 @@ def contents_plots(records: dict[str, Row], rows: Rows, styles: Styles) -> list[
     """Plot what each cache holds in each slot, given the record of each policy's first run."""
     pictures = {p: r["picture"] for p, r in records.items() if r.get("picture", {}).get("held")}
     caption = "Which of the most requested contents each cache holds (first replication)."
-    draw = partial(_draw_pictures, pictures, rows, styles)
+    draw = partial(_draw_cache_contents, pictures, rows, styles)
     height = 0.5 + 2.6 * -(-len(pictures) // 4)
     return [Plot("cache_contents", caption, draw, height)] if pictures else []
 
@@ -46,7 +46,7 @@ def _draw_network(records: dict[str, Row], rows: Rows, styles: Styles, figure: F
         caches = record["caches"]
         ratios = np.array([cache["hit_ratio"] for cache in caches.values()], dtype=float)
         percent = dict(zip(caches, 100 * ratios, strict=True))
-        title = [clipped(policy), clipped(heading(rows[policy]), 28)]
+        title = [truncated(policy), truncated(heading(rows[policy]), 28)]
         if any(cache["x"] is not None for cache in caches.values()):
             dots = _draw_map(axes, record, percent)
             title += [f"parent: {percent[PARENT]:.0f}%"] if percent.get(PARENT, -1) >= 0 else []
@@ -74,14 +74,16 @@ def _draw_cache_bars(axes: Axes, percent: dict[str, float], colour: str) -> None
     fills = ["white" if name == PARENT else colour for name in percent]
     axes.bar(range(len(percent)), list(percent.values()), color=fills, edgecolor=colour)
     named = range(len(percent) - 1, -1, len(percent) // -_MOST_NAMED)
-    names = [clipped(list(percent)[at], 10) for at in named]
+    names = [truncated(list(percent)[at], 10) for at in named]
     axes.set_xticks(named, names, rotation=90 * (max(map(len, names)) > 2))
     axes.set(xlabel="cache", ylim=(0, 100))
     axes.grid(axis="x", visible=False)
     label_axis(axes.yaxis, "hit ratio", "%")
 
 
-def _draw_pictures(pictures: dict[str, Row], rows: Rows, styles: Styles, figure: Figure) -> None:
+def _draw_cache_contents(
+    pictures: dict[str, Row], rows: Rows, styles: Styles, figure: Figure
+) -> None:
     columns = min(len(pictures), 4)
     figure.set_figwidth(PAGE_WIDTH)
     grid = figure.subplots(-(-len(pictures) // columns), columns, squeeze=False).ravel()
@@ -96,8 +98,10 @@ def _draw_pictures(pictures: dict[str, Row], rows: Rows, styles: Styles, figure:
         axes.set_xticks(sorted({1, (picture["last_slot"] + 1) // 2, picture["last_slot"]}))
         axes.set_yticks([] if at % columns else sorted({1, (len(held) + 1) // 2, len(held)}))
         if len(held) <= 12 and not at % columns:
-            axes.set_yticks(range(1, len(held) + 1), [clipped(c, 16) for c in picture["contents"]])
-        title = [clipped(policy, 64 // columns), clipped(heading(rows[policy]), 80 // columns)]
+            axes.set_yticks(
+                range(1, len(held) + 1), [truncated(c, 16) for c in picture["contents"]]
+            )
+        title = [truncated(policy, 64 // columns), truncated(heading(rows[policy]), 80 // columns)]
         axes.set_title("\n".join(title), fontsize=9)
         axes.grid(visible=False)
     for axes in grid[len(pictures) :]:

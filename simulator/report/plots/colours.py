@@ -7,7 +7,7 @@ from typing import Any
 Styles = dict[str, dict[str, Any]]
 
 # Policies that often meet have Okabe and Ito's colour-blind-safe colours; the others Paul Tol's.
-_LOOKS = {
+_STYLES = {
     "none": ("#777777", "X"),
     "lru": ("#0072B2", "o"),
     "lru_waiting": ("#56B4E9", "s"),
@@ -45,8 +45,8 @@ def policy_styles(policies: list[str]) -> Styles:
     """Give each policy a marker that no other has, so none is told apart by colour alone."""
     styles: Styles = {}
     free = ""
-    for policy in sorted(policies, key=lambda label: label not in _LOOKS):
-        colour, marker = _LOOKS.get(policy) or _own_look(policy)
+    for policy in sorted(policies, key=lambda label: label not in _STYLES):
+        colour, marker = _STYLES.get(policy) or _hashed_style(policy)
         free = free or _MARKERS
         marker = marker if marker in free else free[0]
         free = free.replace(marker, "")
@@ -54,7 +54,7 @@ def policy_styles(policies: list[str]) -> Styles:
     return {policy: styles[policy] for policy in policies}
 
 
-def _own_look(label: str) -> tuple[str, str]:
+def _hashed_style(label: str) -> tuple[str, str]:
     number = zlib.crc32(label.encode(errors="replace"))
     hue, lightness = number % 360 / 360, 0.28 + 0.08 * (number // 360 % 3)
     channels = colorsys.hls_to_rgb(hue, lightness, 0.7)

@@ -11,10 +11,10 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
 # These fonts claim to have characters for which they draw only pictures or placeholders.
-_UNFIT = ("emoji", "lastresort")
+_EXCLUDED_FONTS = ("emoji", "lastresort")
 
 
-def keep_as_text(artist: Artist) -> None:
+def use_plain_text(artist: Artist) -> None:
     for text in artist.findobj(Text):
         text.set_parse_math(False)
         text.set_usetex(False)
@@ -39,7 +39,9 @@ def _family_with(char: str) -> str | None:
 @cache
 def _installed() -> list[str]:
     paths = {path: Path(path).name.lower() for path in font_manager.findSystemFonts()}
-    fit = [path for path, name in paths.items() if not any(word in name for word in _UNFIT)]
+    fit = [
+        path for path, name in paths.items() if not any(word in name for word in _EXCLUDED_FONTS)
+    ]
     return sorted(fit, key=lambda path: ("serif" in paths[path], "bold" in paths[path], path))
 
 

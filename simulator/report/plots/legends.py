@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from simulator.report.common.groups import Rows, headed
-from simulator.report.plots.style import HEADING_FONT, clipped
+from simulator.report.common.groups import Rows, policies_by_heading
+from simulator.report.plots.style import HEADING_FONT, truncated
 
 Entries = list[tuple[Any, str]]
 """A legend's entries are pairs of a handle and a label. A heading has no handle."""
@@ -18,10 +18,10 @@ _LINE_HEIGHT, _COLUMN_WIDTH = 0.18, 2.3  # inches
 
 def under_headings(lines: dict[str, Any], rows: Rows, off_scale: Sequence[str] = ()) -> Entries:
     entries: Entries = []
-    for name, policies in headed({policy: rows[policy] for policy in lines}).items():
+    for name, policies in policies_by_heading({policy: rows[policy] for policy in lines}).items():
         entries.append((None, textwrap.fill(name, 28)))
         entries += [
-            (lines[p], clipped(p) + " (off the scale)" * (p in off_scale)) for p in policies
+            (lines[p], truncated(p) + " (off the scale)" * (p in off_scale)) for p in policies
         ]
     return entries
 
@@ -54,10 +54,10 @@ def _columns(entries: Entries, count: int) -> list[Entries]:
     return [*columns, entries]
 
 
-def _legend(owner: Figure | Axes, entries: Entries, **look: Any) -> None:
+def _legend(owner: Figure | Axes, entries: Entries, **options: Any) -> None:
     handles = [Line2D([], [], linestyle="none") if h is None else h for h, _ in entries]
-    look |= {"frameon": False, "labelspacing": 0.3, "handlelength": 2.6, "columnspacing": 1}
-    legend = owner.legend(handles, ["?"] * len(entries), **look)
+    options |= {"frameon": False, "labelspacing": 0.3, "handlelength": 2.6, "columnspacing": 1}
+    legend = owner.legend(handles, ["?"] * len(entries), **options)
     # The labels are set afterwards, because Matplotlib drops labels that start with an underscore.
     for text, (handle, label) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=label, **(HEADING_FONT if handle is None else {}))

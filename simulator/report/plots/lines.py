@@ -10,7 +10,7 @@ from simulator.report.common.groups import Rows, by_policy
 from simulator.report.common.quantities import LATE_ALLOWED, Quantity, key_title
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import Entries, under_headings
-from simulator.report.plots.style import BOUND_LINE, clipped, dashes, label_axis
+from simulator.report.plots.style import BOUND_LINE, dashes, label_axis, truncated
 from simulator.results.statistics import Row
 
 Series = dict[str, tuple[np.ndarray, np.ndarray]]
@@ -42,16 +42,16 @@ def draw_curves(
     """Draw a curve in each panel, all on one scale. Return the entries for their legend."""
     rows = by_policy(row for curve in curves for row in curve.every_row)
     limits, off_scale = _limits(curves, quantity, rows)
-    widening = _widening(rows, quantity, limits) if curves[0].positions else {}
+    extra_widths = _extra_widths(rows, quantity, limits) if curves[0].positions else {}
     lines: dict[str, Any] = {}
     for axes, curve in zip(panels, curves, strict=True):
         x = np.array(curve.positions or range(len(curve.labels)), dtype=float)
         _scale_x(axes, curve, x)
         axes.set_ylim(limits)
-        lines |= _draw_policies(axes, x, curve, quantity, styles, widening)
+        lines |= _draw_policies(axes, x, curve, quantity, styles, extra_widths)
         others = _draw_limit(axes, x, curve, quantity)
         label_axis(axes.yaxis, quantity.title, quantity.unit)
-        axes.set_xlabel(clipped(key_title(curve.key, curve.of_bytes), 50))
+        axes.set_xlabel(truncated(key_title(curve.key, curve.of_bytes), 50))
         set_ticks(axes, x, curve.unit_labels, 0.06 if len(panels) == 1 else 0.12)
     return under_headings(lines, rows, off_scale) + others
 
@@ -102,14 +102,14 @@ def _draw_policies(
     curve: Curve,
     quantity: Quantity,
     styles: Styles,
-    widening: dict[str, float],
+    extra_widths: dict[str, float],
 ) -> dict[str, Any]:
     series, limits, lines = _means_and_intervals(curve.rows, quantity), axes.get_ylim(), {}
     # On an axis of categories, policies stand side by side.
     shifts = np.linspace(-0.3, 0.3, len(series) + 2)[1:-1] * (curve.positions is None)
     for shift, (policy, (mean, interval)) in zip(shifts, series.items(), strict=True):
-        rows, wider = curve.rows[policy], widening.get(policy, 0)
-        look: dict[str, Any] = styles[policy] | {
+        rows, wider = curve.rows[policy], extra_widths.get(policy, 0)
+        options: dict[str, Any] = styles[policy] | {
             "linestyle": dashes(rows) if curve.positions else "none",
             "linewidth": 1.3 + wider,
             "markersize": 5 + 2.4 * wider,
@@ -117,7 +117,7 @@ def _draw_policies(
             "zorder": 2 + 1 / (1 + wider),
         }
         errors = interval if interval.any() else None
-        drawn = axes.errorbar(x + shift, mean, errors, capsize=2, elinewidth=1, **look)
+        drawn = axes.errorbar(x + shift, mean, errors, capsize=2, elinewidth=1, **options)
         lines[policy] = drawn.lines[0]
         lines[policy].set_label(policy)
         for edge, beyond, arrow in [(0, mean < limits[0], 7), (1, mean > limits[1], 6)]:
@@ -128,7 +128,7 @@ def _draw_policies(
     return lines
 
 
-def _widening(rows: Rows, quantity: Quantity, limits: tuple[float, float]) -> dict[str, float]:
+def _extra_widths(rows: Rows, quantity: Quantity, limits: tuple[float, float]) -> dict[str, float]:
     """Widen the lower of two lines that mostly coincide, so that both show."""
     series = {p: column(own, quantity.metric, quantity.scale) for p, own in rows.items()}
     near = _SAME_PLACE * (5 if quantity.is_lateness else limits[1] - limits[0])
@@ -179,7 +179,7 @@ def set_ticks(axes: Axes, x: np.ndarray, labels: list[str], room: float) -> None
     for at in range(1, len(places)):
         if places[at] - places[kept[-1]] >= room * (places[-1] - places[0]):
             kept.append(at)
-    shown = [clipped(labels[at], 18) for at in kept]
+    shown = [truncated(labels[at], 18) for at in kept]
     nearest = min(np.diff(places[kept]) / (places[-1] - places[0] or 1), default=1)
     crowded = max(map(len, shown)) * room / 2.6 > nearest
     slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}

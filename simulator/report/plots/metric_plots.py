@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from simulator.report.common.curves import Curve, curves
 from simulator.report.common.formatting import listed
-from simulator.report.common.groups import judged
+from simulator.report.common.groups import usable_rows
 from simulator.report.common.pile_up import (
     plot_warning,
 )
@@ -23,11 +23,11 @@ from simulator.report.common.quantities import (
 )
 from simulator.report.plots.bars import bars_height, draw_bars
 from simulator.report.plots.colours import Styles, policy_styles
-from simulator.report.plots.fonts import keep_as_text
+from simulator.report.plots.fonts import use_plain_text
 from simulator.report.plots.legends import add_legend, add_legend_beside
 from simulator.report.plots.lines import draw_curves
 from simulator.report.plots.panels import MOST_PANELS, condition_title, draw_sweep
-from simulator.report.plots.style import WARNING_FONT, Plot, clipped, draw_into, house_style
+from simulator.report.plots.style import WARNING_FONT, Plot, draw_into, plot_style, truncated
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 from simulator.support.errors import InputError, suggestion
@@ -38,7 +38,7 @@ _HITS = " A content loaded for a single request counts as a hit, and saves no ba
 
 def sweep_plot(tables: Tables, found: list[Curve], shown: Quantity, styles: Styles) -> Plot:
     """Plot a quantity along the curves `found`, which must all vary the same key."""
-    key, rows = found[0].key, judged(row for curve in found for row in curve.every_row)
+    key, rows = found[0].key, usable_rows(row for curve in found for row in curve.every_row)
     caption = f"{_capitalised(shown.title)} against {key_title(key, True)}, the key {key}."
     if shown.bound and len(found) <= MOST_PANELS:
         caption += " The black line is the bound, which no policy shown can pass."
@@ -64,7 +64,7 @@ def _draw_bar_figure(
     rows: list[Row], shown: Quantity, styles: Styles, place: str, figure: Figure
 ) -> None:
     axes = figure.subplots()
-    axes.set_title(clipped(place, 48), size=9)
+    axes.set_title(truncated(place, 48), size=9)
     if entries := draw_bars(axes, rows, shown, styles):
         add_legend(figure, entries)
 
@@ -72,11 +72,13 @@ def _draw_bar_figure(
 def _warning(tables: Tables, rows: list[Row], shown: Quantity) -> str:
     """Name what could mislead: a burst at the end, a mean of fewer runs, or a missing policy."""
     warnings = [plot_warning(tables, rows, shown.metric)]
-    if patchy := [r["policy"] for r in rows if r["failed"] or shown.metric in r["partly_known"]]:
-        warnings.append(f"Some means lack replications: {clipped(listed(patchy), 60)}.")
+    if incomplete := [
+        r["policy"] for r in rows if r["failed"] or shown.metric in r["partly_known"]
+    ]:
+        warnings.append(f"Some means lack replications: {truncated(listed(incomplete), 60)}.")
     drawn = {row["policy"] for row in rows if row[shown.metric] is not None}
     if absent := [row["policy"] for row in rows if row["policy"] not in drawn]:
-        warnings.append(f"No value for {clipped(listed(absent), 60)}.")
+        warnings.append(f"No value for {truncated(listed(absent), 60)}.")
         warnings += ["The column overall_gap has one for all."] * (shown.metric == "gap")
     return " ".join(filter(None, warnings))
 
@@ -97,7 +99,9 @@ def plot_column(
     points = _points(tables, where)
     found = _curves(tables, points, along, chosen) if len(points) > 1 or along else []
     rows = [row for curve in found for row in curve.every_row]
-    rows = judged(rows or [r for r in tables.summary_by_point[points[0]] if r["policy"] in chosen])
+    rows = usable_rows(
+        rows or [r for r in tables.summary_by_point[points[0]] if r["policy"] in chosen]
+    )
     if all(row[metric] is None for row in rows):
         raise InputError(f"plot: these policies have no finished run with a value of {metric}.")
     shown, styles = quantity(tables, metric, rows), policy_styles(labels)
@@ -116,12 +120,12 @@ def plot_column(
         axes.set_title(condition_title(found[0], 56))
     else:
         entries = draw_bars(axes, rows, shown, styles)
-        axes.set_title(clipped(tables.place_of(rows[0]["point"]), 48))
+        axes.set_title(truncated(tables.place_of(rows[0]["point"]), 48))
     if entries:
         add_legend_beside(axes, entries)
     if plot.warning:
         axes.annotate(plot.warning, (0.5, 1), xycoords=axes.title, va="bottom", **WARNING_FONT)
-    keep_as_text(axes)
+    use_plain_text(axes)
     return axes
 
 
@@ -130,7 +134,7 @@ def _in_a_new_figure(plot: Plot) -> Any:
 
     # A notebook's first figure changes settings, which leaving the style would undo.
     figure = pyplot.figure(layout="constrained")
-    with house_style():
+    with plot_style():
         draw_into(figure, plot)
     panels = [axes for axes in figure.axes if axes.get_label() != "<colorbar>"]
     return panels[0] if len(panels) == 1 else np.array(panels)

@@ -13,7 +13,7 @@ from simulator.report.common.quantities import Quantity, key_title, value_label
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import add_legend
 from simulator.report.plots.lines import column, draw_curves, set_ticks
-from simulator.report.plots.style import COLUMN_WIDTH, PAGE_WIDTH, clipped, label_axis
+from simulator.report.plots.style import COLUMN_WIDTH, PAGE_WIDTH, label_axis, truncated
 
 MOST_PANELS = 6
 _MOST_ROW_LABELS = 10
@@ -34,7 +34,7 @@ def draw_sweep(curves: list[Curve], quantity: Quantity, styles: Styles, figure: 
 
 def condition_title(curve: Curve, width: int) -> str:
     parts = (
-        f"{key_title(key, True).partition(' (')[0]}: {clipped(label)}"
+        f"{key_title(key, True).partition(' (')[0]}: {truncated(label)}"
         for key, label in _held_labels(curve).items()
     )
     return "\n".join(textwrap.fill(part, width) for part in parts)
@@ -88,10 +88,10 @@ def _draw_heat_maps(curves: list[Curve], quantity: Quantity, figure: Figure) -> 
         # Viridis stays readable when it is printed in grey.
         image = axes.imshow(grid, "viridis", scale, aspect="auto", origin="lower")
         set_ticks(axes, np.arange(grid.shape[1]), curves[0].unit_labels, 0.14)
-        axes.set_yticks(named, [clipped(held[at]) for at in named])
-        axes.set_xlabel(clipped(key_title(curves[0].key, of_bytes), 50))
-        axes.set_ylabel(clipped(", ".join(key_title(k, of_bytes) for k in curves[0].held), 70))
-        axes.set_title(f"{clipped(policy)}\n{clipped(knows[policy], 28)}", size=9)
+        axes.set_yticks(named, [truncated(held[at]) for at in named])
+        axes.set_xlabel(truncated(key_title(curves[0].key, of_bytes), 50))
+        axes.set_ylabel(truncated(", ".join(key_title(k, of_bytes) for k in curves[0].held), 70))
+        axes.set_title(f"{truncated(policy)}\n{truncated(knows[policy], 28)}", size=9)
         axes.grid(visible=False)
     share_labels(panels)
     extend = ["neither", "min", "max", "both"][ends[0] + 2 * ends[1]]

@@ -9,20 +9,20 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from simulator.report.common.groups import Rows, by_policy, heading, judged, ranked
+from simulator.report.common.groups import Rows, by_policy, heading, ranked, usable_rows
 from simulator.report.common.pile_up import (
     PLOT_WARNING,
-    booking_warning,
-    piled_up,
+    last_slot_warning,
+    piled_up_runs,
     plot_warning,
 )
 from simulator.report.common.quantities import Quantity, quantity
-from simulator.report.plots.bars import bars_height, draw_interval, finish, lay_out
+from simulator.report.plots.bars import bars_height, draw_interval, finish_bars, label_policies
 from simulator.report.plots.cache_plots import contents_plots, network_plots
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import add_legend, under_headings
 from simulator.report.plots.metric_plots import bar_plot
-from simulator.report.plots.style import HEADING_FONT, Plot, clipped, dashes, label_axis
+from simulator.report.plots.style import HEADING_FONT, Plot, dashes, label_axis, truncated
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 
@@ -36,7 +36,7 @@ def point_plots(
     tables: Tables, point: int, styles: Styles, columns: Sequence[str] = ()
 ) -> list[Plot]:
     """List the plots of one point, with a bar plot for each of `columns`."""
-    finished = judged(tables.summary_by_point[point])
+    finished = usable_rows(tables.summary_by_point[point])
     if not finished:
         return []
     rows = by_policy(row for group in ranked(finished).values() for row in group)
@@ -66,7 +66,7 @@ def _time_plots(tables: Tables, records: Rows, rows: Rows, styles: Styles) -> It
         return {policy: line for policy, each in records.items() if (line := read(each))}
 
     summary = [row for (row,) in rows.values()]
-    warning = PLOT_WARNING * bool(piled_up(tables, summary))
+    warning = PLOT_WARNING * bool(piled_up_runs(tables, summary))
     stretch = -(-len(next(iter(records.values()))[0]["slots"]["requests"]) // _MOST_POINTS)
     slot = "slot" + f" (means of {stretch:,})" * (stretch > 1)
     unit = "bytes" if tables.sizes_are_bytes else "size units"
@@ -77,7 +77,7 @@ def _time_plots(tables: Tables, records: Rows, rows: Rows, styles: Styles) -> It
         caption = f"Backhaul volume{source} in each slot: loads and misses."
         title = "server's " * tables.has_parent + "backhaul per slot"
         draw = partial(lines, found, (slot, title), unit=unit)
-        either = warning or booking_warning(tables, summary)
+        either = warning or last_slot_warning(tables, summary)
         yield Plot("backhaul_per_slot", caption, draw, warning=either)
     if found := series(lambda each: means([r.get("slot_prices") for r in each])):
         caption = "Slot prices: the cost that one more size unit of cache would save in each slot."
@@ -152,13 +152,13 @@ def _draw_lines(
         axes.axhline(0, linewidth=0)
     for at, (policy, (x, y)) in enumerate(lines.items()):
         every = max(len(x) // 10, 1)
-        look: dict[str, Any] = {
+        options: dict[str, Any] = {
             # The markers are staggered, so that lines that coincide each show theirs.
             "markevery": (at * every // len(lines), every),
             "drawstyle": "steps-post" if steps else "default",
             "linestyle": dashes(rows[policy]),
         }
-        (handles[policy],) = axes.plot(x, y, linewidth=1.2, **look, **styles[policy])
+        (handles[policy],) = axes.plot(x, y, linewidth=1.2, **options, **styles[policy])
     label_axis(axes.xaxis, labels[0])
     label_axis(axes.yaxis, labels[1], unit)
     if labels[0].startswith("slot"):
@@ -172,7 +172,7 @@ def _draw_queues(queues: Lines, rows: Rows, styles: Styles, size_unit: str, figu
     for axes, (policy, (time, volume)) in zip(panels, queues.items(), strict=True):
         colour = styles[policy]["color"]
         axes.fill_between(time / seconds, volume, step="post", color=colour, linewidth=0)
-        axes.set_title(clipped(policy), loc="left", pad=2)
+        axes.set_title(truncated(policy), loc="left", pad=2)
         axes.set_title(heading(rows[policy]), loc="right", pad=2, **HEADING_FONT)
         axes.set_ylim(bottom=0)
         label_axis(axes.xaxis, f"time ({unit})" * (axes is panels[-1]))
@@ -183,10 +183,10 @@ def _draw_queues(queues: Lines, rows: Rows, styles: Styles, size_unit: str, figu
 def _draw_split(rows: list[Row], cost: Quantity, styles: Styles, figure: Figure) -> None:
     axes = figure.subplots()
     hatched: dict[str, Any] = {"facecolor": "white", "hatch": "////"}
-    for at, row in lay_out(axes, rows).items():
+    for at, row in label_policies(axes, rows).items():
         colour, download = styles[row["policy"]]["color"], float(row["download_cost"])
         axes.barh(at, download, 0.65, color=colour, edgecolor=colour)
         axes.barh(at, float(row["update_cost"]), 0.65, download, edgecolor=colour, **hatched)
         draw_interval(axes, at, row, cost)
     parts = [(Patch(facecolor="grey"), "download"), (Patch(edgecolor="grey", **hatched), "update")]
-    add_legend(figure, [*parts, *finish(axes, rows, cost)])
+    add_legend(figure, [*parts, *finish_bars(axes, rows, cost)])

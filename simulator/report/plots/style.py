@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from simulator.report.common.formatting import byte_unit
-from simulator.report.plots.fonts import keep_as_text
+from simulator.report.plots.fonts import use_plain_text
 from simulator.results.statistics import Row
 
 # Widths are in inches. In a journal's column of 3.4 in, the smallest letters stay over 6 pt.
@@ -55,7 +55,7 @@ def dashes(rows: list[Row]) -> str:
     return _DASHES[groups.pop()] if len(groups) == 1 else "-."
 
 
-def house_style() -> AbstractContextManager[None]:
+def plot_style() -> AbstractContextManager[None]:
     return matplotlib.rc_context(_SETTINGS)  # type: ignore[arg-type]
 
 
@@ -64,7 +64,7 @@ def draw_into(figure: Figure, plot: Plot) -> None:
     plot.draw(figure)
     if plot.warning:
         figure.suptitle(plot.warning, wrap=True, **WARNING_FONT)
-    keep_as_text(figure)
+    use_plain_text(figure)
 
 
 def render(plot: Plot, formats: Iterable[str] = ("png", "pdf")) -> dict[str, bytes]:
@@ -82,7 +82,7 @@ def render(plot: Plot, formats: Iterable[str] = ("png", "pdf")) -> dict[str, byt
     return files
 
 
-def clipped(text: str, width: int = 24) -> str:
+def truncated(text: str, width: int = 24) -> str:
     return text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[-width // 2 :]}"
 
 
@@ -100,5 +100,5 @@ def label_axis(axis: Axis, title: str, unit: str = "") -> None:
     if unit == "bytes":
         unit, size = byte_unit(max(axis.get_view_interval()))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / size:g}"))
-    text = clipped(title, 44) + f" ({unit})" * bool(unit)
+    text = truncated(title, 44) + f" ({unit})" * bool(unit)
     axis.set_label_text(textwrap.fill(text, 32) if isinstance(axis, YAxis) else text)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from simulator.report.common.curves import Curve, cost_curves
-from simulator.report.common.groups import judged
-from simulator.report.common.quantities import Quantity, common_gap, keeps_exact_time, quantity
+from simulator.report.common.groups import usable_rows
+from simulator.report.common.quantities import Quantity, common_gap, quantity, reports_overdue
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.metric_plots import sweep_plot
 from simulator.report.plots.style import Plot
@@ -27,9 +27,9 @@ def sweep_plots(
             shown += [quantity(tables, metric, rows) for metric in [*tables.own_metrics, *asked]]
             plots += [
                 sweep_plot(tables, found, one, styles)
-                for one in _named_apart(shown)
+                for one in _with_distinct_names(shown)
                 if (one.metric in costs) == of_costs
-                and any(row.get(one.metric) is not None for row in judged(rows))
+                and any(row.get(one.metric) is not None for row in usable_rows(rows))
             ]
     return plots
 
@@ -39,12 +39,12 @@ def _standard(tables: Tables, rows: list[Row]) -> list[Quantity]:
         return [quantity(tables, metric, rows) for metric in metrics]
 
     ratios = of("backhaul_saved", "hit_ratio", "byte_hit_ratio")
-    lateness = of("late_ratio", *["overdue_ratio"] * keeps_exact_time(rows))
+    lateness = of("late_ratio", *["overdue_ratio"] * reports_overdue(rows))
     volumes = of("backhaul_volume", *["cell_backhaul_volume"] * tables.has_parent)
     return [*volumes, *of("total_cost"), *common_gap(rows), *ratios, *lateness]
 
 
-def _named_apart(quantities: list[Quantity]) -> list[Quantity]:
+def _with_distinct_names(quantities: list[Quantity]) -> list[Quantity]:
     """Rename a collector's column whose plot would overwrite one of ours, such as `cost`."""
     named: dict[str, Quantity] = {}
     for one in dict.fromkeys(quantities):

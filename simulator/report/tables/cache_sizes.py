@@ -6,7 +6,7 @@ from statistics import fmean
 
 from simulator.report.common.curves import MOST_CURVES, Curve, cost_curves
 from simulator.report.common.formatting import volume
-from simulator.report.common.groups import headed, judged
+from simulator.report.common.groups import policies_by_heading, usable_rows
 from simulator.report.tables.overview import Overview
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row
@@ -21,12 +21,12 @@ _ROUNDING = 1e-12
 def smallest_caches(tables: Tables, targets: Sequence[float] = ()) -> list[Overview]:
     """Tabulate the smallest cache for each target share, by default a few that policies reach."""
     found = [c for key in tables.keys if key in SIZE_KEYS for c in cost_curves(tables, key)]
-    found = [curve for curve in found if curve.positions and judged(curve.every_row)]
+    found = [curve for curve in found if curve.positions and usable_rows(curve.every_row)]
     overviews: list[Overview] = []
     for curve in found[:MOST_CURVES]:
         if shares := sorted(targets) or _targets(curve):
-            untold = len(found[MOST_CURVES:]) * (curve is found[:MOST_CURVES][-1])
-            overviews.append(_overview(tables, curve, shares, untold))
+            omitted = len(found[MOST_CURVES:]) * (curve is found[:MOST_CURVES][-1])
+            overviews.append(_overview(tables, curve, shares, omitted))
     if len(overviews) == len(found) > 1 and all(one.rows == overviews[0].rows for one in overviews):
         held = f", where {found[0].condition}"
         return [replace(overviews[0], title=overviews[0].title.replace(held, ", at every point"))]
@@ -34,22 +34,24 @@ def smallest_caches(tables: Tables, targets: Sequence[float] = ()) -> list[Overv
 
 
 def _targets(curve: Curve) -> list[float]:
-    saved = [row["backhaul_saved"] or 0 for row in judged(curve.every_row) if not row["no_cache"]]
+    saved = [
+        row["backhaul_saved"] or 0 for row in usable_rows(curve.every_row) if not row["no_cache"]
+    ]
     reached = [target for target in _USUAL_TARGETS if target <= max(saved, default=0)]
-    telling = [target for target in reached if target > min(saved)] or reached[-1:]
-    last = len(telling) - 1
+    informative = [target for target in reached if target > min(saved)] or reached[-1:]
+    last = len(informative) - 1
     places = {round(at * last / (_MOST_TARGETS - 1)) for at in range(_MOST_TARGETS)}
-    return [telling[at] for at in sorted(places)] if telling else []
+    return [informative[at] for at in sorted(places)] if informative else []
 
 
-def _overview(tables: Tables, curve: Curve, targets: list[float], untold: int) -> Overview:
+def _overview(tables: Tables, curve: Curve, targets: list[float], omitted: int) -> Overview:
     sizes = _size_labels(tables, curve)
 
     def cells(rows: list[Row], metric: str) -> list[str]:
         return [_smallest(sizes, rows, metric, target) for target in targets]
 
     lines = []
-    for name, policies in headed(curve.rows).items():
+    for name, policies in policies_by_heading(curve.rows).items():
         if caching := [policy for policy in policies if not curve.rows[policy][0]["no_cache"]]:
             lines.append([name, *[""] * len(targets)])
             lines += [[f"  {p}", *cells(curve.rows[p], "backhaul_saved")] for p in caching]
@@ -61,7 +63,7 @@ def _overview(tables: Tables, curve: Curve, targets: list[float], untold: int) -
     title += " A dash: no size tried does." * ("-" in shown)
     if any(cell.endswith("?") for cell in shown):
         title += " A question mark: the mean does, but not all of its interval."
-    title += f" {untold:,} more curves are in summary.csv." * bool(untold)
+    title += f" {omitted:,} more curves are in summary.csv." * bool(omitted)
     return Overview(title, [["to save", *(f"{100 * share:.6g}%" for share in targets)]], lines)
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from simulator.report.common.formatting import amount, byte_unit, duration, percent, with_interval
 from simulator.report.common.groups import ranked
-from simulator.report.common.quantities import keeps_exact_time
+from simulator.report.common.quantities import reports_overdue
 from simulator.report.tables.footnotes import footnotes
-from simulator.results.lower_bounds import common_kind, fullest
+from simulator.results.lower_bounds import common_kind, most_replicated
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 
@@ -21,7 +21,7 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Section:
+class PointTable:
     """These are the comparison's rows at one sweep point."""
 
     name: str
@@ -39,7 +39,7 @@ class Section:
 class Comparison:
     header: list[str]
     """The first column holds the policy; the rest hold numbers."""
-    sections: list[Section]
+    sections: list[PointTable]
     footnotes: list[str]
 
 
@@ -47,10 +47,10 @@ def comparison(tables: Tables) -> Comparison:
     kind = common_kind(tables.summary)
     columns = _columns(tables, kind)
     sections = [
-        Section(
+        PointTable(
             tables.place_of(rows[0]["point"]),
             {name: [_cells(row, columns) for row in group] for name, group in ranked(rows).items()},
-            _bound_cells(fullest(rows), kind, columns),
+            _bound_cells(most_replicated(rows), kind, columns),
         )
         for rows in tables.summary_by_point
     ]
@@ -75,7 +75,7 @@ def _columns(tables: Tables, kind: str | None) -> list[Column]:
         ]
     if tables.has_links:
         columns += [Column("late", "late_ratio", percent)]
-        columns += [Column("overdue", "overdue_ratio", percent)] * keeps_exact_time(tables.summary)
+        columns += [Column("overdue", "overdue_ratio", percent)] * reports_overdue(tables.summary)
         columns += [Column("p99 latency", "latency_p99", duration)]
     columns += [Column(name, name, amount, True) for name in tables.own_metrics]
     return [*columns, Column("seconds", "seconds", amount)]

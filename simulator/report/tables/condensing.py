@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from simulator.report.common.curves import cost_settings
-from simulator.report.tables.comparison import Comparison, Section
+from simulator.report.tables.comparison import Comparison, PointTable
 from simulator.results.tables import Tables
 
 EVERY_POINT = "every point"
@@ -28,10 +28,10 @@ def condensed(tables: Tables, table: Comparison) -> list[Comparison]:
             parts.append(_with_columns(replace(table, sections=sections), same))
             left = [at for at in left if at not in same]
     parts += [_with_columns(table, left)] if left else []
-    return [_steady_rows_first(part) for part in parts]
+    return [_constant_rows_first(part) for part in parts]
 
 
-def _cells(section: Section, column: int) -> dict[tuple[str, str], str]:
+def _cells(section: PointTable, column: int) -> dict[tuple[str, str], str]:
     groups = section.groups | {"": [section.bound] if section.bound else []}
     return {(name, row[0]): row[column] for name, rows in groups.items() for row in rows}
 
@@ -41,7 +41,7 @@ def _with_columns(table: Comparison, columns: Sequence[int]) -> Comparison:
         return [row[at] for at in (0, *columns)]
 
     sections = [
-        Section(
+        PointTable(
             section.name,
             {name: list(map(cut, rows)) for name, rows in section.groups.items()},
             cut(section.bound) if section.bound and any(cut(section.bound)[1:]) else None,
@@ -51,7 +51,7 @@ def _with_columns(table: Comparison, columns: Sequence[int]) -> Comparison:
     return replace(table, header=cut(table.header), sections=sections)
 
 
-def _steady_rows_first(table: Comparison) -> Comparison:
+def _constant_rows_first(table: Comparison) -> Comparison:
     """Show a policy that the sweep does not affect only once, with its first run time."""
     if len(table.sections) < 2:
         return table
@@ -60,16 +60,16 @@ def _steady_rows_first(table: Comparison) -> Comparison:
         {(name, *row[:compared]) for name, rows in section.groups.items() for row in rows}
         for section in table.sections
     ]
-    steady = {line[1] for line in set.intersection(*lines)}
+    constant = {line[1] for line in set.intersection(*lines)}
     bounds = {tuple(section.bound or ()) for section in table.sections}
 
-    def part(section: Section, name: str, once: bool) -> Section:
+    def part(section: PointTable, name: str, once: bool) -> PointTable:
         groups = {
-            heading: [row for row in rows if (row[0] in steady) == once]
+            heading: [row for row in rows if (row[0] in constant) == once]
             for heading, rows in section.groups.items()
         }
         bound = section.bound if (len(bounds) == 1) == once else None
-        return Section(name, {heading: rows for heading, rows in groups.items() if rows}, bound)
+        return PointTable(name, {heading: rows for heading, rows in groups.items() if rows}, bound)
 
     sections = [part(table.sections[0], EVERY_POINT, True)]
     sections += [part(section, section.name, False) for section in table.sections]

@@ -1,7 +1,7 @@
 """What a reader needs to know to read the comparison: its bound, its columns, its remarks."""
 
 from simulator.report.common.formatting import listed
-from simulator.report.common.groups import judged
+from simulator.report.common.groups import usable_rows
 from simulator.results.tables import Tables
 
 _BOUNDS = {
@@ -21,14 +21,14 @@ _COLUMNS = {
 
 def footnotes(tables: Tables, kind: str | None, header: list[str]) -> list[str]:
     notes = []
-    if judged(tables.summary):
+    if usable_rows(tables.summary):
         notes += [_about_the_gap(tables, kind), *(n for c, n in _COLUMNS.items() if c in header)]
     if any(row["total_cost_ci95"] for row in tables.summary):
         most = max(row["replications"] for row in tables.summary)
         notes.append(f"Means of {most} replications, ± their 95% interval.")
     own = tables.own_metrics
-    if patchy := [m for row in tables.summary for m in own if m in row["partly_known"]]:
-        notes.append(f"Some runs have no value of {listed(patchy)}; its means leave them out.")
+    if incomplete := [m for row in tables.summary for m in own if m in row["partly_known"]]:
+        notes.append(f"Some runs have no value of {listed(incomplete)}; its means leave them out.")
     warmups = sorted({point["scenario"]["workload"]["warmup_slots"] for point in tables.points})
     if any(warmups):
         slots = listed(map(str, warmups))
@@ -58,7 +58,7 @@ def _about_the_gap(tables: Tables, kind: str | None) -> str:
         note += " lie far below the best that the network allows."
     if "quick" in method:
         note += ' Set bound = "tight" for a better bound, which takes longer.'
-    rows = judged(tables.summary)
+    rows = usable_rows(tables.summary)
     slotted = all(row["kind"] != "eviction" for row in rows)
     if kind == "overall" and slotted and all(row["slot_bound"] is None for row in rows):
         note += ' Add the policy "rcga_plus" for the slot bound,'

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from simulator.report.common.curves import cost_points
 from simulator.report.common.formatting import amount, duration, percent, with_interval
 from simulator.report.common.groups import by_policy, heading_of_each
-from simulator.report.findings.savings import Saving, Savings, savings
+from simulator.report.findings.savings import PointSavings, Saving, savings
 from simulator.report.tables.comparison import Column, cell
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
@@ -25,13 +25,13 @@ def savings_overview(tables: Tables) -> Overview | None:
     found = savings(tables)
     if len(found) < 2:
         return None
-    todays = {one.today["policy"] for one in found}
+    baseline_names = {one.baseline["policy"] for one in found}
     # Under a parent, the policy that saves most on the server's link may well cost more in all.
     with_best = not tables.has_parent and any(one.best.row is not one.waiting.row for one in found)
-    lines = [_savings_cells(tables, one, len(todays) > 1, with_best) for one in found]
-    today = todays.pop() if len(todays) == 1 else "today's cache"
+    lines = [_savings_cells(tables, one, len(baseline_names) > 1, with_best) for one in found]
+    baseline = baseline_names.pop() if len(baseline_names) == 1 else "today's cache"
     title = (
-        f"Backhaul saved over {today} without waiting. The policies named know only the past; "
+        f"Backhaul saved over {baseline} without waiting. The policies named know only the past; "
         '"at most" is the overall bound.'
     )
     if tables.has_parent:
@@ -42,7 +42,7 @@ def savings_overview(tables: Tables) -> Overview | None:
 
 
 def _savings_cells(
-    tables: Tables, one: Savings, with_baseline: bool, with_best: bool
+    tables: Tables, one: PointSavings, with_baseline: bool, with_best: bool
 ) -> list[tuple[str, str]]:
     """Return one point's cells, each with the title of its column."""
 
@@ -52,7 +52,7 @@ def _savings_cells(
     waits = {name: one.waiting.row[f"{name}_wait_seconds"] for name in ("mean", "p99")}
     return [
         (_axis(tables), _position(tables, one.waiting.row)),
-        *[("today", one.today["policy"])] * with_baseline,
+        *[("today", one.baseline["policy"])] * with_baseline,
         *saving("waiting", one.waiting),
         *((f"{name} wait", "-" if w is None else duration(w)) for name, w in waits.items()),
         *saving("best", one.best) * with_best,
