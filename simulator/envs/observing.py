@@ -92,7 +92,7 @@ class Observer:
         _count_arrivals(view.arrivals.content, view.slot, self._counters)
         if self._candidates is None:
             return self._table(view, self.shown)
-        wanted = _requested_not_held(
+        wanted = _uncached(
             view.pending.content, view.arrivals.content, view.held, self._counters.row
         )
         wanted = wanted[view.sizes[wanted] <= view.capacity]
@@ -166,7 +166,7 @@ def _count_arrivals(arrivals: np.ndarray, slot: int, counters: _Counters) -> Non
 
 
 @compiled
-def _requested_not_held(
+def _uncached(
     pending: np.ndarray, arrivals: np.ndarray, held: np.ndarray, marks: np.ndarray
 ) -> np.ndarray:
     """List the requested contents that are not held, each once. `marks` starts and ends as 0."""

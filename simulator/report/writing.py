@@ -27,7 +27,7 @@ def write_report(
     columns: Sequence[str] = (),
     savings: Sequence[float] = (),
 ) -> Path:
-    """Write plots, page and LaTeX, with extra `columns` to plot and `savings` to size caches for."""
+    """Write plots, page and LaTeX. `columns` and `savings` come from --plot and --to-save."""
     check_columns(columns, tables)
     styles = policy_styles(list(tables.by_point[0]))
     every_curve, focus = curves(tables), focus_point(tables)
@@ -39,18 +39,14 @@ def write_report(
         f"In detail{f', at {place}' * bool(place)}": point_plots(tables, focus, styles, as_bars),
     }
     plots = [plot for section in sections.values() for plot in section]
-    rendered = _rendered(plots, jobs)
-    files = {plot.name: formats for plot, formats in zip(plots, rendered, strict=True)}
+    files = dict(zip((plot.name for plot in plots), _rendered(plots, jobs), strict=True))
     store.files.remove(lambda name: name.startswith("plots/") and Path(name).stem not in files)
     for name, formats in files.items():
         for suffix, data in formats.items():
             store.files.write(f"plots/{name}.{suffix}", data)
-    plot_sections = [
-        (heading, [(p, files[p.name]["png"]) for p in section])
-        for heading, section in sections.items()
-    ]
+    images = {h: [(p.caption, files[p.name]["png"]) for p in sections[h]] for h in sections}
     store.files.write("summary.tex", latex_table(tables).encode(errors="replace"))
-    html = page(tables, styles, plot_sections, savings)
+    html = page(tables, styles, images, savings)
     store.files.write("report.html", html.encode(errors="replace"))
     return store.folder / "report.html"
 

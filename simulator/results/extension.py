@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from simulator.results.statistics import grouped
+
 _MOST_LINES = 12
 
 
@@ -9,10 +11,8 @@ def outgoing_runs(old: dict[str, Any], new: dict[str, Any], stored: set[str]) ->
     """Say which stored runs the new study replaces or drops, and why."""
     wanted = {row["run"] for row in new["rows"]}
     places = {_place(new, row) for row in new["rows"]}
-    groups: dict[tuple[bool, str], list[dict[str, Any]]] = {}
-    for row in old["rows"]:
-        if row["run"] in stored and row["run"] not in wanted:
-            groups.setdefault((_place(old, row) in places, row["policy"]), []).append(row)
+    outgoing = (row for row in old["rows"] if row["run"] in stored and row["run"] not in wanted)
+    groups = grouped(outgoing, lambda row: (_place(old, row) in places, row["policy"]))
     lines = [
         f"{'Replacing' if replaced else 'Dropping'} {_counted(rows)} of {policy}{_where(old, rows)}"
         + (_why(old, new, rows[0]) if replaced else ", which the study no longer has.")

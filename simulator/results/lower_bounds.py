@@ -4,10 +4,9 @@ The slot bound holds for planners and slot policies, the eviction bound for evic
 do not wait, and the overall bound for all. With no cache every request is a miss, so all three do.
 """
 
-from collections import defaultdict
 from typing import NamedTuple
 
-from simulator.results.statistics import Row
+from simulator.results.statistics import Row, grouped
 
 KINDS = ("slot", "eviction", "overall")
 FIGURES = ("bound", "gap", "backhaul", "saved")
@@ -33,16 +32,11 @@ def own_kind(run: Row) -> str:
 
 def add_bounds(runs: list[Row]) -> None:
     """Give each finished run `KIND_FIGURE` and `KIND_method` for each kind that holds."""
-    by_instance = defaultdict(list)
-    for run in runs:
-        if run["status"] == "ok":
-            # In a sweep over `bound`, a quick bound must not be replaced by a tight one.
-            by_instance[run["instance"], run["effort"]].append(run)
-    for same_instance in by_instance.values():
+    finished = (run for run in runs if run["status"] == "ok")
+    # In a sweep over `bound`, a quick bound must not be replaced by a tight one.
+    for peers in grouped(finished, lambda run: (run["instance"], run["effort"])).values():
         for kind in KINDS:
-            covered = [
-                r for r in same_instance if kind in ("overall", own_kind(r)) or r["no_cache"]
-            ]
+            covered = [r for r in peers if kind in ("overall", own_kind(r)) or r["no_cache"]]
             if bound := _highest_valid_bound(covered, kind):
                 for run in covered:
                     _set_bound_columns(run, kind, bound)

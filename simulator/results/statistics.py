@@ -1,13 +1,27 @@
 """Means with 95% intervals, and paired differences between policies."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from itertools import permutations
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 Row = dict[str, Any]
+Item = TypeVar("Item")
+Key = TypeVar("Key")
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """Group items by a key, keeping the order of the items and of each key's first appearance."""
+    groups: dict[Key, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+def by_policy(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    return grouped(rows, lambda row: row["policy"])
 
 
 @cache
@@ -29,10 +43,10 @@ def mean_and_interval(values: Sequence[float | None]) -> tuple[float | None, flo
     return float(sample.mean()), _t_quantile(len(known) - 1) * spread
 
 
-def summarise(by_policy: dict[str, list[Row]], metrics: list[str]) -> list[Row]:
+def summarise(runs_by_policy: dict[str, list[Row]], metrics: list[str]) -> list[Row]:
     """Return a row of means for each policy at one sweep point."""
     rows = []
-    for runs in by_policy.values():
+    for runs in runs_by_policy.values():
         good = [run for run in runs if run["status"] == "ok"]
         row = {key: runs[0][key] for key in ("policy", "kind", "knowledge")}
         row |= {"replications": len(good), "failed": len(runs) - len(good)}
@@ -44,19 +58,17 @@ def summarise(by_policy: dict[str, list[Row]], metrics: list[str]) -> list[Row]:
     costed = [row for row in rows if row["replications"]]
     best = min(costed, key=lambda row: row["total_cost"])["policy"] if costed else None
     for row in rows:
-        pair = paired(by_policy[row["policy"]], by_policy[best]) if best else {}
+        pair = paired(runs_by_policy[row["policy"]], runs_by_policy[best]) if best else {}
         row["cheapest_policy"] = best
         row["extra_cost"] = pair.get("difference")
         row["extra_cost_ci95"] = pair.get("difference_ci95")
     return rows
 
 
-def differences(by_policy: dict[str, list[Row]]) -> list[Row]:
+def differences(runs: dict[str, list[Row]]) -> Iterator[Row]:
     """For each ordered pair of policies, subtract the second's total cost from the first's."""
-    return [
-        {"policy": policy, "baseline": baseline, **paired(by_policy[policy], by_policy[baseline])}
-        for policy, baseline in permutations(by_policy, 2)
-    ]
+    for policy, baseline in permutations(runs, 2):
+        yield {"policy": policy, "baseline": baseline, **paired(runs[policy], runs[baseline])}
 
 
 def paired(runs: list[Row], baseline: list[Row]) -> Row:

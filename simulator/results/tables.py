@@ -129,10 +129,8 @@ class Tables:
     @cached_property
     def by_point(self) -> list[dict[str, list[Row]]]:
         """The runs are grouped by sweep point, and then by policy."""
-        grouped: list[dict[str, list[Row]]] = [{} for _ in self.points]
-        for row in self.runs:
-            grouped[row["point"]].setdefault(row["policy"], []).append(row)
-        return grouped
+        runs = statistics.grouped(self.runs, lambda run: run["point"])
+        return [statistics.by_policy(runs[number]) for number in range(len(self.points))]
 
     @cached_property
     def summary(self) -> list[Row]:

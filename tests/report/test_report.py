@@ -153,7 +153,7 @@ def test_the_pile_up_is_warned_of_on_the_page_and_in_its_plots(drain):
     tables = tables_of({"workload": workload, "policies": ["none"], "links": {"backhaul_rate": 1}})
     assert (tables.runs[0]["late_ratio"] == 0) == drain
     styles = policy_styles(["none"])
-    assert ('class="warning"' in page(tables, styles, [])) != drain
+    assert ('class="warning"' in page(tables, styles, {})) != drain
     warned = {plot.name for plot in point_plots(tables, 0, styles) if plot.warning}
     assert warned == (set() if drain else {"backhaul_per_slot", "latency", "backhaul_queue"})
 

@@ -1,12 +1,13 @@
 """Cutting a sweep into curves: rows of points along which one key varies."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from simulator.report.common.groups import Rows, by_policy
+from simulator.report.common.groups import Rows
 from simulator.report.common.quantities import value_label
 from simulator.results.lower_bounds import most_replicated
-from simulator.results.statistics import Row
+from simulator.results.statistics import Row, by_policy, grouped
 from simulator.results.tables import Tables
 
 Value = tuple[str, float | None]
@@ -73,13 +74,13 @@ def cost_settings(tables: Tables) -> list[str]:
 
 def cost_points(tables: Tables) -> list[int]:
     """Return the points, without those that repeat another one with different links."""
-    distinct: dict[str, int] = {}
-    for number, setting in enumerate(cost_settings(tables)):
-        # When keys are swept one at a time, keep the base point: the other curves pass through it.
-        earlier = distinct.setdefault(setting, number)
-        if len(tables.points[number]["along"]) > len(tables.points[earlier]["along"]):
-            distinct[setting] = number
-    return sorted(distinct.values())
+    alike = grouped(range(len(tables.points)), cost_settings(tables).__getitem__).values()
+    # When keys are swept one at a time, keep the base point: the other curves pass through it.
+    return sorted(max(same, key=lambda n: len(tables.points[n]["along"])) for same in alike)
+
+
+def rows_at(tables: Tables, points: Iterable[int]) -> list[Row]:
+    return [row for point in points for row in tables.summary_by_point[point]]
 
 
 def cost_curves(tables: Tables, along: str | None = None) -> list[Curve]:
@@ -99,11 +100,7 @@ def _grid_curves(tables: Tables, numbers: list[int], keys: list[str]) -> list[Cu
     values = {k: {_value(tables.points[n], k): None for n in numbers} for k in tables.keys}
     key = max(keys, key=lambda k: len(values[k]))
     others = [k for k in tables.keys if k != key and (len(values[k]) > 1 or k in tables.cost_keys)]
-    facets: dict[tuple[Value, ...], list[int]] = {}
-    for number in numbers:
-        facets.setdefault(tuple(_value(tables.points[number], k) for k in others), []).append(
-            number
-        )
+    facets = grouped(numbers, lambda n: tuple(_value(tables.points[n], k) for k in others))
 
     def order(key: str, value: Value) -> float | None:
         """Numbers are sorted by size, and other values stay in the order written."""
@@ -132,7 +129,7 @@ def _curve(tables: Tables, key: str, held: dict[str, Value], numbers: list[int])
         held,
         [position[number] for number in numbers] if numeric else None,
         [str(tables.points[number]["values"][key]) for number in numbers],
-        by_policy(row for number in numbers for row in tables.summary_by_point[number]),
+        by_policy(rows_at(tables, numbers)),
         tables.sizes_are_bytes,
     )
 

@@ -71,3 +71,7 @@ def side_by_side(widths: dict[int, int], most: int, gap: int = 2) -> list[dict[i
             parts.append({0: widths[0]})
         parts[-1][at] = width
     return parts
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 
 from simulator.report.common.formatting import duration, span
-from simulator.results.statistics import Row
+from simulator.results.statistics import Row, grouped
 
 Rows = dict[str, list[Row]]
 """Rows are grouped by policy or by heading."""
@@ -24,7 +24,7 @@ def heading(rows: list[Row]) -> str:
     return "See ahead" + " by a forecast" * (not any(seconds))
 
 
-def by_foresight(row: Row) -> tuple[int, float, str]:
+def _by_foresight(row: Row) -> tuple[int, float, str]:
     """Give a sort key that puts the policies that know least first."""
     group = list(GROUPS).index(row["foresight"])
     return group, row["foresight_seconds"] or float("inf"), heading([row])
@@ -32,44 +32,29 @@ def by_foresight(row: Row) -> tuple[int, float, str]:
 
 def ranked(rows: Iterable[Row]) -> Rows:
     """Group one point's rows by heading, with the cheapest first and the failed last."""
-    grouped: Rows = {}
-    for row in sorted(
-        rows, key=lambda r: (by_foresight(r), not r["replications"], r["total_cost"])
-    ):
-        grouped.setdefault(heading([row]), []).append(row)
-    return grouped
+    order = sorted(rows, key=lambda r: (_by_foresight(r), not r["replications"], r["total_cost"]))
+    return grouped(order, lambda row: heading([row]))
 
 
-def by_policy(rows: Iterable[Row]) -> Rows:
-    grouped: Rows = {}
-    for row in rows:
-        grouped.setdefault(row["policy"], []).append(row)
-    return grouped
-
-
-def policies_by_heading(rows: Rows) -> dict[str, list[str]]:
+def by_heading(rows: Rows) -> dict[str, list[str]]:
     """List the policies under each heading, given each policy's rows at several points."""
-    grouped: dict[str, list[str]] = {}
-    for policy in sorted(rows, key=lambda policy: max(map(by_foresight, rows[policy]))):
-        grouped.setdefault(heading(rows[policy]), []).append(policy)
-    return grouped
+    order = sorted(rows, key=lambda policy: max(map(_by_foresight, rows[policy])))
+    return grouped(order, lambda policy: heading(rows[policy]))
 
 
 def heading_of_each(rows: Rows) -> dict[str, str]:
     """Map each policy to its heading, in the order of the headings."""
-    return {
-        policy: name for name, policies in policies_by_heading(rows).items() for policy in policies
-    }
+    return {policy: name for name, policies in by_heading(rows).items() for policy in policies}
 
 
 def answer_for_each(rows: Rows, answer: Callable[[list[Row]], str]) -> str:
     """List an answer for each policy under its heading, as in "Know everything: rcga: 20%."."""
     return " ".join(
         f"{name}: {'; '.join(f'{policy}: {answer(rows[policy])}' for policy in policies)}."
-        for name, policies in policies_by_heading(rows).items()
+        for name, policies in by_heading(rows).items()
     )
 
 
-def usable_rows(rows: Iterable[Row]) -> list[Row]:
+def usable(rows: Iterable[Row]) -> list[Row]:
     """Keep the rows that allow a conclusion: those with a finished run and some requests."""
     return [row for row in rows if row["replications"] and row["requests"]]

@@ -3,7 +3,7 @@
 from typing import Any
 
 from simulator.report.common.formatting import listed, share
-from simulator.results.statistics import Row
+from simulator.results.statistics import Row, grouped
 from simulator.results.tables import Tables
 
 REMEDY = "Set drain = true under [workload]"
@@ -13,7 +13,7 @@ _PEAKS = ("backhaul_utilisation_peak", "radio_utilisation_peak")
 
 
 def _cut_runs(tables: Tables, summary: list[Row]) -> list[Row]:
-    """Find the runs with cut deadlines. Waiting eviction policies use the true due times instead."""
+    """Find the runs with cut deadlines. Waiting eviction policies go by the true due times."""
     return [
         run
         for row in summary
@@ -80,10 +80,8 @@ def pile_up_warnings(tables: Tables) -> list[str]:
         "waits": material,
         "costs": [run for run in material if not run["no_cache"]],
     }
-    figures: dict[str, list[str]] = {}
-    for figure, runs in affected.items():
-        if runs:
-            figures.setdefault(listed(run["policy"] for run in runs), []).append(figure)
+    policies = {name: listed(r["policy"] for r in runs) for name, runs in affected.items() if runs}
+    figures = grouped(policies, policies.__getitem__)
     if not figures:
         return []
     shares, extent = _cut_shares(piled + late), "some"

@@ -72,7 +72,7 @@ _ABOVE_A_PARENT = {
     "backhaul_volume": "backhaul from the server",
     "backhaul_saved": "server's backhaul saved over no cache",
 }
-# The file name `gap` belongs to the plot of `common_gap`, so the column `gap` needs another.
+# The file name `gap` belongs to the plot against the bound that all policies share.
 _FILE_NAMES = {"total_cost": "cost", "backhaul_volume": "backhaul", "gap": "own_gap"}
 _FILE_NAMES |= {"late_ratio": "late", "overdue_ratio": "overdue"}
 _BOUNDED = {"total_cost": "bound", "backhaul_volume": "backhaul", "backhaul_saved": "saved"}
@@ -124,11 +124,6 @@ def quantity(tables: Tables, metric: str, rows: list[Row]) -> Quantity:
     kind = common_kind(rows)
     bound = f"{kind}_{_BOUNDED[metric]}" if kind and metric in _BOUNDED else None
     return Quantity(_FILE_NAMES.get(metric, metric), metric, title, unit, bound)
-
-
-def common_gap(rows: list[Row]) -> list[Quantity]:
-    kind = common_kind(rows)
-    return [Quantity("gap", f"{kind}_gap", f"gap to the {kind} bound", "%")] if kind else []
 
 
 def key_title(key: str, of_bytes: bool) -> str:

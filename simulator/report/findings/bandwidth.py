@@ -3,7 +3,7 @@
 from functools import partial
 
 from simulator.report.common.curves import MOST_CURVES, curves
-from simulator.report.common.groups import answer_for_each, usable_rows
+from simulator.report.common.groups import answer_for_each, usable
 from simulator.report.common.quantities import LATE_ALLOWED, reports_overdue
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
@@ -14,7 +14,7 @@ _BORDERLINE = " (borderline)"
 
 def bandwidth_needs(tables: Tables) -> list[str]:
     found = [curve for key in tables.keys if key in _RATE_KEYS for curve in curves(tables, key)]
-    found = [curve for curve in found if usable_rows(curve.every_row)]
+    found = [curve for curve in found if usable(curve.every_row)]
     exact = reports_overdue(tables.summary)
     targets = [("deadlines", "late_ratio")] + [("exact due times", "overdue_ratio")] * exact
     sentences = [

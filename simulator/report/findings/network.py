@@ -4,9 +4,9 @@ from functools import partial
 
 from simulator.report.common.curves import MOST_CURVES, cost_curves
 from simulator.report.common.formatting import listed, share, span
-from simulator.report.common.groups import answer_for_each, by_policy, usable_rows
+from simulator.report.common.groups import answer_for_each, usable
 from simulator.results.lower_bounds import common_kind
-from simulator.results.statistics import Row, paired
+from simulator.results.statistics import Row, by_policy, paired
 from simulator.results.tables import Tables
 
 _SHARE_KEY = "network.parent.share"
@@ -20,7 +20,7 @@ def _slot_gaps(tables: Tables) -> list[str]:
     """Give the gaps to the slot bound when the table can only show the looser overall bound."""
     bounded = [
         row
-        for row in usable_rows(tables.summary)
+        for row in usable(tables.summary)
         if "slot" in row["bounded_by"] and row["slot_gap"] is not None and not row["no_cache"]
     ]
     if not bounded or common_kind(tables.summary) == "slot":
@@ -38,7 +38,7 @@ def _slot_gaps(tables: Tables) -> list[str]:
 def _shared_fetches(tables: Tables) -> list[str]:
     """Explain how a waiting eviction policy can beat a planner that knows everything."""
     below = []
-    for rows in map(usable_rows, tables.summary_by_point):
+    for rows in map(usable, tables.summary_by_point):
         whole = [row for row in rows if not row["failed"]]
         bound = max((row["slot_bound"] or 0 for row in whole), default=0)
         below += [
@@ -66,8 +66,7 @@ def best_shares(tables: Tables) -> list[str]:
         complete = {
             policy: rows
             for policy, rows in curve.rows.items()
-            if usable_rows(rows) == rows
-            and not any(row["failed"] or row["no_cache"] for row in rows)
+            if usable(rows) == rows and not any(row["failed"] or row["no_cache"] for row in rows)
         }
         if best := answer_for_each(complete, partial(_best, tables)):
             opening = "The parent's share of the storage that costs least"

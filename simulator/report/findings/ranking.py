@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 
 from simulator.report.common.curves import MOST_CURVES, Curve, cost_curves, cost_points
 from simulator.report.common.formatting import amount, listed, share, span, with_interval
-from simulator.report.common.groups import usable_rows
+from simulator.report.common.groups import usable
 from simulator.results.statistics import Row, paired
 from simulator.results.tables import Tables
 
@@ -73,9 +73,7 @@ def winner_sentences(tables: Tables, foresight: str) -> list[str]:
     """Return a clause on who wins in a group, then any details. A lone policy gives nothing."""
     points, rankings = cost_points(tables), {}
     for point in points:
-        rows = [
-            r for r in usable_rows(tables.summary_by_point[point]) if r["foresight"] == foresight
-        ]
+        rows = [r for r in usable(tables.summary_by_point[point]) if r["foresight"] == foresight]
         if len(rows) > 1:
             rankings[point] = rank_policies(tables, rows)
     if not (each := list(rankings.values())):

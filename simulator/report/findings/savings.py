@@ -4,14 +4,18 @@ Only policies that know just the past are compared, so that the saving is one th
 """
 
 from dataclasses import dataclass
+from operator import itemgetter
 
-from simulator.report.common.curves import (
-    cost_curves,
-    cost_points,
-    focus_point,
+from simulator.report.common.curves import cost_curves, cost_points, focus_point
+from simulator.report.common.formatting import (
+    capitalised,
+    duration,
+    listed,
+    share,
+    span,
+    with_interval,
 )
-from simulator.report.common.formatting import duration, listed, share, span, with_interval
-from simulator.report.common.groups import usable_rows
+from simulator.report.common.groups import usable
 from simulator.results.statistics import Row, share_saved
 from simulator.results.tables import Tables
 
@@ -25,6 +29,10 @@ class Saving:
     row: Row
     share: float
     interval: float | None
+
+    @property
+    def could_be_chance(self) -> bool:
+        return bool(self.interval) and abs(self.share) <= (self.interval or 0)
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,7 @@ def sweeps_waiting(tables: Tables) -> bool:
 
 
 def _online_caches(rows: list[Row]) -> list[Row]:
-    return [row for row in usable_rows(rows) if row["foresight"] == "past" and not row["no_cache"]]
+    return [row for row in usable(rows) if row["foresight"] == "past" and not row["no_cache"]]
 
 
 def _baselines_along_the_sweep(tables: Tables) -> list[dict[str, Row]]:
@@ -106,10 +114,8 @@ def _pair(
         if any(key.startswith(f"policies.{row['policy']}.".casefold()) for key in switches):
             return baseline, row, True
     if immediate and waiting:
-        baseline, row = (
-            min(side, key=lambda row: row["total_cost"]) for side in (immediate, waiting)
-        )
-        return baseline, row, False
+        cost = itemgetter("total_cost")
+        return min(immediate, key=cost), min(waiting, key=cost), False
     return swept[0] if swept else None
 
 
@@ -139,10 +145,8 @@ def savings_sentences(tables: Tables, found: list[PointSavings]) -> list[str]:
     change = "letting requests wait"
     if not shown.same_policy:
         change = f"changing from {baseline} to {waiting.row['policy']}, which lets requests wait,"
-    first = (
-        f"at {place}, " * bool(place) + f"{change} {_effect(waiting, baseline)}{_waits(waiting)}."
-    )
-    sentences = [first[0].upper() + first[1:]]
+    first = f"at {place}, " * bool(place) + f"{change} {_effect(waiting, baseline)}."
+    sentences = [capitalised(first)]
     if waiting.row.get("parent_hit_ratio") is not None:
         sentences.append(
             f"That is the parent's link to the server; the cells' own links carry "
@@ -151,7 +155,7 @@ def savings_sentences(tables: Tables, found: list[PointSavings]) -> list[str]:
     if shown.best.share > max(waiting.share, 0):
         sentences.append(
             f"Changing to {shown.best.row['policy']}, which also knows only the past, "
-            f"{_effect(shown.best, baseline)}{_waits(shown.best)}."
+            f"{_effect(shown.best, baseline)}."
         )
     return [*_overview(tables, found), " ".join(sentences + _limits(tables, shown))]
 
@@ -184,7 +188,7 @@ def _overview(tables: Tables, found: list[PointSavings]) -> list[str]:
         text += f" from the server and {span(share, (one.into_cells for one in found))} of that "
         text += "into the cells"
     text += f", {link} {listed(tables.cost_keys)}"
-    if doubtful := sum(map(_could_be_chance, (one.waiting for one in found))):
+    if doubtful := sum(one.waiting.could_be_chance for one in found):
         text += f" (at {doubtful:,} of {len(found):,} points that could be chance)"
     if limits := [one.at_most for one in found if one.at_most is not None]:
         text += f". The most that any policy could save{' from the server' * tables.has_parent}"
@@ -192,22 +196,14 @@ def _overview(tables: Tables, found: list[PointSavings]) -> list[str]:
     return [text + "."]
 
 
-def _could_be_chance(saving: Saving) -> bool:
-    return bool(saving.interval) and abs(saving.share) <= (saving.interval or 0)
-
-
 def _effect(saving: Saving, baseline: str) -> str:
-    size = with_interval(share, abs(saving.share), saving.interval)
+    """Say what a policy does to the baseline's backhaul, and how long requests wait for that."""
+    size, row = with_interval(share, abs(saving.share), saving.interval), saving.row
     text = f"saves {size} of" if saving.share >= 0 else f"adds {size} to"
-    return f"{text} the backhaul of {baseline}" + " (which could be chance)" * _could_be_chance(
-        saving
-    )
-
-
-def _waits(saving: Saving) -> str:
-    mean, tail = saving.row["mean_wait_seconds"], saving.row["p99_wait_seconds"]
-    if not saving.row["waited"]:
-        return ", with no waiting"
-    if mean is None:
-        return ""
-    return f", at a mean wait of {duration(mean)} ({duration(tail)} at the 99th percentile)"
+    text += f" the backhaul of {baseline}" + " (which could be chance)" * saving.could_be_chance
+    if not row["waited"]:
+        return f"{text}, with no waiting"
+    if row["mean_wait_seconds"] is None:
+        return text
+    mean, tail = duration(row["mean_wait_seconds"]), duration(row["p99_wait_seconds"])
+    return f"{text}, at a mean wait of {mean} ({tail} at the 99th percentile)"

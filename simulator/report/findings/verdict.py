@@ -1,20 +1,14 @@
 """What the study found, in sentences. Policies compete only with those that know as much."""
 
-from simulator.report.common.curves import cost_points
+from simulator.report.common.curves import cost_points, rows_at
 from simulator.report.common.formatting import amount, listed, share, span
-from simulator.report.common.groups import (
-    GROUPS,
-    by_policy,
-    heading,
-    policies_by_heading,
-    usable_rows,
-)
+from simulator.report.common.groups import GROUPS, by_heading, heading, usable
 from simulator.report.findings.bandwidth import bandwidth_needs
 from simulator.report.findings.network import best_shares, network_findings
 from simulator.report.findings.ranking import winner_sentences
 from simulator.report.findings.savings import savings, savings_sentences, sweeps_waiting
 from simulator.results.lower_bounds import common_kind
-from simulator.results.statistics import Row
+from simulator.results.statistics import Row, by_policy
 from simulator.results.tables import Tables
 
 
@@ -22,7 +16,7 @@ def verdict(tables: Tables) -> list[str]:
     """List the findings. The first is the headline: what the sweep asks, or else who wins."""
     if not any(row["replications"] for row in tables.summary):
         return ["Every run failed."]
-    if not usable_rows(tables.summary):
+    if not usable(tables.summary):
         return [
             "There are no requests to count, so there is no verdict.",
             "See what was read with --describe, and check any filter, start, end and warmup_slots.",
@@ -34,9 +28,7 @@ def verdict(tables: Tables) -> list[str]:
 
 
 def _winners_by_group(tables: Tables) -> list[str]:
-    rows = usable_rows(
-        row for point in cost_points(tables) for row in tables.summary_by_point[point]
-    )
+    rows = usable(rows_at(tables, cost_points(tables)))
     only_baselines = all(row["no_cache"] for row in rows)
     sentences = []
     for foresight in GROUPS:
@@ -54,7 +46,7 @@ def _winners_by_group(tables: Tables) -> list[str]:
 
 
 def _unequal_foresight(rows: list[Row]) -> str:
-    if len(groups := policies_by_heading(by_policy(rows))) < 2:
+    if len(groups := by_heading(by_policy(rows))) < 2:
         return ""
     clauses = (
         f"{listed(policies)} see{'s' * (len(policies) == 1)}{name.removeprefix('See')}"

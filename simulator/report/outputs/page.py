@@ -11,7 +11,6 @@ from simulator.report.common.formatting import listed
 from simulator.report.findings.verdict import verdict
 from simulator.report.outputs.terminal import failure_lines
 from simulator.report.plots.colours import Styles, policy_styles
-from simulator.report.plots.style import Plot
 from simulator.report.tables.cache_sizes import smallest_caches
 from simulator.report.tables.comparison import Comparison, comparison
 from simulator.report.tables.condensing import condensed
@@ -29,17 +28,16 @@ _IN_A_NOTEBOOK = {
     'class="point"': 'style="text-align:left"',
     'class="warning"': 'style="color:#b34700"',
 }
-PlotSections = list[tuple[str, list[tuple[Plot, bytes]]]]
+Images = dict[str, list[tuple[str, bytes]]]
+"""Under each heading of the page, every plot has a caption and a PNG."""
 
 
-def page(
-    tables: Tables, styles: Styles, plot_sections: PlotSections, savings: Sequence[float] = ()
-) -> str:
+def page(tables: Tables, styles: Styles, images: Images, savings: Sequence[float] = ()) -> str:
     manifest = tables.manifest
     body = _findings(tables, styles, savings)
-    for heading, plots in plot_sections:
+    for heading, plots in images.items():
         if plots:
-            figures = "".join(_figure(plot, png) for plot, png in plots)
+            figures = "".join(_figure(caption, png) for caption, png in plots)
             body.append(f'<h2>{escape(heading)}</h2><div class="plots">{figures}</div>')
     if notes := routine(manifest["notes"]):
         items = "".join(f"<li>{escape(note)}</li>" for note in notes)
@@ -62,7 +60,7 @@ def page(
 
 
 def notebook_view(tables: Tables) -> str:
-    """Return the findings and tables with inline styles, as a style sheet would alter a notebook."""
+    """Return the findings and tables with inline styles. A style sheet would alter the notebook."""
     body = "\n".join(_findings(tables, policy_styles(list(tables.by_point[0])), ()))
     for old, new in _IN_A_NOTEBOOK.items():
         body = body.replace(old, new)
@@ -91,8 +89,8 @@ def _paragraphs(texts: list[str], style: str = "") -> list[str]:
     return [f'<p class="{style}">{escape(text)}</p>' for text in texts]
 
 
-def _figure(plot: Plot, png: bytes) -> str:
-    source, caption = base64.b64encode(png).decode(), escape(plot.caption)
+def _figure(caption: str, png: bytes) -> str:
+    source, caption = base64.b64encode(png).decode(), escape(caption)
     return (
         f'<figure><img alt="{caption}" src="data:image/png;base64,{source}">'
         f"<figcaption>{caption}</figcaption></figure>"

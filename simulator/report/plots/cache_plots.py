@@ -35,7 +35,7 @@ def contents_plots(records: dict[str, Row], rows: Rows, styles: Styles) -> list[
     """Plot what each cache holds in each slot, given the record of each policy's first run."""
     pictures = {p: r["picture"] for p, r in records.items() if r.get("picture", {}).get("held")}
     caption = "Which of the most requested contents each cache holds (first replication)."
-    draw = partial(_draw_cache_contents, pictures, rows, styles)
+    draw = partial(_draw_contents, pictures, rows, styles)
     height = 0.5 + 2.6 * -(-len(pictures) // 4)
     return [Plot("cache_contents", caption, draw, height)] if pictures else []
 
@@ -81,9 +81,7 @@ def _draw_cache_bars(axes: Axes, percent: dict[str, float], colour: str) -> None
     label_axis(axes.yaxis, "hit ratio", "%")
 
 
-def _draw_cache_contents(
-    pictures: dict[str, Row], rows: Rows, styles: Styles, figure: Figure
-) -> None:
+def _draw_contents(pictures: dict[str, Row], rows: Rows, styles: Styles, figure: Figure) -> None:
     columns = min(len(pictures), 4)
     figure.set_figwidth(PAGE_WIDTH)
     grid = figure.subplots(-(-len(pictures) // columns), columns, squeeze=False).ravel()
@@ -98,9 +96,8 @@ def _draw_cache_contents(
         axes.set_xticks(sorted({1, (picture["last_slot"] + 1) // 2, picture["last_slot"]}))
         axes.set_yticks([] if at % columns else sorted({1, (len(held) + 1) // 2, len(held)}))
         if len(held) <= 12 and not at % columns:
-            axes.set_yticks(
-                range(1, len(held) + 1), [truncated(c, 16) for c in picture["contents"]]
-            )
+            names = [truncated(content, 16) for content in picture["contents"]]
+            axes.set_yticks(range(1, len(held) + 1), names)
         title = [truncated(policy, 64 // columns), truncated(heading(rows[policy]), 80 // columns)]
         axes.set_title("\n".join(title), fontsize=9)
         axes.grid(visible=False)

@@ -11,7 +11,7 @@ from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 
 # These fonts claim to have characters for which they draw only pictures or placeholders.
-_EXCLUDED_FONTS = ("emoji", "lastresort")
+_EXCLUDED = ("emoji", "lastresort")
 
 
 def use_plain_text(artist: Artist) -> None:
@@ -39,9 +39,7 @@ def _family_with(char: str) -> str | None:
 @cache
 def _installed() -> list[str]:
     paths = {path: Path(path).name.lower() for path in font_manager.findSystemFonts()}
-    fit = [
-        path for path, name in paths.items() if not any(word in name for word in _EXCLUDED_FONTS)
-    ]
+    fit = [path for path, name in paths.items() if not any(word in name for word in _EXCLUDED)]
     return sorted(fit, key=lambda path: ("serif" in paths[path], "bold" in paths[path], path))
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from simulator.report.common.groups import Rows, policies_by_heading
+from simulator.report.common.groups import Rows, by_heading
 from simulator.report.plots.style import HEADING_FONT, truncated
 
 Entries = list[tuple[Any, str]]
@@ -18,7 +18,7 @@ _LINE_HEIGHT, _COLUMN_WIDTH = 0.18, 2.3  # inches
 
 def under_headings(lines: dict[str, Any], rows: Rows, off_scale: Sequence[str] = ()) -> Entries:
     entries: Entries = []
-    for name, policies in policies_by_heading({policy: rows[policy] for policy in lines}).items():
+    for name, policies in by_heading({policy: rows[policy] for policy in lines}).items():
         entries.append((None, textwrap.fill(name, 28)))
         entries += [
             (lines[p], truncated(p) + " (off the scale)" * (p in off_scale)) for p in policies

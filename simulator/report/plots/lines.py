@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from simulator.report.common.curves import Curve
-from simulator.report.common.groups import Rows, by_policy
+from simulator.report.common.groups import Rows
 from simulator.report.common.quantities import LATE_ALLOWED, Quantity, key_title
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import Entries, under_headings
 from simulator.report.plots.style import BOUND_LINE, dashes, label_axis, truncated
-from simulator.results.statistics import Row
+from simulator.results.statistics import Row, by_policy
 
 Series = dict[str, tuple[np.ndarray, np.ndarray]]
 # An outlier is left off the scale if it squeezes the other lines into less than this share of the
@@ -59,7 +59,7 @@ def draw_curves(
 def _limits(
     curves: list[Curve], quantity: Quantity, rows: Rows
 ) -> tuple[tuple[float, float], list[str]]:
-    """Choose the y limits, and name the outliers that are left off so as not to flatten the rest."""
+    """Choose the y limits, and name the outliers left off the scale so that the rest show."""
     if quantity.is_lateness:
         return (-0.05, 120), []
     series = _means_and_intervals(rows, quantity)

@@ -10,17 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simulator.report.common.curves import Curve, curves
-from simulator.report.common.formatting import listed
-from simulator.report.common.groups import usable_rows
-from simulator.report.common.pile_up import (
-    plot_warning,
-)
-from simulator.report.common.quantities import (
-    Quantity,
-    check_columns,
-    key_title,
-    quantity,
-)
+from simulator.report.common.formatting import capitalised, listed
+from simulator.report.common.groups import usable
+from simulator.report.common.pile_up import plot_warning
+from simulator.report.common.quantities import Quantity, check_columns, key_title, quantity
 from simulator.report.plots.bars import bars_height, draw_bars
 from simulator.report.plots.colours import Styles, policy_styles
 from simulator.report.plots.fonts import use_plain_text
@@ -38,8 +31,8 @@ _HITS = " A content loaded for a single request counts as a hit, and saves no ba
 
 def sweep_plot(tables: Tables, found: list[Curve], shown: Quantity, styles: Styles) -> Plot:
     """Plot a quantity along the curves `found`, which must all vary the same key."""
-    key, rows = found[0].key, usable_rows(row for curve in found for row in curve.every_row)
-    caption = f"{_capitalised(shown.title)} against {key_title(key, True)}, the key {key}."
+    key, rows = found[0].key, usable(row for curve in found for row in curve.every_row)
+    caption = f"{capitalised(shown.title)} against {key_title(key, True)}, the key {key}."
     if shown.bound and len(found) <= MOST_PANELS:
         caption += " The black line is the bound, which no policy shown can pass."
     caption += _HITS * shown.metric.endswith("hit_ratio")
@@ -49,15 +42,11 @@ def sweep_plot(tables: Tables, found: list[Curve], shown: Quantity, styles: Styl
 
 
 def bar_plot(tables: Tables, rows: list[Row], shown: Quantity, styles: Styles) -> Plot:
-    caption = f"{_capitalised(shown.title)} of each policy."
+    caption = f"{capitalised(shown.title)} of each policy."
     caption += _HITS * shown.metric.endswith("hit_ratio")
     draw = partial(_draw_bar_figure, rows, shown, styles, tables.place_of(rows[0]["point"]))
     name = f"{file_stem(shown.name)}_by_policy"
     return Plot(name, caption, draw, bars_height(rows), _warning(tables, rows, shown))
-
-
-def _capitalised(title: str) -> str:
-    return title[:1].upper() + title[1:]
 
 
 def _draw_bar_figure(
@@ -72,10 +61,8 @@ def _draw_bar_figure(
 def _warning(tables: Tables, rows: list[Row], shown: Quantity) -> str:
     """Name what could mislead: a burst at the end, a mean of fewer runs, or a missing policy."""
     warnings = [plot_warning(tables, rows, shown.metric)]
-    if incomplete := [
-        r["policy"] for r in rows if r["failed"] or shown.metric in r["partly_known"]
-    ]:
-        warnings.append(f"Some means lack replications: {truncated(listed(incomplete), 60)}.")
+    if partly := [r["policy"] for r in rows if r["failed"] or shown.metric in r["partly_known"]]:
+        warnings.append(f"Some means lack replications: {truncated(listed(partly), 60)}.")
     drawn = {row["policy"] for row in rows if row[shown.metric] is not None}
     if absent := [row["policy"] for row in rows if row["policy"] not in drawn]:
         warnings.append(f"No value for {truncated(listed(absent), 60)}.")
@@ -99,17 +86,14 @@ def plot_column(
     points = _points(tables, where)
     found = _curves(tables, points, along, chosen) if len(points) > 1 or along else []
     rows = [row for curve in found for row in curve.every_row]
-    rows = usable_rows(
-        rows or [r for r in tables.summary_by_point[points[0]] if r["policy"] in chosen]
-    )
+    rows = usable(rows or [r for r in tables.summary_by_point[points[0]] if r["policy"] in chosen])
     if all(row[metric] is None for row in rows):
         raise InputError(f"plot: these policies have no finished run with a value of {metric}.")
     shown, styles = quantity(tables, metric, rows), policy_styles(labels)
-    plot = (
-        sweep_plot(tables, found, shown, styles) if found else bar_plot(tables, rows, shown, styles)
-    )
+    if axes is None and found:
+        return _in_a_new_figure(sweep_plot(tables, found, shown, styles))
     if axes is None:
-        return _in_a_new_figure(plot)
+        return _in_a_new_figure(bar_plot(tables, rows, shown, styles))
     if len(found) > 1:
         raise InputError(
             f"plot: the sweep has {len(found)} curves, and ax holds one. Choose it, as with "
@@ -123,8 +107,8 @@ def plot_column(
         axes.set_title(truncated(tables.place_of(rows[0]["point"]), 48))
     if entries:
         add_legend_beside(axes, entries)
-    if plot.warning:
-        axes.annotate(plot.warning, (0.5, 1), xycoords=axes.title, va="bottom", **WARNING_FONT)
+    if warning := _warning(tables, rows, shown):
+        axes.annotate(warning, (0.5, 1), xycoords=axes.title, va="bottom", **WARNING_FONT)
     use_plain_text(axes)
     return axes
 
@@ -167,8 +151,8 @@ def _curves(tables: Tables, points: list[int], along: str | None, chosen: list[s
     _known([along] if along else [], tables.keys, "swept key")
     found = curves(tables, along, points)
     keys = list(dict.fromkeys(curve.key for curve in found))
-    if len(keys) != 1:
-        if keys:
-            raise InputError(f"plot: {listed(keys)} are swept one at a time. Name one as along.")
+    if len(keys) > 1:
+        raise InputError(f"plot: {listed(keys)} are swept one at a time. Name one as along.")
+    if not keys:
         raise InputError(f"plot: {along or 'nothing'} does not vary there. Hold fewer keys.")
     return [replace(curve, rows={p: curve.rows[p] for p in chosen}) for curve in found]

@@ -8,12 +8,13 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from simulator.report.common.curves import Curve
-from simulator.report.common.groups import by_policy, heading_of_each
+from simulator.report.common.groups import heading_of_each
 from simulator.report.common.quantities import Quantity, key_title, value_label
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import add_legend
 from simulator.report.plots.lines import column, draw_curves, set_ticks
 from simulator.report.plots.style import COLUMN_WIDTH, PAGE_WIDTH, label_axis, truncated
+from simulator.results.statistics import by_policy
 
 MOST_PANELS = 6
 _MOST_ROW_LABELS = 10

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from simulator.report.common.groups import Rows, by_policy, heading, ranked, usable_rows
+from simulator.report.common.groups import Rows, heading, ranked, usable
 from simulator.report.common.pile_up import (
     PLOT_WARNING,
     last_slot_warning,
@@ -23,7 +23,7 @@ from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import add_legend, under_headings
 from simulator.report.plots.metric_plots import bar_plot
 from simulator.report.plots.style import HEADING_FONT, Plot, dashes, label_axis, truncated
-from simulator.results.statistics import Row
+from simulator.results.statistics import Row, by_policy
 from simulator.results.tables import Tables
 
 Line = tuple[np.ndarray, np.ndarray]
@@ -36,7 +36,7 @@ def point_plots(
     tables: Tables, point: int, styles: Styles, columns: Sequence[str] = ()
 ) -> list[Plot]:
     """List the plots of one point, with a bar plot for each of `columns`."""
-    finished = usable_rows(tables.summary_by_point[point])
+    finished = usable(tables.summary_by_point[point])
     if not finished:
         return []
     rows = by_policy(row for group in ranked(finished).values() for row in group)

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 from simulator.report.common.curves import Curve, cost_curves
-from simulator.report.common.groups import usable_rows
-from simulator.report.common.quantities import Quantity, common_gap, quantity, reports_overdue
+from simulator.report.common.groups import usable
+from simulator.report.common.quantities import Quantity, quantity, reports_overdue
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.metric_plots import sweep_plot
 from simulator.report.plots.style import Plot
+from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 
@@ -29,7 +30,7 @@ def sweep_plots(
                 sweep_plot(tables, found, one, styles)
                 for one in _with_distinct_names(shown)
                 if (one.metric in costs) == of_costs
-                and any(row.get(one.metric) is not None for row in usable_rows(rows))
+                and any(row.get(one.metric) is not None for row in usable(rows))
             ]
     return plots
 
@@ -38,10 +39,12 @@ def _standard(tables: Tables, rows: list[Row]) -> list[Quantity]:
     def of(*metrics: str) -> list[Quantity]:
         return [quantity(tables, metric, rows) for metric in metrics]
 
+    kind = common_kind(rows)
+    gap = [Quantity("gap", f"{kind}_gap", f"gap to the {kind} bound", "%")] if kind else []
     ratios = of("backhaul_saved", "hit_ratio", "byte_hit_ratio")
     lateness = of("late_ratio", *["overdue_ratio"] * reports_overdue(rows))
     volumes = of("backhaul_volume", *["cell_backhaul_volume"] * tables.has_parent)
-    return [*volumes, *of("total_cost"), *common_gap(rows), *ratios, *lateness]
+    return [*volumes, *of("total_cost"), *gap, *ratios, *lateness]
 
 
 def _with_distinct_names(quantities: list[Quantity]) -> list[Quantity]:

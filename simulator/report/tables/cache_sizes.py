@@ -6,7 +6,7 @@ from statistics import fmean
 
 from simulator.report.common.curves import MOST_CURVES, Curve, cost_curves
 from simulator.report.common.formatting import volume
-from simulator.report.common.groups import policies_by_heading, usable_rows
+from simulator.report.common.groups import by_heading, usable
 from simulator.report.tables.overview import Overview
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row
@@ -21,7 +21,7 @@ _ROUNDING = 1e-12
 def smallest_caches(tables: Tables, targets: Sequence[float] = ()) -> list[Overview]:
     """Tabulate the smallest cache for each target share, by default a few that policies reach."""
     found = [c for key in tables.keys if key in SIZE_KEYS for c in cost_curves(tables, key)]
-    found = [curve for curve in found if curve.positions and usable_rows(curve.every_row)]
+    found = [curve for curve in found if curve.positions and usable(curve.every_row)]
     overviews: list[Overview] = []
     for curve in found[:MOST_CURVES]:
         if shares := sorted(targets) or _targets(curve):
@@ -34,9 +34,7 @@ def smallest_caches(tables: Tables, targets: Sequence[float] = ()) -> list[Overv
 
 
 def _targets(curve: Curve) -> list[float]:
-    saved = [
-        row["backhaul_saved"] or 0 for row in usable_rows(curve.every_row) if not row["no_cache"]
-    ]
+    saved = [row["backhaul_saved"] or 0 for row in usable(curve.every_row) if not row["no_cache"]]
     reached = [target for target in _USUAL_TARGETS if target <= max(saved, default=0)]
     informative = [target for target in reached if target > min(saved)] or reached[-1:]
     last = len(informative) - 1
@@ -51,7 +49,7 @@ def _overview(tables: Tables, curve: Curve, targets: list[float], omitted: int) 
         return [_smallest(sizes, rows, metric, target) for target in targets]
 
     lines = []
-    for name, policies in policies_by_heading(curve.rows).items():
+    for name, policies in by_heading(curve.rows).items():
         if caching := [policy for policy in policies if not curve.rows[policy][0]["no_cache"]]:
             lines.append([name, *[""] * len(targets)])
             lines += [[f"  {p}", *cells(curve.rows[p], "backhaul_saved")] for p in caching]

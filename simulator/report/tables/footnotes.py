@@ -1,7 +1,7 @@
 """What a reader needs to know to read the comparison: its bound, its columns, its remarks."""
 
 from simulator.report.common.formatting import listed
-from simulator.report.common.groups import usable_rows
+from simulator.report.common.groups import usable
 from simulator.results.tables import Tables
 
 _BOUNDS = {
@@ -21,7 +21,7 @@ _COLUMNS = {
 
 def footnotes(tables: Tables, kind: str | None, header: list[str]) -> list[str]:
     notes = []
-    if usable_rows(tables.summary):
+    if usable(tables.summary):
         notes += [_about_the_gap(tables, kind), *(n for c, n in _COLUMNS.items() if c in header)]
     if any(row["total_cost_ci95"] for row in tables.summary):
         most = max(row["replications"] for row in tables.summary)
@@ -58,7 +58,7 @@ def _about_the_gap(tables: Tables, kind: str | None) -> str:
         note += " lie far below the best that the network allows."
     if "quick" in method:
         note += ' Set bound = "tight" for a better bound, which takes longer.'
-    rows = usable_rows(tables.summary)
+    rows = usable(tables.summary)
     slotted = all(row["kind"] != "eviction" for row in rows)
     if kind == "overall" and slotted and all(row["slot_bound"] is None for row in rows):
         note += ' Add the policy "rcga_plus" for the slot bound,'

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from simulator.report.common.curves import cost_points
+from simulator.report.common.curves import cost_points, rows_at
 from simulator.report.common.formatting import amount, duration, percent, with_interval
-from simulator.report.common.groups import by_policy, heading_of_each
+from simulator.report.common.groups import heading_of_each
 from simulator.report.findings.savings import PointSavings, Saving, savings
 from simulator.report.tables.comparison import Column, cell
-from simulator.results.statistics import Row
+from simulator.results.statistics import Row, by_policy
 from simulator.results.tables import Tables
 
 
@@ -68,7 +68,7 @@ def sweep_overview(tables: Tables) -> Overview:
     if by_links := len(points) == 1 and tables.has_links:
         points = range(len(tables.points))
         column = Column("Late requests", "late_ratio", percent)
-    summary = by_policy(row for point in points for row in tables.summary_by_point[point])
+    summary = by_policy(rows_at(tables, points))
     groups = heading_of_each(summary)
     knows = [name.removeprefix("Know ").removeprefix("See ").lower() for name in groups.values()]
     rows = [
