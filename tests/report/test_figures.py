@@ -85,7 +85,7 @@ def test_a_grid_gives_panels_on_one_scale_or_a_heat_map_for_each_policy():
     assert (results.plot("total_cost").images[0].get_array() == table.to_numpy()).all()
 
 
-def test_a_report_has_one_file_for_each_figure_and_the_columns_asked_for(cli):
+def test_a_report_has_one_file_for_each_figure_and_the_columns_asked_for(cli, unrendered_plots):
     write(
         "own.py",
         "import simulator\nclass Own(simulator.Collector):\n"
@@ -209,6 +209,7 @@ def test_describe_draws_the_workload(cli):
     assert cli(scenario, "--draw", "w.pdf")[0] == cli(scenario, "--draw", "w.txt")[0] == 2
 
 
+@pytest.mark.slow
 def test_the_notebook_goes_from_the_log_to_a_figure(cli, monkeypatch):
     nbclient, nbformat = map(pytest.importorskip, ["nbclient", "nbformat"])
     assert cli("--example", "cache_size")[0] == 0

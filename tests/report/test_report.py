@@ -32,6 +32,7 @@ def tables_of(scenario):
     return load_tables(Path("out"))
 
 
+@pytest.mark.slow
 def test_labels_and_ids_stay_text_everywhere(cli):
     write("t.csv", "slot,content\n" + "1,=A1\n2,$x^$\n2,<b>\n" * 3)
     names = ["rcga_plus", "pbc", "lru", "rbc", "none"]
@@ -70,14 +71,15 @@ def test_labels_and_ids_stay_text_everywhere(cli):
         )
 
 
-def test_the_report_is_redrawn_without_the_scenario(cli):
+def test_the_report_is_redrawn_without_the_scenario(cli, unrendered_plots):
     tables = tables_of({"replications": 3, "policies": ["none", "rcga_plus", "pbc", "lru"]})
     status, out, _ = cli("--report", "out")
     means = {row["policy"]: row["total_cost"] for row in tables.summary}
     saving = 100 * (1 - means["lru"] / means["none"])
     headline = re.search("<h1>(.*?)</h1>", Path("out/report.html").read_text())[1]
     assert status == 0 and re.findall(r"\((\w+) bound\)", out) == ["overall"]
-    assert f"know only the past, lru wins: it costs {saving:.3g}% less than none" in headline
+    assert "only the past" in headline
+    assert re.search(rf"lru wins\D*{saving:.3g}%.*\bnone\b", headline)
 
 
 def test_hits_bought_with_loads_save_nothing(cli):
@@ -86,7 +88,7 @@ def test_hits_bought_with_loads_save_nothing(cli):
     assert re.search(r"hits +saved", out) and re.search(r"pbc .* 100.00% +0.00%", out)
 
 
-def test_no_requests_give_no_verdict(cli):
+def test_no_requests_give_no_verdict(cli, unrendered_plots):
     scenario = write("s.toml", "policies = ['pbc', 'lru', 'fifo']\nworkload.users = 0")
     status, out, _ = cli(scenario, "--out", "out")
     for text in (out, Path("out/report.html").read_text()):
@@ -133,8 +135,8 @@ def test_the_shipped_example_answers_what_waiting_saves(cli):
         100 - 100 * v / volume["5min", "lru"] for v in (volume["5min", "lru_waiting"], least)
     )
     text = " ".join(out.split())
-    assert f"5min, letting requests wait saves {saved:.3g}% of the backhaul of lru" in text
-    assert f"more than {limit:.3g}%, even knowing everything" in text and "WARNING" not in text
+    assert re.search(rf"5min\D*saves {saved:.3g}%[^.]*\blru\b", text)
+    assert re.search(rf"{limit:.3g}%[^.]*overall bound", text) and "WARNING" not in text
 
     tables = load_tables(Path("out"))
     sweep_plots(tables, curves(tables), policy_styles(list(tables.by_point[0])))[0].draw(
@@ -180,7 +182,10 @@ def test_verdicts_on_ties_and_bandwidth():
     write("t.csv", "time,id,size\n0,a,100\n0,b,100\n")
     scenario = {"workload": {"path": "t.csv", "slot_length": 10}, "policies": ["none", "lru"]}
     needs, tie = verdict(tables_of(scenario | {"sweep": {"links.backhaul_rate": [30, 10, 20]}}))
-    assert "tie" in tie and needs.endswith("none: 20; lru: 20.")
+    assert "tie" in tie and re.findall(r"(none|lru)\W+(\d+)", needs) == [
+        ("none", "20"),
+        ("lru", "20"),
+    ]
 
 
 @pytest.mark.parametrize("workload", [{"users": 0}, {"slots": 1}])

@@ -12,6 +12,7 @@ from support import ROOT, write
 
 import simulator
 from simulator import InputError
+from simulator.report.plots.style import Plot, render
 from simulator.results.folder import Store
 
 SMALL = "policies = ['none', 'pbc']\n[workload]\nslots = 4\nusers = 9\ncontents = 5\n"
@@ -28,6 +29,17 @@ MINE = [
 ]
 
 
+@pytest.fixture(scope="module")
+def empty_plot():
+    return render(Plot("empty", "", lambda figure: None, height=0.1))
+
+
+@pytest.fixture(autouse=True)
+def _no_drawing(empty_plot, monkeypatch):
+    """These tests are about files, so every plot gets the same real but empty PNG and PDF."""
+    monkeypatch.setattr("simulator.report.writing.render", lambda plot: empty_plot)
+
+
 def files_in(folder):
     paths = (path for path in Path(folder).glob("**/*") if path.is_file())
     return {path.relative_to(folder).as_posix() for path in paths if ".duecache" not in path.name}
@@ -41,7 +53,7 @@ def test_overwrite_removes_all_of_ours_and_nothing_else(cli):
     write("out/plots/cost_split.png", "my edit")
     write("s.toml", "seed = 2\n" + SMALL)
     assert cli("s.toml", "--out", "out", "--overwrite", "--no-report")[0] == 0
-    assert cli("s.toml", "--out", "fresh", "--no-report")[0] == 0
+    simulator.run("s.toml", out="fresh")
     assert files_in("out") == files_in("fresh") | {*MINE, "plots/cost_split.png"}
     assert all(Path("out", name).read_text() == name for name in MINE)
 
@@ -62,8 +74,7 @@ def test_the_same_in_a_folder_of_the_first_release(cli):
 
 
 def test_a_file_in_the_way_is_set_aside_each_time(cli):
-    write("s.toml", SMALL)
-    cli("s.toml", "--out", "out", "--no-report")
+    simulator.run(write("s.toml", SMALL), out="out")
     for text, kept in [("mine", "results.yours.csv"), ("again", "results.yours-2.csv")]:
         write("out/results.csv", text)
         assert f"kept as {kept}" in cli("s.toml", "--out", "out", "--no-report")[2]
@@ -73,7 +84,8 @@ def test_a_file_in_the_way_is_set_aside_each_time(cli):
 
 def test_a_report_does_not_outlive_its_runs(cli):
     write("s.toml", SMALL)
-    cli("s.toml", "--out", "out")
+    simulator.run("s.toml", out="out")
+    assert simulator.write_report("out").exists()
     next(Path("out/runs").iterdir()).unlink()
     cli("s.toml", "--out", "out", "--no-report")
     assert not Path("out/report.html").exists() and not Path("out/plots").exists()
@@ -81,7 +93,7 @@ def test_a_report_does_not_outlive_its_runs(cli):
 
 def test_a_folder_has_one_writer_until_that_is_killed(cli):
     write("s.toml", SMALL)
-    assert cli("s.toml", "--no-report")[0] == 0
+    simulator.run("s.toml", out="results/s")
     hold = (
         "import sys, pathlib; from simulator.results.folder import Store\n"
         "with Store(pathlib.Path('results/s')).locked(): print(flush=True); sys.stdin.read()"
