@@ -12,7 +12,7 @@ from simulator.results.tables import Tables
 
 
 @dataclass(frozen=True)
-class Ranking:
+class PointRanking:
     """A ranking says which policies lead at one point, and whether the lead is significant."""
 
     leader: Row
@@ -41,7 +41,7 @@ class Ranking:
         return f"{listed(self.contenders)} {'tie' if self.tied else 'are too close to call'}"
 
 
-def rank_policies(tables: Tables, rows: list[Row]) -> Ranking:
+def rank_policies(tables: Tables, rows: list[Row]) -> PointRanking:
     """Rank two or more rows of a point by paired runs, since failed runs would bias the means."""
     runs = {row["policy"]: tables.runs_of(row) for row in rows}
     above = {(a, b): paired(runs[a], runs[b]) for a in runs for b in runs if a != b}
@@ -54,7 +54,7 @@ def rank_policies(tables: Tables, rows: list[Row]) -> Ranking:
     gaps = {row["policy"]: above[row["policy"], leader["policy"]] for row in order[1:]}
     repeated = len(runs[leader["policy"]]) > 1
     close = {policy: gap for policy, gap in gaps.items() if not _is_clear(gap, repeated)}
-    return Ranking(
+    return PointRanking(
         leader,
         second,
         gaps[second["policy"]],
@@ -88,7 +88,7 @@ def winner_sentences(tables: Tables, foresight: str) -> list[str]:
     return _over_several_curves(curves, rankings)
 
 
-def _over_several_curves(curves: list[Curve], rankings: dict[int, Ranking]) -> list[str]:
+def _over_several_curves(curves: list[Curve], rankings: dict[int, PointRanking]) -> list[str]:
     """Count each policy's wins, then describe the curves on which the usual winner loses."""
     wins = Counter(one.winner for one in rankings.values() if one.winner).most_common()
     usual = {None, *(policy for policy, _ in wins[:1])}
@@ -104,7 +104,7 @@ def _over_several_curves(curves: list[Curve], rankings: dict[int, Ranking]) -> l
     return [_win_counts(wins, len(rankings)), *details]
 
 
-def _at_one_point(ranking: Ranking) -> str:
+def _at_one_point(ranking: PointRanking) -> str:
     gap, detail = ranking.gap, ""
     if gap["difference_ci95"]:
         difference = with_interval(amount, gap["difference"], gap["difference_ci95"])
@@ -117,7 +117,7 @@ def _at_one_point(ranking: Ranking) -> str:
     return f"{ranking.outcome}{detail * only_these_two}."
 
 
-def _margins(wins: list[Ranking], detail: str = "") -> str:
+def _margins(wins: list[PointRanking], detail: str = "") -> str:
     """Say by how much the winner won, given rankings that all have the same outcome."""
     if not wins[0].winner:
         return ""
@@ -129,7 +129,7 @@ def _margins(wins: list[Ranking], detail: str = "") -> str:
     return text
 
 
-def _along(curve: Curve, rankings: dict[int, Ranking]) -> str:
+def _along(curve: Curve, rankings: dict[int, PointRanking]) -> str:
     """Give the outcome on each stretch of a curve, and say where the lead changes."""
     steps = [(label, rankings.get(p)) for label, p in zip(curve.labels, curve.points, strict=True)]
     clauses: list[str] = []
