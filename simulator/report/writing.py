@@ -3,20 +3,19 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from simulator.report.curves import curves, focus_point
-from simulator.report.latex import latex_table
-from simulator.report.looks import policy_styles
-from simulator.report.page import page
-from simulator.report.point_plots import point_plots
-from simulator.report.quantities import check_columns
-from simulator.report.style import Plot, render
-from simulator.report.sweep_plots import sweep_plots
+from simulator.report.common.curves import curves, focus_point
+from simulator.report.common.quantities import check_columns
+from simulator.report.outputs.latex import latex_table
+from simulator.report.outputs.page import page
+from simulator.report.plots.colours import policy_styles
+from simulator.report.plots.point_plots import point_plots
+from simulator.report.plots.style import Plot, render
+from simulator.report.plots.sweep_plots import sweep_plots
 from simulator.results.folder import Store
 from simulator.results.tables import Tables
 from simulator.support.compiling import thread_count
 from simulator.support.forking import can_fork, map_in_forks
 
-_WITHOUT_A_SWEEP = ["backhaul_saved"]
 _PLOTS_WORTH_NEW_PROCESSES = 10
 _MOST_PROCESSES = 60  # Windows refuses a larger pool
 
@@ -28,37 +27,33 @@ def write_report(
     columns: Sequence[str] = (),
     savings: Sequence[float] = (),
 ) -> Path:
-    """`columns` are plotted too, and `savings` are the shares to find the smallest cache for."""
+    """Write plots, page and LaTeX. `columns` and `savings` come from --plot and --to-save."""
     check_columns(columns, tables)
     styles = policy_styles(list(tables.by_point[0]))
     every_curve, focus = curves(tables), focus_point(tables)
-    place = tables.place_of(tables.summary_by_point[focus][0])
-    usual = _WITHOUT_A_SWEEP + ["cell_backhaul_volume"] * tables.has_parent
+    place = tables.place_of(focus)
+    usual = ["backhaul_saved"] + ["cell_backhaul_volume"] * tables.has_parent
     as_bars = [] if every_curve else [*usual, *tables.own_metrics, *columns]
     sections = {
         "Along the sweep": sweep_plots(tables, every_curve, styles, columns),
         f"In detail{f', at {place}' * bool(place)}": point_plots(tables, focus, styles, as_bars),
     }
     plots = [plot for section in sections.values() for plot in section]
-    rendered = _rendered(plots, jobs)
-    files = {plot.name: formats for plot, formats in zip(plots, rendered, strict=True)}
+    files = dict(zip((plot.name for plot in plots), _rendered(plots, jobs), strict=True))
     store.files.remove(lambda name: name.startswith("plots/") and Path(name).stem not in files)
     for name, formats in files.items():
         for suffix, data in formats.items():
             store.files.write(f"plots/{name}.{suffix}", data)
-    gallery = [
-        (heading, [(p, files[p.name]["png"]) for p in section])
-        for heading, section in sections.items()
-    ]
+    images = {h: [(p.caption, files[p.name]["png"]) for p in sections[h]] for h in sections}
     store.files.write("summary.tex", latex_table(tables).encode(errors="replace"))
-    html = page(tables, styles, gallery, savings)
+    html = page(tables, styles, images, savings)
     store.files.write("report.html", html.encode(errors="replace"))
     return store.folder / "report.html"
 
 
 def _rendered(plots: list[Plot], jobs: int) -> list[dict[str, bytes]]:
     count = min(jobs or thread_count(), len(plots), _MOST_PROCESSES)
-    if count > 1 and can_fork():  # a copy has Matplotlib loaded already, which halves the time
+    if count > 1 and can_fork():  # a fork has Matplotlib loaded already, which halves the time
         return map_in_forks(render, plots, count)
     if count > 1 and len(plots) >= _PLOTS_WORTH_NEW_PROCESSES:
         from joblib import Parallel, delayed

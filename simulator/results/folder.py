@@ -24,17 +24,18 @@ FORMAT = 2
 _MANIFEST, LOCK = "manifest.json", ".duecache-lock"
 _DERIVED = "results.csv summary.csv differences.csv slots.csv errors.txt report.html summary.tex"
 _FOLDERS = "runs plots schedules events"
+_RECORD_KEYS = {"ok": {"totals", "slots", "seconds"}, "failed": {"error"}}
 # Other versions of these may draw other random numbers or break ties another way.
 _DECISIVE_PACKAGES = ("duecache", "numpy", "highspy")
 Mode = Literal["resume", "extend", "overwrite"]
 
 
 class FolderBusy(InputError):
-    """Another study has the folder."""
+    """Another study holds the folder's lock."""
 
 
 class Store:
-    """Anyone may read it. Writing needs `locked`."""
+    """A store reads and writes a results folder. Writing is allowed only inside `locked`."""
 
     files: OwnFiles
 
@@ -43,7 +44,7 @@ class Store:
 
     @contextmanager
     def locked(self) -> Iterator["Store"]:
-        """The system holds the lock for this process, so it lapses if that is killed."""
+        """Lock the folder. The operating system releases the lock if this process is killed."""
         from filelock import FileLock, Timeout
 
         if self.folder.exists() and not self.folder.is_dir():
@@ -69,7 +70,7 @@ class Store:
             lock.release()
 
     def manifest(self, outline: bool = False) -> dict[str, Any]:
-        """An `outline` may lack the rows, and every point but the first."""
+        """Read the manifest. An `outline` is quicker, but may lack the rows and later points."""
         path = self.folder / _MANIFEST
         if not path.is_file():
             raise InputError(f"{self.folder}: no {_MANIFEST} there. Name a folder of results.")
@@ -88,18 +89,16 @@ class Store:
         return {path.stem for path in self.folder.glob("runs/*.json")}
 
     def record(self, run: str) -> dict[str, Any] | None:
-        """None if the run is not stored, or its file is damaged."""
+        """Read a run's record, or return None if it is missing or damaged."""
         record = _read(self.folder / "runs" / f"{run}.json")
-        whole = {"ok": {"totals", "slots", "seconds"}, "failed": {"error"}}.get(
-            record.get("status", "")
-        )
-        return record if whole and whole <= record.keys() else None
+        required = _RECORD_KEYS.get(record.get("status", ""))
+        return record if required and required <= record.keys() else None
 
     def save(self, run: str, record: dict[str, Any]) -> None:
         write_bytes(self.folder / "runs" / f"{run}.json", json.dumps(record).encode())
 
     def open_for(self, manifest: dict[str, Any], mode: Mode) -> None:
-        """Start the study here, or go on with it. Other results stay, unless `mode` says not."""
+        """Start or resume the study here. `mode` says what to do if another study is stored."""
         moved: dict[str, Path] = {}
         own = [self.folder / name for name in f"{_DERIVED} {_FOLDERS}".split()]
         if not (self.folder / _MANIFEST).exists():
@@ -110,7 +109,7 @@ class Store:
                 )
         elif mode == "overwrite" and self.manifest(outline=True):
             self.files.remove(lambda _: True)
-            self._remove_runs({row["run"] for row in self.manifest()["rows"]})
+            self._remove_runs(run_ids(self.manifest()))
         elif other_versions := self._other_versions(manifest):
             raise InputError(
                 f"{self.folder} holds the results of another study: {other_versions}, so none of "
@@ -124,21 +123,25 @@ class Store:
                     "runs that still apply with --extend, replace them all with --overwrite, or "
                     "choose another folder with --out."
                 )
-            moved = self._make_way(manifest)
+            moved = self._drop_outdated(manifest)
         else:
             manifest["versions"] = self.manifest(outline=True)["versions"]
-        within = (self.folder.glob(f"{name}/**/.*{PARTIAL}") for name in _FOLDERS.split())
-        for leftover in filter(is_scratch, chain(self.folder.glob(f".*{PARTIAL}"), *within)):
-            if leftover not in moved.values():
-                leftover.unlink(missing_ok=True)
+        self._remove_scratch_files(keep=set(moved.values()))
         self.files.tidy()
         write_bytes(self.folder / _MANIFEST, encode_manifest(manifest))
         for name, spare in moved.items():
             with self.files.writing(name) as scratch:
                 spare.replace(scratch)
 
-    def _make_way(self, manifest: dict[str, Any]) -> dict[str, Path]:
-        """Remove what does not apply to `manifest`. Returns the files that need a new name."""
+    def _remove_scratch_files(self, keep: set[Path]) -> None:
+        """Remove the half-written files that a killed study left behind."""
+        within = (self.folder.glob(f"{name}/**/.*{PARTIAL}") for name in _FOLDERS.split())
+        for leftover in filter(is_scratch, chain(self.folder.glob(f".*{PARTIAL}"), *within)):
+            if leftover not in keep:
+                leftover.unlink(missing_ok=True)
+
+    def _drop_outdated(self, manifest: dict[str, Any]) -> dict[str, Path]:
+        """Remove what does not apply to `manifest`, and return copies of the files to rename."""
         old = self.manifest()
         for line in outgoing_runs(old, manifest, self.stored_runs()):
             self._say(line)
@@ -157,19 +160,17 @@ class Store:
                 if source := next(sources, None):
                     moved[name] = shutil.copyfile(self.folder / source, scratch_in(self.folder))
         self.files.remove(lambda name: name not in staying)
-        self._remove_runs(
-            {row["run"] for row in old["rows"]} - {r["run"] for r in manifest["rows"]}
-        )
+        self._remove_runs(run_ids(old) - run_ids(manifest))
         return moved
 
     def attached(self, name: str) -> bytes | None:
         return (self.folder / name).read_bytes() if (self.folder / name).is_file() else None
 
     def runs_in_common(self, manifest: dict[str, Any]) -> int:
-        return len(self.stored_runs() & {row["run"] for row in manifest["rows"]})
+        return len(self.stored_runs() & run_ids(manifest))
 
     def remove_summaries(self) -> None:
-        """Tables and plots would be out of date once another run is stored."""
+        """Remove the tables and plots, which would be out of date once another run is stored."""
         self.files.remove(lambda name: not name.startswith(("schedules/", "events/")))
 
     def _remove_runs(self, runs: set[str]) -> None:
@@ -187,7 +188,7 @@ class Store:
         return None
 
     def difference(self, manifest: dict[str, Any]) -> str | None:
-        """How the study stored here differs from this one, if it does."""
+        """Say how the study stored here differs from this one, or return None if it does not."""
         if other_versions := self._other_versions(manifest):
             return other_versions
         stored = self.manifest(outline=True)
@@ -199,6 +200,10 @@ class Store:
         old, new = (flattened(m["points"][0]["scenario"]) for m in (stored, manifest))
         changed = [key for key in old | new if old.get(key) != new.get(key)]
         return f"the scenario has changed, in {changed[0] if changed else 'its sweep or its files'}"
+
+
+def run_ids(manifest: dict[str, Any]) -> set[str]:
+    return {row["run"] for row in manifest["rows"]}
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -4,28 +4,25 @@ The slot bound holds for planners and slot policies, the eviction bound for evic
 do not wait, and the overall bound for all. With no cache every request is a miss, so all three do.
 """
 
-from collections import defaultdict
 from typing import NamedTuple
 
-from simulator.results.statistics import Row
+from simulator.results.statistics import Row, grouped
 
 KINDS = ("slot", "eviction", "overall")
 FIGURES = ("bound", "gap", "backhaul", "saved")
-"""The bound as a cost, a run's gap to it, and the bound as backhaul and as a share saved."""
+"""Each bound is given as a cost, as a run's gap to it, as backhaul and as a share saved."""
 _ROUNDING = 1e-9
-_FALSE_BOUND = {
-    True: "the overall bound is false, since a policy costs less, and is ignored",
-    False: "its lower bound is false, since another policy costs less, and is ignored",
-}
+_FALSE_OVERALL_BOUND = "the overall bound is false, since a policy costs less, and is ignored"
+_FALSE_OWN_BOUND = "its lower bound is false, since another policy costs less, and is ignored"
 
 
-class Bound(NamedTuple):
+class ReportedBound(NamedTuple):
     cost: float
     method: str | None
 
 
 def own_kind(run: Row) -> str:
-    """The bound of the columns `lower_bound` and `gap`."""
+    """Name the kind of bound that the run's columns `lower_bound` and `gap` refer to."""
     if run.get("mixed"):
         return "overall"
     if run["kind"] != "eviction":
@@ -35,39 +32,36 @@ def own_kind(run: Row) -> str:
 
 def add_bounds(runs: list[Row]) -> None:
     """Give each finished run `KIND_FIGURE` and `KIND_method` for each kind that holds."""
-    by_instance = defaultdict(list)
-    for run in runs:
-        if run["status"] == "ok":
-            # Each effort of a sweep over `bound` shows what it finds by itself.
-            by_instance[run["instance"], run["effort"]].append(run)
-    for rivals in by_instance.values():
+    finished = (run for run in runs if run["status"] == "ok")
+    # In a sweep over `bound`, a quick bound must not be replaced by a tight one.
+    for peers in grouped(finished, lambda run: (run["instance"], run["effort"])).values():
         for kind in KINDS:
-            covered = [r for r in rivals if kind in ("overall", own_kind(r)) or r["no_cache"]]
-            if bound := _highest_claim(covered, kind):
+            covered = [r for r in peers if kind in ("overall", own_kind(r)) or r["no_cache"]]
+            if bound := _highest_valid_bound(covered, kind):
                 for run in covered:
-                    _measure(run, kind, bound)
+                    _set_bound_columns(run, kind, bound)
 
 
-def _highest_claim(runs: list[Row], kind: str) -> Bound | None:
-    """A claim that a run's cost refutes is left out, and noted in the run that made it."""
+def _highest_valid_bound(runs: list[Row], kind: str) -> ReportedBound | None:
+    """Pick the highest bound that the runs report. One above a run's cost is noted as false."""
     cheapest = min((run["total_cost"] for run in runs), default=0)
     claims = []
     for run in runs:
         record = run["record"]
         if kind == "overall":
-            claim = Bound(record.get("overall_bound"), record.get("overall_method"))
+            claim = ReportedBound(record.get("overall_bound"), record.get("overall_method"))
         elif kind == own_kind(run):
-            claim = Bound(record.get("bound"), record.get("bound_method"))
+            claim = ReportedBound(record.get("bound"), record.get("bound_method"))
         else:
             continue
         if claim.cost is not None and claim.cost > cheapest * (1 + _ROUNDING):
-            run["note"] = _FALSE_BOUND[kind == "overall"]
+            run["note"] = _FALSE_OVERALL_BOUND if kind == "overall" else _FALSE_OWN_BOUND
         elif claim.cost is not None:
             claims.append(claim)
     return max(claims, key=lambda claim: claim.cost, default=None)
 
 
-def _measure(run: Row, kind: str, bound: Bound) -> None:
+def _set_bound_columns(run: Row, kind: str, bound: ReportedBound) -> None:
     cost = run["total_cost"]
     lowest = min(cost, bound.cost)  # a cost below it is rounding in the bound, not a better plan
     gap = cost / lowest - 1 if lowest > 0 else None if cost else 0.0
@@ -88,20 +82,18 @@ def _measure(run: Row, kind: str, bound: Bound) -> None:
 
 
 def common_kind(summary: list[Row]) -> str | None:
-    """The tightest bound that holds for every run behind these rows of the summary."""
+    """Name the tightest kind of bound that holds for every run behind these summary rows."""
     rows = [row for row in summary if row["replications"]]
     heights = {
         kind: sum(row[f"{kind}_bound"] for row in rows)
         for kind in KINDS
         if rows and all(kind in row["bounded_by"] for row in rows)
     }
-    # Of bounds that differ by a solver's tolerance only, the one that says more is named.
+    # If bounds differ only by a solver's tolerance, the most specific kind is chosen.
     highest = max(heights.values(), default=0)
-    return next(
-        (k for k, height in heights.items() if height >= highest - 1e-6 * abs(highest)), None
-    )
+    return next((k for k in heights if heights[k] >= highest - 1e-6 * abs(highest)), None)
 
 
-def fullest(summary: list[Row]) -> Row:
-    """The row of a point whose mean bound covers the most replications."""
+def most_replicated(summary: list[Row]) -> Row:
+    """Pick the row of a point whose mean bound covers the most replications."""
     return max(summary, key=lambda row: row["replications"])

@@ -1,13 +1,27 @@
 """Means with 95% intervals, and paired differences between policies."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from itertools import permutations
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 Row = dict[str, Any]
+Item = TypeVar("Item")
+Key = TypeVar("Key")
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """Group items by a key, keeping the order of the items and of each key's first appearance."""
+    groups: dict[Key, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+def by_policy(rows: Iterable[Row]) -> dict[str, list[Row]]:
+    return grouped(rows, lambda row: row["policy"])
 
 
 @cache
@@ -18,7 +32,7 @@ def _t_quantile(degrees: int) -> float:
 
 
 def mean_and_interval(values: Sequence[float | None]) -> tuple[float | None, float | None]:
-    """The mean, and half the width of Student's 95% interval, which needs two values."""
+    """Return the mean and half the width of Student's 95% interval, which needs two values."""
     known = [value for value in values if value is not None]
     if len(known) < 2:
         return (known[0] if known else None), None
@@ -29,10 +43,10 @@ def mean_and_interval(values: Sequence[float | None]) -> tuple[float | None, flo
     return float(sample.mean()), _t_quantile(len(known) - 1) * spread
 
 
-def summarise(by_policy: dict[str, list[Row]], metrics: list[str]) -> list[Row]:
-    """One row for each policy at one sweep point."""
+def summarise(runs_by_policy: dict[str, list[Row]], metrics: list[str]) -> list[Row]:
+    """Return a row of means for each policy at one sweep point."""
     rows = []
-    for policy, runs in by_policy.items():
+    for runs in runs_by_policy.values():
         good = [run for run in runs if run["status"] == "ok"]
         row = {key: runs[0][key] for key in ("policy", "kind", "knowledge")}
         row |= {"replications": len(good), "failed": len(runs) - len(good)}
@@ -40,34 +54,26 @@ def summarise(by_policy: dict[str, list[Row]], metrics: list[str]) -> list[Row]:
             row[metric], row[f"{metric}_ci95"] = mean_and_interval([run[metric] for run in good])
         lacking = {metric for metric in metrics if any(run[metric] is None for run in good)}
         row["partly_known"] = {metric for metric in lacking if row[metric] is not None}
-        rows.append(row | {"policy": policy})
+        rows.append(row)
     costed = [row for row in rows if row["replications"]]
     best = min(costed, key=lambda row: row["total_cost"])["policy"] if costed else None
     for row in rows:
-        pair = paired(by_policy[row["policy"]], by_policy[best]) if best else {}
+        pair = paired(runs_by_policy[row["policy"]], runs_by_policy[best]) if best else {}
         row["cheapest_policy"] = best
-        row["extra_cost"], row["extra_cost_ci95"] = (
-            pair.get("difference"),
-            pair.get("difference_ci95"),
-        )
+        row["extra_cost"] = pair.get("difference")
+        row["extra_cost_ci95"] = pair.get("difference_ci95")
     return rows
 
 
-def differences(by_policy: dict[str, list[Row]]) -> list[Row]:
-    """For each ordered pair of policies, the first one's total cost less the second's."""
-    return [
-        {"policy": policy, "baseline": baseline, **paired(by_policy[policy], by_policy[baseline])}
-        for policy, baseline in permutations(by_policy, 2)
-    ]
+def differences(runs: dict[str, list[Row]]) -> Iterator[Row]:
+    """For each ordered pair of policies, subtract the second's total cost from the first's."""
+    for policy, baseline in permutations(runs, 2):
+        yield {"policy": policy, "baseline": baseline, **paired(runs[policy], runs[baseline])}
 
 
 def paired(runs: list[Row], baseline: list[Row]) -> Row:
-    """`runs` less `baseline`, over the replications that both finished."""
-    pairs = [
-        (ours["total_cost"], theirs["total_cost"])
-        for ours, theirs in zip(runs, baseline, strict=True)
-        if ours["status"] == theirs["status"] == "ok"
-    ]
+    """Subtract the baseline's total cost, over the replications that both finished."""
+    pairs = [(a["total_cost"], b["total_cost"]) for a, b in _finished_pairs(runs, baseline)]
     mean, interval = mean_and_interval([ours - theirs for ours, theirs in pairs])
     base = sum(theirs for _, theirs in pairs)
     return {
@@ -81,17 +87,19 @@ def paired(runs: list[Row], baseline: list[Row]) -> Row:
 def share_saved(
     runs: list[Row], baseline: list[Row], metric: str = "backhaul_volume"
 ) -> tuple[float | None, float | None]:
-    """By what share `metric` lies below the baseline's backhaul, with the 95% interval of that.
+    """Return the share by which `metric` is below the baseline's backhaul, and its 95% interval.
 
-    The interval is a ratio estimator's, which leaves out how much the draws differ in size.
+    The interval is that of a ratio estimator, so it does not grow when draws differ in size.
     """
-    pairs = [
-        (ours[metric], theirs["backhaul_volume"])
-        for ours, theirs in zip(runs, baseline, strict=True)
-        if ours["status"] == theirs["status"] == "ok"
-    ]
+    pairs = [(a[metric], b["backhaul_volume"]) for a, b in _finished_pairs(runs, baseline)]
     if not (base := sum(theirs for _, theirs in pairs)):
         return None, None
     ratio = sum(ours for ours, _ in pairs) / base
     _, interval = mean_and_interval([ours - ratio * theirs for ours, theirs in pairs])
     return 1 - ratio, interval and interval * len(pairs) / base
+
+
+def _finished_pairs(runs: list[Row], baseline: list[Row]) -> list[tuple[Row, Row]]:
+    return [
+        (a, b) for a, b in zip(runs, baseline, strict=True) if a["status"] == b["status"] == "ok"
+    ]

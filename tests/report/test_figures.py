@@ -15,11 +15,11 @@ from support import SMALL, write
 import simulator
 from policies import BUILT_IN
 from simulator import InputError, Results, Workload
-from simulator.report.curves import curves
-from simulator.report.lettering import _family_with
-from simulator.report.looks import policy_styles
-from simulator.report.sweep_plots import sweep_plots
-from simulator.report.workload_plots import reuse_times, workload_plot
+from simulator.report.common.curves import curves
+from simulator.report.plots.colours import policy_styles
+from simulator.report.plots.fonts import _family_with
+from simulator.report.plots.sweep_plots import sweep_plots
+from simulator.report.plots.workload_plots import reuse_times, workload_plot
 
 SIZES = {"cache.capacity": [10, 40, 160]}
 pyplot.switch_backend("agg")
@@ -85,7 +85,7 @@ def test_a_grid_gives_panels_on_one_scale_or_a_heat_map_for_each_policy():
     assert (results.plot("total_cost").images[0].get_array() == table.to_numpy()).all()
 
 
-def test_a_report_has_one_file_for_each_figure_and_the_columns_asked_for(cli):
+def test_a_report_has_one_file_for_each_figure_and_the_columns_asked_for(cli, unrendered_plots):
     write(
         "own.py",
         "import simulator\nclass Own(simulator.Collector):\n"
@@ -209,6 +209,7 @@ def test_describe_draws_the_workload(cli):
     assert cli(scenario, "--draw", "w.pdf")[0] == cli(scenario, "--draw", "w.txt")[0] == 2
 
 
+@pytest.mark.slow
 def test_the_notebook_goes_from_the_log_to_a_figure(cli, monkeypatch):
     nbclient, nbformat = map(pytest.importorskip, ["nbclient", "nbformat"])
     assert cli("--example", "cache_size")[0] == 0

@@ -1,0 +1,142 @@
+"""report.html: one file that needs no other, and opens with what the study found."""
+
+import base64
+import json
+from collections.abc import Sequence
+from html import escape
+from importlib import resources
+
+from simulator.report.cautions import routine, study_warnings
+from simulator.report.common.formatting import listed
+from simulator.report.findings.verdict import verdict
+from simulator.report.outputs.terminal import failure_lines
+from simulator.report.plots.colours import Styles, policy_styles
+from simulator.report.tables.cache_sizes import smallest_caches
+from simulator.report.tables.comparison import Comparison, comparison
+from simulator.report.tables.condensing import condensed
+from simulator.report.tables.overview import Overview, savings_overview
+from simulator.results.tables import Tables
+
+_ROWS_SHOWN_AT_ONCE = 30
+_IN_A_NOTEBOOK = {
+    "<h1>": "<p><b>",
+    "</h1>": "</b></p>",
+    "<h2>": "<h4>",
+    "</h2>": "</h4>",
+    'class="text"': 'style="text-align:left;white-space:pre"',
+    'class="group"': 'style="text-align:left;font-weight:normal;font-style:italic"',
+    'class="point"': 'style="text-align:left"',
+    'class="warning"': 'style="color:#b34700"',
+}
+Images = dict[str, list[tuple[str, bytes]]]
+"""Under each heading of the page, every plot has a caption and a PNG."""
+
+
+def page(tables: Tables, styles: Styles, images: Images, savings: Sequence[float] = ()) -> str:
+    manifest = tables.manifest
+    body = _findings(tables, styles, savings)
+    for heading, plots in images.items():
+        if plots:
+            figures = "".join(_figure(caption, png) for caption, png in plots)
+            body.append(f'<h2>{escape(heading)}</h2><div class="plots">{figures}</div>')
+    if notes := routine(manifest["notes"]):
+        items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+        body.append(f"<h2>How the input was read</h2><ul>{items}</ul>")
+    setup = {"scenario at the first point": manifest["points"][0]["scenario"]}
+    setup |= {key: manifest[key] for key in ("sweep", "seeds", "inputs", "versions")}
+    listing = escape(json.dumps(setup, indent=2, ensure_ascii=False))
+    body.append(
+        "<h2>Set-up</h2><details><summary>Scenario, seeds, inputs and versions</summary>"
+        f"<pre>{listing}</pre></details>"
+    )
+    css = resources.files("simulator.report.outputs").joinpath("page.css").read_text("utf-8")
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(manifest['title'])}</title><style>{css}</style></head>\n<body>\n"
+        + "\n".join(body)
+        + "\n</body></html>\n"
+    )
+
+
+def notebook_view(tables: Tables) -> str:
+    """Return the findings and tables with inline styles. A style sheet would alter the notebook."""
+    body = "\n".join(_findings(tables, policy_styles(list(tables.by_point[0])), ()))
+    for old, new in _IN_A_NOTEBOOK.items():
+        body = body.replace(old, new)
+    # These keep MathJax from reading a user's dollar signs as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+
+def _findings(tables: Tables, styles: Styles, savings: Sequence[float]) -> list[str]:
+    table = comparison(tables)
+    headline, *findings = verdict(tables)
+    return [
+        f"<header><p>duecache: {escape(tables.manifest['title'])}</p><h1>{escape(headline)}</h1>",
+        *_paragraphs([f"Warning: {warning}" for warning in study_warnings(tables)], "warning"),
+        *_paragraphs(findings),
+        *_paragraphs(failure_lines(tables), "warning"),
+        "</header>",
+        *_overviews("What waiting saves", [savings_overview(tables)]),
+        *_overviews("The smallest cache", smallest_caches(tables, savings)),
+        "<h2>Comparison</h2>",
+        *(_table(part, styles) for part in condensed(tables, table)),
+        *_paragraphs(table.footnotes, "note"),
+    ]
+
+
+def _paragraphs(texts: list[str], style: str = "") -> list[str]:
+    return [f'<p class="{style}">{escape(text)}</p>' for text in texts]
+
+
+def _figure(caption: str, png: bytes) -> str:
+    source, caption = base64.b64encode(png).decode(), escape(caption)
+    return (
+        f'<figure><img alt="{caption}" src="data:image/png;base64,{source}">'
+        f"<figcaption>{caption}</figcaption></figure>"
+    )
+
+
+def _row(cells: list[str], tag: str = "td", mark: str = "") -> str:
+    first, *others = map(escape, cells)
+    numbers = "".join(f"<{tag}>{cell}</{tag}>" for cell in others)
+    return f'<tr><{tag} class="text">{mark}{first}</{tag}>{numbers}</tr>'
+
+
+def _framed(header: list[list[str]], rows: list[str]) -> str:
+    head = "".join(_row(line, "th") for line in header)
+    opening = f'<div class="scroll"><table><thead>{head}</thead><tbody>'
+    return "\n".join([opening, *rows, "</tbody></table></div>"])
+
+
+def _overviews(heading: str, overviews: Sequence[Overview | None]) -> list[str]:
+    parts = []
+    for overview in filter(None, overviews):
+        table = _framed(overview.header, [_row(cells) for cells in overview.rows])
+        if len(overview.rows) > _ROWS_SHOWN_AT_ONCE:
+            table = _folded(table, f"{len(overview.rows):,} lines")
+        parts += [*_paragraphs([overview.title], "note"), table]
+    return [f"<h2>{heading}</h2>", *parts] if parts else []
+
+
+def _table(table: Comparison, styles: Styles) -> str:
+    def heading(text: str, style: str) -> str:
+        return f'<tr><th class="{style}" colspan="{len(table.header)}">{escape(text)}</th></tr>'
+
+    def swatch(policy: str) -> str:
+        return f'<span class="swatch" style="background:{styles[policy]["color"]}"></span>'
+
+    rows = []
+    for section in table.sections:
+        rows += [heading(section.name, "point")] * bool(section.name)
+        for name, group in section.groups.items():
+            rows += [heading(name, "group"), *(_row(c, mark=swatch(c[0])) for c in group)]
+        rows += [_row(section.bound)] if section.bound else []
+    html = _framed([table.header], rows)
+    if len(rows) <= _ROWS_SHOWN_AT_ONCE or len(table.sections) == 1:
+        return html
+    return _folded(html, f"{listed(table.header[1:])} at each sweep point")
+
+
+def _folded(table: str, contents: str) -> str:
+    return f"<details><summary>The table of {escape(contents)}</summary>{table}</details>"

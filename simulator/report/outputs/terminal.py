@@ -1,0 +1,120 @@
+"""The comparison as it is printed."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from unicodedata import east_asian_width
+
+from simulator.report.cautions import reading_warnings, routine, study_warnings
+from simulator.report.common.curves import focus_point
+from simulator.report.common.formatting import column_widths, side_by_side
+from simulator.report.findings.savings import sweeps_waiting
+from simulator.report.findings.verdict import verdict
+from simulator.report.tables.cache_sizes import smallest_caches
+from simulator.report.tables.comparison import Comparison, comparison
+from simulator.report.tables.condensing import condensed
+from simulator.report.tables.overview import Overview, savings_overview, sweep_overview
+from simulator.results.tables import Tables
+
+_WIDTH, _TABLE_WIDTH = 100, 110
+_LONGEST_TABLE = 40
+# A table that is too wide drops these columns, in this order. The page has them all.
+_OPTIONAL_COLUMNS = ("seconds", "p99 latency", "backhaul")
+
+
+def wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(
+        text,
+        _WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent + "  ",
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def note_lines(notes: list[str]) -> list[str]:
+    return [wrapped(note, "  ") for note in routine(notes)]
+
+
+def warning_lines(notes: list[str]) -> list[str]:
+    return [wrapped(f"WARNING: {warning}") for warning in reading_warnings(notes)]
+
+
+def terminal_text(tables: Tables, savings: Sequence[float] = ()) -> str:
+    """The findings come last, where the eye is when the output stops."""
+    table = comparison(tables)
+    parts, notes, overviews = condensed(tables, table), table.footnotes, [savings_overview(tables)]
+    points = len(table.sections)
+    if points > 1 and sum(len(_comparison_lines(part)) for part in parts) > _LONGEST_TABLE:
+        if not (overviews[0] and sweeps_waiting(tables)):
+            overviews.insert(0, sweep_overview(tables))
+        shown = f"This is one of {points:,} points. All are in summary.csv and the report."
+        parts = [replace(table, sections=[table.sections[focus_point(tables)]])]
+        notes = [shown, *notes]
+    overviews += smallest_caches(tables, savings)
+    blocks = [
+        *map(_comparison_lines, parts),
+        map(wrapped, notes),
+        *map(_overview_lines, filter(None, overviews)),
+        map(wrapped, verdict(tables)),
+        (wrapped(f"WARNING: {warning}") for warning in study_warnings(tables)),
+    ]
+    return "\n\n".join(filter(None, map("\n".join, blocks)))
+
+
+def _comparison_lines(table: Comparison) -> list[str]:
+    sections = table.sections
+
+    def indented(row: list[str]) -> list[str]:
+        return [f"  {row[0]}", *row[1:]]
+
+    every_row = [table.header, *(indented(row) for section in sections for row in section.rows)]
+    widths = column_widths(every_row, _shown_width)
+    for title in _OPTIONAL_COLUMNS:
+        if title in table.header and sum(w + 2 for w in widths.values()) - 2 > _TABLE_WIDTH:
+            del widths[table.header.index(title)]
+    lines = [_aligned(table.header, widths), _rule(widths)]
+    for number, section in enumerate(sections):
+        lines += [""] * bool(number) + [f"At {section.name}:"] * bool(section.name)
+        for heading, rows in section.groups.items():
+            lines += [heading, *(_aligned(indented(row), widths) for row in rows)]
+        lines += [_aligned(section.bound, widths)] if section.bound else []
+    return lines
+
+
+def _overview_lines(overview: Overview) -> list[str]:
+    rows, left_out = overview.rows[:_LONGEST_TABLE], len(overview.rows[_LONGEST_TABLE:])
+    widths = column_widths([*overview.header, *rows], _shown_width)
+    lines = [wrapped(overview.title)]
+    for part in side_by_side(widths, _TABLE_WIDTH):
+        lines += [*(_aligned(line, part) for line in overview.header), _rule(part)]
+        lines += [_aligned(row, part) for row in rows]
+        lines += [f"... and {left_out:,} more"] * bool(left_out) + [""]
+    return lines[:-1]
+
+
+def _shown_width(text: str) -> int:
+    """A Chinese character takes two columns of a terminal."""
+    return len(text) + sum(east_asian_width(char) in "WF" for char in text)
+
+
+def _aligned(row: list[str], widths: dict[int, int]) -> str:
+    gaps = {at: " " * (width - _shown_width(row[at])) for at, width in widths.items()}
+    cells = (gap + row[at] if at else row[at] + gap for at, gap in gaps.items())
+    return "  ".join(cells).rstrip()
+
+
+def _rule(widths: dict[int, int]) -> str:
+    return "  ".join("-" * width for width in widths.values())
+
+
+def failure_lines(tables: Tables) -> list[str]:
+    """Describe the failures in one line for each policy and error, up to ten."""
+    counts = Counter((run["policy"], run["error"]) for run in tables.failures)
+    lines = [
+        f"policy '{policy}' failed{f' {count} times' * (count > 1)}: {error}"
+        for (policy, error), count in counts.items()
+    ]
+    return lines[:10] + [f"... and {len(lines) - 10} more"] * (len(lines) > 10)

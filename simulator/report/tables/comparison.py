@@ -1,0 +1,114 @@
+"""The comparison as text cells, shared by the terminal, the page and LaTeX."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from simulator.report.common.formatting import amount, byte_unit, duration, percent, with_interval
+from simulator.report.common.groups import ranked
+from simulator.report.common.quantities import reports_overdue
+from simulator.report.tables.footnotes import footnotes
+from simulator.results.lower_bounds import common_kind, most_replicated
+from simulator.results.statistics import Row
+from simulator.results.tables import Tables
+
+
+class Column(NamedTuple):
+    title: str
+    metric: str
+    style: Callable[[float], str]
+    shows_interval: bool = False
+
+
+@dataclass(frozen=True)
+class PointTable:
+    """These are the comparison's rows at one sweep point."""
+
+    name: str
+    groups: dict[str, list[list[str]]]
+    """The policies' rows are grouped under headings that say what they know."""
+    bound: list[str] | None
+
+    @property
+    def rows(self) -> list[list[str]]:
+        policies = [row for rows in self.groups.values() for row in rows]
+        return [*policies, self.bound] if self.bound else policies
+
+
+@dataclass(frozen=True)
+class Comparison:
+    header: list[str]
+    """The first column holds the policy; the rest hold numbers."""
+    sections: list[PointTable]
+    footnotes: list[str]
+
+
+def comparison(tables: Tables) -> Comparison:
+    kind = common_kind(tables.summary)
+    columns = _columns(tables, kind)
+    sections = [
+        PointTable(
+            tables.place_of(rows[0]["point"]),
+            {name: [_cells(row, columns) for row in group] for name, group in ranked(rows).items()},
+            _bound_cells(most_replicated(rows), kind, columns),
+        )
+        for rows in tables.summary_by_point
+    ]
+    header = ["policy", *(column.title for column in columns)]
+    return Comparison(header, sections, footnotes(tables, kind, header))
+
+
+def _columns(tables: Tables, kind: str | None) -> list[Column]:
+    columns = [Column("total cost", "total_cost", amount, True)]
+    columns += [Column("gap", f"{kind}_gap", percent, True)] * bool(kind)
+    columns += [
+        Column("hits", "hit_ratio", percent),
+        Column("saved", "backhaul_saved", percent),
+        Column("backhaul", "backhaul_volume", _bytes if tables.sizes_are_bytes else amount),
+    ]
+    if tables.has_parent:
+        columns += [Column("into cells", "cell_backhaul_volume", columns[-1].style)]
+    if any(row["mean_wait_seconds"] for row in tables.summary):
+        columns += [
+            Column("mean wait", "mean_wait_seconds", duration),
+            Column("p99 wait", "p99_wait_seconds", duration),
+        ]
+    if tables.has_links:
+        columns += [Column("late", "late_ratio", percent)]
+        columns += [Column("overdue", "overdue_ratio", percent)] * reports_overdue(tables.summary)
+        columns += [Column("p99 latency", "latency_p99", duration)]
+    columns += [Column(name, name, amount, True) for name in tables.own_metrics]
+    return [*columns, Column("seconds", "seconds", amount)]
+
+
+def _bytes(size: float) -> str:
+    unit, scale = byte_unit(size)
+    return f"{size / scale:.4g} {unit}"
+
+
+def cell(row: Row, column: Column) -> str:
+    # A share or a wait of no requests would read as a result.
+    if row[column.metric] is None or (not row["requests"] and column.style in (percent, duration)):
+        return "-"
+    interval = row[f"{column.metric}_ci95"] if column.shows_interval else None
+    return with_interval(column.style, row[column.metric], interval)
+
+
+def _cells(row: Row, columns: list[Column]) -> list[str]:
+    cost, *others = (cell(row, column) for column in columns)
+    if row["failed"]:
+        cost = f"{cost} ({row['failed']} failed)" if row["replications"] else "failed"
+    return [row["policy"], cost, *others]
+
+
+def _bound_cells(row: Row, kind: str | None, columns: list[Column]) -> list[str] | None:
+    if not kind or not row["requests"]:
+        return None
+    styles = {column.metric: column.style for column in columns}
+    cells = {
+        "total_cost": with_interval(amount, row[f"{kind}_bound"], row[f"{kind}_bound_ci95"]),
+        "backhaul_volume": styles["backhaul_volume"](row[f"{kind}_backhaul"]),
+    }
+    if row[f"{kind}_saved"] is not None:
+        cells["backhaul_saved"] = percent(row[f"{kind}_saved"])
+    return [f"({kind} bound)", *(cells.get(column.metric, "") for column in columns)]

@@ -1,0 +1,90 @@
+"""A sweep at a glance: small tables with one line for each point."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from simulator.report.common.curves import cost_points, rows_at
+from simulator.report.common.formatting import amount, duration, percent, with_interval
+from simulator.report.common.groups import heading_of_each
+from simulator.report.findings.savings import PointSavings, Saving, savings
+from simulator.report.tables.comparison import Column, cell
+from simulator.results.statistics import Row, by_policy
+from simulator.results.tables import Tables
+
+
+@dataclass(frozen=True)
+class Overview:
+    title: str
+    header: list[list[str]]
+    """A header may have several lines."""
+    rows: list[list[str]]
+
+
+def savings_overview(tables: Tables) -> Overview | None:
+    """Tabulate what waiting saves at each point, if there are two or more such points."""
+    found = savings(tables)
+    if len(found) < 2:
+        return None
+    baseline_names = {one.baseline["policy"] for one in found}
+    # Under a parent, the policy that saves most on the server's link may well cost more in all.
+    with_best = not tables.has_parent and any(one.best.row is not one.waiting.row for one in found)
+    lines = [_savings_cells(tables, one, len(baseline_names) > 1, with_best) for one in found]
+    baseline = baseline_names.pop() if len(baseline_names) == 1 else "today's cache"
+    title = (
+        f"Backhaul saved over {baseline} without waiting. The policies named know only the past; "
+        '"at most" is the overall bound.'
+    )
+    if tables.has_parent:
+        title += " These are savings on the link to the server, except for "
+        title += '"into cells", which is what the waiting policy saves on the links below.'
+    header = [column for column, _ in lines[0]]
+    return Overview(title, [header], [[text for _, text in line] for line in lines])
+
+
+def _savings_cells(
+    tables: Tables, one: PointSavings, with_baseline: bool, with_best: bool
+) -> list[tuple[str, str]]:
+    """Return one point's cells, each with the title of its column."""
+
+    def saving(title: str, of: Saving) -> list[tuple[str, str]]:
+        return [(title, of.row["policy"]), ("saves", with_interval(percent, of.share, of.interval))]
+
+    waits = {name: one.waiting.row[f"{name}_wait_seconds"] for name in ("mean", "p99")}
+    return [
+        (_axis(tables), _position(tables, one.waiting.row)),
+        *[("today", one.baseline["policy"])] * with_baseline,
+        *saving("waiting", one.waiting),
+        *((f"{name} wait", "-" if w is None else duration(w)) for name, w in waits.items()),
+        *saving("best", one.best) * with_best,
+        ("at most", "-" if one.at_most is None else percent(one.at_most)),
+        *([("into cells", percent(one.into_cells))] if tables.has_parent else []),
+    ]
+
+
+def sweep_overview(tables: Tables) -> Overview:
+    """Tabulate each policy's cost at each point, or its late requests if only links are swept."""
+    column = Column("Total cost", "total_cost", amount)
+    points: Sequence[int] = cost_points(tables)
+    if by_links := len(points) == 1 and tables.has_links:
+        points = range(len(tables.points))
+        column = Column("Late requests", "late_ratio", percent)
+    summary = by_policy(rows_at(tables, points))
+    groups = heading_of_each(summary)
+    knows = [name.removeprefix("Know ").removeprefix("See ").lower() for name in groups.values()]
+    rows = [
+        [_position(tables, at[0], by_links), *(cell(row, column) for row in at)]
+        for at in zip(*(summary[policy] for policy in groups), strict=True)
+    ]
+    header = [["knows", *knows], [_axis(tables, by_links), *groups]]
+    return Overview(f"{column.title} at each point.", header, rows)
+
+
+def _axis(tables: Tables, links: bool = False) -> str:
+    return ", ".join(tables.keys if links else tables.cost_keys) if tables.is_grid else "point"
+
+
+def _position(tables: Tables, row: Row, links: bool = False) -> str:
+    if not tables.is_grid:
+        return tables.place_of(row["point"])
+    values = tables.points[row["point"]]["values"]
+    return ", ".join(str(values[key]) for key in (tables.keys if links else tables.cost_keys))
