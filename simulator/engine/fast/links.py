@@ -1,6 +1,7 @@
 """The links as compiled loops. Each takes all its transfers at once, from the server downwards."""
 
 from heapq import heappop, heappush
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +24,8 @@ def deliver(record: Record, links: Links) -> Timing:
         if rate is None:
             return release
         finish, cells = np.empty(len(cell)), len(record.stays)
-        for at in by_group(cell, cells) if cells > 1 else [slice(None)]:
+        groups: Any = by_group(cell, cells) if cells > 1 else [slice(None)]
+        for at in groups:
             finish[at] = transmit(release[at], sizes[content[at]] / rate, due[at], links.discipline)
         return finish
 

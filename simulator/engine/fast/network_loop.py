@@ -10,7 +10,15 @@ import numpy as np
 from simulator.engine.fast.cache_loop import PREFETCH_AHEAD, Arrivals
 from simulator.engine.fast.cache_state import CacheState
 from simulator.engine.fast.state_table import state_in
-from simulator.engine.fast.steps import has, let_shed, offer, on_hit, on_request, prefetch_state
+from simulator.engine.fast.steps import (
+    has,
+    let_shed,
+    offer,
+    on_hit,
+    on_request,
+    prefetch_state,
+    wide,
+)
 from simulator.model.eviction_rules import NOBODY, Request
 from simulator.support.compiling import prefetch
 
@@ -101,13 +109,13 @@ def serve(
         else:
             return arrived, fallen_due, fetches
 
-        content = np.int64(arrivals.content[request])
+        content = wide(arrivals.content[request])
         start, stop = _listeners(coverage, request)
-        miss, may_keep = np.int64(room.oldest[content]), True
+        miss, may_keep = wide(room.oldest[content]), True
         while not _covers(coverage, coverage.cells[start], miss):
             miss = room.after[miss]
         for k in range(start, stop):
-            cell = np.int64(coverage.cells[k])
+            cell = wide(coverage.cells[k])
             if k == start and coverage.copies_down:
                 may_keep = parent.arrays.held[content]
             taken = may_keep and offer_to(cells, cell, content, miss, now)
@@ -150,11 +158,11 @@ def offer_to(caches: Caches, cell: int, content: int, miss: int, now: float) -> 
 
 def ask_parent(parent: Caches, content: int, fetch: int, now: float) -> bool:
     """Returns whether it had the content. This one function runs with the parent's rules."""
-    if hear(parent, np.int64(0), content, now, now, True):
-        shed_in(parent, np.int64(0), content, now, now)
+    if hear(parent, wide(0), content, now, now, True):
+        shed_in(parent, wide(0), content, now, now)
         return True
     parent.arrays.misses[content] += 1
-    offer_to(parent, np.int64(0), content, fetch, now)
+    offer_to(parent, wide(0), content, fetch, now)
     return False
 
 
@@ -167,7 +175,7 @@ def _arrive(
     request: int,
 ) -> bool:
     """Serve a hit, or let the request wait. Returns whether it must be fetched at once."""
-    content, now = np.int64(arrivals.content[request]), arrivals.time[request]
+    content, now = wide(arrivals.content[request]), arrivals.time[request]
     due = arrivals.fetch_time[request] if len(arrivals.fetch_time) else now
     zone, found = coverage.zone[request], NOBODY
     for k in range(coverage.starts[zone + 1] - 1, coverage.starts[zone] - 1, -1):
@@ -178,7 +186,7 @@ def _arrive(
     if found != NOBODY and coverage.cooperation == ONE:
         start, stop = found, found + 1
     for k in range(start, stop):
-        hear(cells, np.int64(coverage.cells[k]), content, now, due, True)
+        hear(cells, wide(coverage.cells[k]), content, now, due, True)
     if found != NOBODY:
         _log_service(log, request, coverage.cells[found], content, now)
     else:
@@ -187,7 +195,7 @@ def _arrive(
         if due <= now:
             return True
     for k in range(start, stop):
-        shed_in(cells, np.int64(coverage.cells[k]), content, now, due)
+        shed_in(cells, wide(coverage.cells[k]), content, now, due)
     return False
 
 
@@ -225,7 +233,7 @@ def _describe(
 ) -> Request:
     """At least `least` requests are said to wait."""
     arrays, position = caches.arrays, caches.heard[cell] - 1
-    waiting = max(np.int64(arrays.waiting[cell * len(arrays.sizes) + content]), least)
+    waiting = max(wide(arrays.waiting[cell * len(arrays.sizes) + content]), least)
     size, room, capacity = arrays.sizes[content], arrays.room[cell], arrays.capacity[cell]
     return Request(content, size, position, now, waiting, room, capacity, due)
 

@@ -1,5 +1,7 @@
 """Serving requests under a planner or a slot policy, with one call for each slot and cell."""
 
+from typing import Any
+
 import numpy as np
 
 from simulator.engine.control.slot_control import SlotControl
@@ -31,7 +33,7 @@ class CellQueue:
         )
         self.served_by = np.full(len(requests) if network else 0, number, np.int32)
         self._columns = requests.content, self.last_slot, self.hit, self.served_slot
-        self._coverage = network and (
+        self._coverage: Any = network and (
             network.zone[cell.positions],
             *network.flat_zones,
             self.served_by,

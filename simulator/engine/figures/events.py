@@ -1,7 +1,7 @@
 """The event log: what happened to each request, and why."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -62,7 +62,7 @@ def _miss_reasons(record: Record, size: np.ndarray) -> np.ndarray:
     """In a network, the reason lies in the cache of the request's home."""
     instance, network, reasons = record.instance, record.instance.network, np.zeros(len(size), int)
     capacities = network.capacities if network else [instance.capacity]
-    homes = by_group(network.home, len(capacities)) if network else [slice(None)]
+    homes: Any = by_group(network.home, len(capacities)) if network else [np.s_[:]]
     for cell, own in enumerate(homes):
         stays = None if record.on_demand else record.schedules[cell]
         too_large = size[own] > capacities[cell]

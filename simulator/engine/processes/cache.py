@@ -53,7 +53,7 @@ class EvictionCache(Cache):
     ) -> None:
         super().__init__(clock, instance)
         self._state, self._describe, self._admission = policy.state, policy.describe, admission
-        self._rules = Rules(*(rule and for_fixed_types(rule) for rule in policy.rules))
+        self._rules = Rules._make(rule and for_fixed_types(rule) for rule in policy.rules)
         self.waiting = waiting.data
         """For each content, how many of the requests that this cache heard of wait for it."""
         self._misses = np.zeros(len(self.sizes), np.int32).data
