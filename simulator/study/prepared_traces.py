@@ -84,16 +84,16 @@ class Inputs:
         drain: bool,
         cell_roles: tuple[str, ...],
     ) -> tuple[Workload, list[str]]:
+        from simulator.traces.building.slotting import to_workload
         from simulator.traces.reading import read_trace
-        from simulator.traces.slotting import to_workload
-        from simulator.traces.thinning import NeedsAllRows
+        from simulator.traces.rows.sampling import NeedsAllRows
 
         source, options, once = spec.source, spec.slotting, self._slotted_once
         own = spec.own_format.load() if spec.own_format else None
 
-        def slot(key: str, thinned: bool) -> tuple[Workload, list[str]]:
+        def slot(key: str, sampled: bool) -> tuple[Workload, list[str]]:
             if key not in self._parsed:
-                timed, sampling = options.requests_per_slot is None, options if thinned else None
+                timed, sampling = options.requests_per_slot is None, options if sampled else None
                 self._parsed[key] = read_trace(source, own, timed, cell_roles, sampling)
             trace = self._parsed.pop(key) if once else self._parsed[key]
             return to_workload(trace, options, slot_length, drain, source.versions, once)
@@ -113,7 +113,7 @@ class Inputs:
     @contextmanager
     def _content_hashes(self, source: Source) -> Iterator[list[str]]:
         """Filled in when the block ends. Files are hashed meanwhile, on another core."""
-        from simulator.traces.finding import stored_files
+        from simulator.traces.files.finding import stored_files
 
         if not self._hashing:
             yield [str(id(source.data))]

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 
 from simulator.support.errors import InputError
-from simulator.traces.table import Table, bare
+from simulator.traces.table import Table, bare_name
 
 _USUAL_NAMES = {
     "cell": "cell cellid homecell",
@@ -18,7 +18,7 @@ def with_cell_roles(
     table: Table, roles: dict[str, list[int]], chosen: Mapping[str, object], wanted: Collection[str]
 ) -> dict[str, list[int]]:
     """`roles`, and those of `wanted` that the user did not choose but a usual name shows."""
-    place = {bare(name): at for at, name in reversed(list(enumerate(table.names)))}
+    place = {bare_name(name): at for at, name in reversed(list(enumerate(table.names)))}
     roles = dict(roles)
     for role in (role for role in wanted if role not in chosen):
         names = _USUAL_NAMES[role].split()

@@ -11,7 +11,7 @@ from simulator.model.due_times import due_times
 from simulator.model.instance import Instance
 from simulator.model.workload import Workload
 from simulator.support.files import as_cell, atomic
-from simulator.traces.compression import COMPRESSION
+from simulator.traces.files.compression import COMPRESSION
 
 NATIVE_COLUMNS = ["slot", "deadline", "content", "size", "time"]
 # A further column, if the workload knows its deadlines more exactly than as slots.

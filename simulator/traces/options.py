@@ -177,7 +177,7 @@ class Slotting(BaseModel):
     sample: Annotated[float, Field(gt=0, le=1)] = 1.0
 
     @property
-    def has_edges(self) -> bool:
+    def has_start_or_end(self) -> bool:
         return (self.start, self.end) != (None, None)
 
     @model_validator(mode="after")

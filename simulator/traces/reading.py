@@ -10,14 +10,14 @@ from simulator.model.requests import read_only
 from simulator.model.trace_format import TraceFormat
 from simulator.support.errors import InputError
 from simulator.traces.formats.detection import open_table
+from simulator.traces.formats.opening import open_tables
 from simulator.traces.formats.own_format import open_own_format
-from simulator.traces.missed_sizes import fill_missed_sizes
-from simulator.traces.opening import open_tables
 from simulator.traces.options import ROLES, Slotting, Source
-from simulator.traces.rows import RowReader, Rows
-from simulator.traces.sense import check_sense
-from simulator.traces.table import SIZE_UNIT, bare
-from simulator.traces.thinning import Thinning
+from simulator.traces.rows.missed_sizes import fill_missed_sizes
+from simulator.traces.rows.plausibility import check_plausibility
+from simulator.traces.rows.reader import FileRows, RowReader
+from simulator.traces.rows.sampling import RowSampler
+from simulator.traces.table import SIZE_UNIT, bare_name
 from simulator.traces.values.times import TimeParser
 
 _STATUS_NAMES = ("status", "statuscode", "httpstatus", "scstatus", "response")
@@ -39,7 +39,7 @@ class Trace:
     notes: list[str]
     names: dict[str, tuple[str, ...]]
     """For roles such as "class", the name behind each number in the column."""
-    hidden_falls: int = 0
+    hidden_disorder: int = 0
     """If rows were dropped for a sample, how many more are out of time order than it seems."""
 
     def take_columns(self, for_good: bool) -> dict[str, np.ndarray]:
@@ -54,7 +54,7 @@ def read_trace(
     own_format: type[TraceFormat] | None = None,
     timed: bool = True,
     cell_roles: tuple[str, ...] = (),
-    thinned_for: Slotting | None = None,
+    sampled_for: Slotting | None = None,
 ) -> Trace:
     """`timed` is false if the scenario has no use for the trace's times.
 
@@ -62,15 +62,15 @@ def read_trace(
     `thinned_for` a sample lacks most other rows, and serves only that sample, start and end.
     """
     read = partial(_read, source, own_format, timed, cell_roles)
-    if thinned_for is None:
+    if sampled_for is None:
         return read(None)
-    trace = read(thinning := Thinning(thinned_for, source.versions))
-    if thinning.has_dropped:
+    trace = read(sampler := RowSampler(sampled_for, source.versions))
+    if sampler.has_dropped:
         # A start such as "2h" counts from the earliest time, which need not have come first.
-        edges = thinning.edges_for(trace.columns, trace.clock)
-        if edges != thinning.edges:
+        interval = sampler.interval_for(trace.columns, trace.clock)
+        if interval != sampler.interval:
             del trace
-            return read(Thinning(thinned_for, source.versions, edges))
+            return read(RowSampler(sampled_for, source.versions, interval))
     return trace
 
 
@@ -79,10 +79,10 @@ def _read(
     own_format: type[TraceFormat] | None,
     timed: bool,
     cell_roles: tuple[str, ...],
-    thinning: Thinning | None,
+    sampler: RowSampler | None,
 ) -> Trace:
     opened = partial(open_own_format, cls=own_format) if own_format else open_table
-    reader = RowReader(source, cell_roles, thinning)
+    reader = RowReader(source, cell_roles, sampler)
     if source.data is not None:
         from simulator.traces.formats.dataframe import open_frame
 
@@ -97,9 +97,9 @@ def _read(
     files = [rows for rows in files if rows.columns]
     if files:  # a small file shows too little, and a rotated log may have one
         largest = max(
-            files, key=lambda r: len(r.columns["content"]) if thinning else r.counts["asked"]
+            files, key=lambda r: len(r.columns["content"]) if sampler else r.counts["asked"]
         )
-        notes += check_sense(largest, source, reader.times, timed)
+        notes += check_plausibility(largest, source, reader.times, timed)
     if odd := [rows for rows in files if rows.roles.keys() != files[0].roles.keys()]:
         raise InputError(
             f"{odd[0].name}: has {', '.join(odd[0].roles)}, but {files[0].name} has "
@@ -108,7 +108,7 @@ def _read(
     for mark in {"changes", "missed"} & {role for rows in files for role in rows.columns}:
         for rows in files:
             rows.columns.setdefault(mark, np.zeros(len(rows.columns["content"]), bool))
-    notes += reader.times.settle([rows.columns for rows in files])
+    notes += reader.times.resolve_repeated_hour([rows.columns for rows in files])
     # Rotated logs are numbered from the newest, so their times decide their order.
     files.sort(key=lambda rows: rows.columns["time"][0] if "time" in rows.columns else 0)
     columns = {}
@@ -117,7 +117,7 @@ def _read(
         columns[role] = parts[0] if len(parts) == 1 else np.concatenate(parts)
     content, ids = reader.ids.finish(columns.pop("content", np.zeros(0, np.int32)))
     if "missed" in columns and (found := fill_missed_sizes(content, columns, source.versions)):
-        of_some = " (of the rows held for the sample)" * bool(thinning and thinning.has_dropped)
+        of_some = " (of the rows held for the sample)" * bool(sampler and sampler.has_dropped)
         notes.append(f"requests without a size, which took it from other rows: {found:,}{of_some}")
     if "changes" in columns and not source.versions:
         asked = ~columns.pop("changes")
@@ -126,7 +126,7 @@ def _read(
         content, ids = (np.cumsum(present, dtype=np.int32) - 1)[content[asked]], ids[present]
     if reader.times.dates.undated and "deadline" not in columns and "time" in columns:
         notes += _roll_over_midnight(columns["time"])
-    if not (thinning and thinning.has_dropped):
+    if not (sampler and sampler.has_dropped):
         columns.pop("weight", None)
     return Trace(
         name,
@@ -136,7 +136,7 @@ def _read(
         reader.times,
         notes,
         {r: index.names for r, index in reader.names.items()},
-        thinning.hidden_falls if thinning else 0,
+        sampler.hidden_disorder if sampler else 0,
     )
 
 
@@ -150,7 +150,9 @@ def _roll_over_midnight(time: np.ndarray) -> list[str]:
     return [f"times of day that fall back, taken as the next day: {new_day.sum():,}"]
 
 
-def _refuse_if_unusable(name: str, files: list[Rows], counts: Counter[str], source: Source) -> None:
+def _refuse_if_unusable(
+    name: str, files: list[FileRows], counts: Counter[str], source: Source
+) -> None:
     if counts["broken"] > source.max_broken * counts["rows"]:
         first = max(files, key=lambda rows: rows.counts["broken"])
         raise InputError(
@@ -168,13 +170,13 @@ def _refuse_if_unusable(name: str, files: list[Rows], counts: Counter[str], sour
         )
 
 
-def _rules(rows: Rows) -> str:
+def _rules(rows: FileRows) -> str:
     names, kept = rows.table.names, rows.selection.requests
     rules = [f"{names[at]} = {' or '.join(values)}" for at, values in kept.items()]
     return " and ".join(rules)
 
 
-def _account(files: list[Rows], counts: Counter[str], clock: TimeParser) -> list[str]:
+def _account(files: list[FileRows], counts: Counter[str], clock: TimeParser) -> list[str]:
     first, word = files[0], files[0].table.row_word
     used = {role: " + ".join(first.table.names[at] for at in p) for role, p in first.roles.items()}
     if "time" in used and first.columns:
@@ -191,7 +193,9 @@ def _account(files: list[Rows], counts: Counter[str], clock: TimeParser) -> list
         + f"; not used: {', '.join(unused[:12])}" * bool(unused),
         *dict.fromkeys(note for rows in files for note in rows.table.notes),
     ]
-    if not first.selection.requests and (status := [n for n in unused if bare(n) in _STATUS_NAMES]):
+    if not first.selection.requests and (
+        status := [n for n in unused if bare_name(n) in _STATUS_NAMES]
+    ):
         notes.append(f"rows of any '{status[0]}' count as requests (see [workload.filter])")
     if counts["broken"]:
         place = next(rows for rows in files if rows.first_broken).broken_place()

@@ -12,9 +12,9 @@ from simulator.model.network import PARENT
 from simulator.support.errors import InputError, shorten
 from simulator.support.files import digest
 from simulator.traces.formats.detection import open_table
-from simulator.traces.opening import open_tables
+from simulator.traces.formats.opening import open_tables
 from simulator.traces.options import Source
-from simulator.traces.table import Table, bare
+from simulator.traces.table import Table, bare_name
 from simulator.traces.values.numbers import BadValue, NumberParser, as_text
 
 _EARTH_RADIUS = 6_371_008.8
@@ -56,12 +56,14 @@ def read_sites(path: Path) -> Sites:
         _refuse_if_far_apart(first, second, places)
         positions = _projected(first, second)
     numbers = [str(number) for number in range(1, len(places) + 1)]
-    unread = tuple(name for name in table.names if bare(name) in ("radius", "range", "capacity"))
+    unread = tuple(
+        name for name in table.names if bare_name(name) in ("radius", "range", "capacity")
+    )
     return Sites(_names(cells.get("name", numbers), places), positions, digest(path), unread)
 
 
 def _columns(table: Table, path: Path) -> dict[str, int]:
-    place = {bare(name): at for at, name in reversed(list(enumerate(table.names)))}
+    place = {bare_name(name): at for at, name in reversed(list(enumerate(table.names)))}
     found = {
         role: next(place[name] for name in usual if name in place)
         for role, usual in _USUAL_NAMES.items()
@@ -148,7 +150,7 @@ def _names(texts: list[str], places: list[str]) -> tuple[str, ...]:
     """Without spaces, which separate the cells of a `reach` column."""
     names = tuple("_".join(text.split()) for text in texts)
     counts = Counter(names)
-    if bare(names[-1]) in ("total", "sum", "average", "mean"):
+    if bare_name(names[-1]) in ("total", "sum", "average", "mean"):
         raise InputError(f"{places[-1]}: {shorten(names[-1])} is no site. Remove or rename it.")
     for name, place in zip(names, places, strict=True):
         if not name:

@@ -67,7 +67,7 @@ class Table:
     """Whether a count means that many ids in a row, instead of repeats of one."""
     sparse_size: str | None = None
     """A size column that is 0 or less where the traced cache did not know the size."""
-    rough_size: str | None = None
+    fallback_size: str | None = None
     """A column to fall back on if no row of a content has that size."""
     most_rows: int = 0
     """How many rows there are at most, if the file's length tells."""
@@ -75,14 +75,14 @@ class Table:
     """The columns that the reader computes, each with the earlier ones that it uses."""
 
 
-def bare(name: str) -> str:
+def bare_name(name: str) -> str:
     return re.sub(r"[\W_]+", "", re.sub(r"\(.*?\)|\[.*?\]", "", name.lower()) or name.lower())
 
 
 def usual_roles(names: list[str]) -> dict[str, list[int]]:
     """The positions of the columns whose names say what they hold."""
     place = {
-        bare(SIZE_UNIT.sub("", name)): position
+        bare_name(SIZE_UNIT.sub("", name)): position
         for position, name in reversed(list(enumerate(names)))
     }
     roles = {}
@@ -97,7 +97,7 @@ def usual_roles(names: list[str]) -> dict[str, list[int]]:
 
 def position_of(column: int | str, names: list[str], key: str) -> int:
     """Where a column is, given its name or its position from 1."""
-    for same in (str.strip, bare):
+    for same in (str.strip, bare_name):
         found = [i for i, name in enumerate(names) if same(name) == same(str(column))]
         if isinstance(column, str) and len(found) == 1:
             return found[0]
@@ -151,7 +151,7 @@ def resolve_roles(table: Table, chosen: dict[str, list[int | str]]) -> dict[str,
         )
     for role in roles.keys() - mapped.keys():
         name = names[roles[role][0]]
-        if sum(bare(other) == bare(name) for other in names) > 1:
+        if sum(bare_name(other) == bare_name(name) for other in names) > 1:
             raise InputError(
                 f"several columns are named '{name}'. Set workload.columns.{role} to a position."
             )

@@ -13,7 +13,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
-from simulator.traces.compression import zstd
+from simulator.traces.files.compression import zstd
 from simulator.traces.options import Source
 from simulator.traces.reading import read_trace
 

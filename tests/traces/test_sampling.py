@@ -13,8 +13,9 @@ import simulator
 from simulator.api import first_instance
 from simulator.scenario.loading import load_scenario
 from simulator.support import limits
-from simulator.traces import reading, thinning
+from simulator.traces import reading
 from simulator.traces.formats import dataframe
+from simulator.traces.rows import sampling
 from simulator.traces.values.id_sample import in_sample
 
 
@@ -96,9 +97,9 @@ def traces(draw):
 def test_dropping_rows_while_reading_changes_nothing(keys, batch):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(dataframe, "_BATCH_ROWS", batch)
-        patch.setattr(reading, "check_sense", lambda *_: [])
+        patch.setattr(reading, "check_plausibility", lambda *_: [])
         whole = outcome(keys)  # the first rows all stay
-        patch.setattr(thinning, "WHOLE_ROWS", 0)
+        patch.setattr(sampling, "UNSAMPLED_ROWS", 0)
         assert outcome(keys) == whole
 
 
@@ -116,7 +117,7 @@ def test_times_that_need_their_neighbours(clock, keys, monkeypatch):
         keys, "Europe/Berlin"
     )
     monkeypatch.setattr(dataframe, "_BATCH_ROWS", 20)
-    monkeypatch.setattr(thinning, "WHOLE_ROWS", 0)
+    monkeypatch.setattr(sampling, "UNSAMPLED_ROWS", 0)
     kept = chosen_by_pandas(np.arange(300) % 40, 0.05)
     seconds = (clock - clock[0]).total_seconds()[kept]
     assert kept.any() and outcome(keys)[1][3] == seconds.tolist()
@@ -158,7 +159,7 @@ def test_memory_follows_the_sample(large):
 
 def test_slots_by_count_need_all_rows_that_are_out_of_order(monkeypatch):
     frame = pd.DataFrame({"time": np.arange(400)[::-1] * 3, "id": np.arange(400)})
-    monkeypatch.setattr(thinning, "WHOLE_ROWS", 0)
+    monkeypatch.setattr(sampling, "UNSAMPLED_ROWS", 0)
     monkeypatch.setattr(limits, "REQUESTS", 300)
     with pytest.raises(simulator.InputError, match="unless the rows are in time order"):
         simulator.load_instance(
@@ -179,7 +180,7 @@ def test_one_dropped_time_outside_its_slot_is_noticed(shift, monkeypatch):
     ids = np.where(chosen_by_pandas(range(300), 0.1), 0, np.arange(300))
     frame = pd.DataFrame({"slot": time // 100 + 1, "time": time, "id": np.arange(300)})
     frame.loc[ids[150:160].max(), "time"] += shift
-    monkeypatch.setattr(thinning, "WHOLE_ROWS", 0)
+    monkeypatch.setattr(sampling, "UNSAMPLED_ROWS", 0)
     notes = outcome({"data": frame, "sample": 0.1, "slot_length": 100})[2]
     assert ("do not lie in their slots" in str(notes)) == bool(shift)
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import load, notes_of
 
 from simulator import InputError
-from simulator.traces import streams
+from simulator.traces.files import streams
 from simulator.traces.formats import detection
 from simulator.traces.options import Source
 from simulator.traces.reading import read_trace

@@ -15,8 +15,8 @@ from support import listing, load, notes_of, write
 
 import simulator
 from simulator import InputError
-from simulator.traces import streams
 from simulator.traces.export import export_workload
+from simulator.traces.files import streams
 from simulator.traces.formats import detection as formats
 from simulator.traces.values import id_index
 

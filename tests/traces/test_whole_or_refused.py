@@ -24,8 +24,8 @@ from packing import (
 )
 
 from simulator import InputError
-from simulator.traces import compression
-from simulator.traces.compression import zstd
+from simulator.traces.files import compression
+from simulator.traces.files.compression import zstd
 
 
 def streams(suffix, rows):

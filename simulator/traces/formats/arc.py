@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from simulator.traces.formats.published import looks_like, open_published
-from simulator.traces.formats.text_format import TextFile, TextFormat
+from simulator.traces.formats.trace_file import TextFormat, TraceFile
 from simulator.traces.table import Table
 
 
-def _recognises(file: TextFile) -> bool:
+def _recognises(file: TraceFile) -> bool:
     layout = file.layout
     if layout.separator != " " or not looks_like(layout, [r"\d+", r"[1-9]\d*", r"\d+", r"\d+"]):
         return False
@@ -18,7 +18,7 @@ def _recognises(file: TextFile) -> bool:
     return numbers == sorted(numbers) and looks_like(layout, [r"\d+", r"\d+", "0", r"\d{1,8}"])
 
 
-def _open(file: TextFile) -> Table:
+def _open(file: TraceFile) -> Table:
     table = open_published(file, "arc", ["first_block", "blocks", "unused", "number"])
     return replace(table, roles={"content": [1], "count": [2]}, consecutive=True)
 

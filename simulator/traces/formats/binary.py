@@ -5,13 +5,13 @@ from pathlib import Path
 
 from simulator.support.errors import InputError
 from simulator.support.text import marked_encoding
-from simulator.traces.compression import COMPRESSION
-from simulator.traces.formats.foreign import refuse_if_foreign, refuse_if_pointer
+from simulator.traces.files.compression import COMPRESSION
+from simulator.traces.files.streams import damaged, is_compressed
 from simulator.traces.formats.lcs import looks_like_lcs, open_lcs
 from simulator.traces.formats.oracle_general import looks_like_oracle_general, open_oracle_general
+from simulator.traces.formats.unsupported import refuse_if_pointer, refuse_if_unsupported
 from simulator.traces.formats.vscsi import open_vscsi, vscsi_version
 from simulator.traces.options import Source
-from simulator.traces.streams import damaged, is_compressed
 from simulator.traces.table import Table
 
 _RECORD_READERS = {"lcs": open_lcs, "vscsi": open_vscsi, "oracle_general": open_oracle_general}
@@ -65,7 +65,7 @@ def _refuse_unless_text(path: Path, head: bytes, source: Source) -> None:
     zeros = head.count(0)
     packed_by_name = path.suffix.lower() in _PACKED_SUFFIXES and not is_compressed(path)
     if controls or zeros:
-        refuse_if_foreign(path, head)
+        refuse_if_unsupported(path, head)
     # A crash can leave a few zero bytes in a log, and more if the user vouches for it.
     blank = zeros > len(head) // 50 and not (source.format or source.encoding)
     noisy = len(controls) > len(head) // 50 and len(set(controls)) > 2

@@ -6,8 +6,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.traces.formats import web
-from simulator.traces.formats.line_pattern import REQUEST_LINE, follows, open_by_pattern
-from simulator.traces.formats.text_format import TextFile
+from simulator.traces.formats.line_pattern import REQUEST_LINE, matches_pattern, open_by_pattern
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.table import Table
 
 _FROM_TIME = (
@@ -23,11 +23,11 @@ _LINE_WITH_CLIENT = (
 )
 
 
-def recognises(file: TextFile) -> bool:
-    return follows(_LINE, file)
+def recognises(file: TraceFile) -> bool:
+    return matches_pattern(_LINE, file)
 
 
-def open_clf(file: TextFile) -> Table:
+def open_clf(file: TraceFile) -> Table:
     table = open_by_pattern("clf", _LINE, file)
     if any(re.match(_SITE_FIRST, line[:2000]) for line in file.lines):
         table = open_by_pattern("clf", _LINE_WITH_CLIENT, file, [*table.names, "client"])

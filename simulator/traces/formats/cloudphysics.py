@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 
 from simulator.traces.formats.published import ANY, has_names, looks_like, open_published
-from simulator.traces.formats.text_format import TextFile, TextFormat
-from simulator.traces.table import Table, bare, position_of
+from simulator.traces.formats.trace_file import TextFormat, TraceFile
+from simulator.traces.table import Table, bare_name, position_of
 
 _COLUMNS = ["version", "time", "op", "size", "lbn"]
 _READS = ["28", "8", "08", "a8", "88"]
@@ -14,15 +14,15 @@ _CODE = "(?i)" + "|".join(_READS + _WRITES)
 _CELLS = ["[12]", r"\d+", _CODE, r"\d+", r"\d+"]
 
 
-def _recognises(file: TextFile) -> bool:
+def _recognises(file: TraceFile) -> bool:
     layout = file.layout
     if not has_names(layout, _COLUMNS):
         return looks_like(layout, _CELLS)
-    codes = [_CODE if bare(name) == "op" else ANY for name in layout.names]
+    codes = [_CODE if bare_name(name) == "op" else ANY for name in layout.names]
     return looks_like(replace(layout, headed=False), codes)
 
 
-def _open(file: TextFile) -> Table:
+def _open(file: TraceFile) -> Table:
     table = open_published(file, "cloudphysics", _COLUMNS)
     # The clock is the host's uptime: microseconds as recorded, or cut down to seconds.
     at = position_of("time", table.names, "workload.format")

@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from simulator.support import limits
+from simulator.traces.files.streams import TextBlock, parsed_ahead
 from simulator.traces.formats.layout import ONE_COLUMN, Layout, split_line
-from simulator.traces.streams import TextBlock, parsed_ahead
 from simulator.traces.table import Batch, Table
 from simulator.traces.values.ids import plain_integers
 

@@ -8,10 +8,10 @@ from pathlib import Path
 
 from simulator.support.errors import InputError
 from simulator.support.text import Decoder
+from simulator.traces.files.streams import TextBlock, byte_blocks, text_blocks
 from simulator.traces.formats.binary import open_binary
-from simulator.traces.formats.text_format import TextFile
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.options import Source
-from simulator.traces.streams import TextBlock, byte_blocks, text_blocks
 from simulator.traces.table import Table
 
 _HEAD_BYTES = 2**16
@@ -29,7 +29,7 @@ def open_table(path: Path, source: Source) -> Table | None:
         return None
     notes: list[str] = []
     blocks = partial(_blocks, path, head, source, notes)
-    table = _open_text(TextFile(path, source, sample, blocks, notes))
+    table = _open_text(TraceFile(path, source, sample, blocks, notes))
     notes += table.notes
     return replace(table, notes=notes)
 
@@ -48,7 +48,7 @@ def _blocks(path: Path, head: bytes, source: Source, notes: list[str]) -> Iterat
         notes.append("bytes that are not UTF-8 were read as Windows-1252 (see workload.encoding)")
 
 
-def _open_text(file: TextFile) -> Table:
+def _open_text(file: TraceFile) -> Table:
     from simulator.traces.formats.delimited import open_delimited
     from simulator.traces.formats.registry import TEXT_FORMATS
 

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from simulator.support.errors import InputError, suggestion
-from simulator.traces.archives import Member
-from simulator.traces.compression import DAMAGE
-from simulator.traces.streams import byte_blocks, damaged
+from simulator.traces.files.archives import Member
+from simulator.traces.files.compression import DAMAGE
+from simulator.traces.files.streams import byte_blocks, damaged
 
 _MOST_ROWS = 2**20
 _EXACT_BELOW = 1e15

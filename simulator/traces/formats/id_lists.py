@@ -3,20 +3,20 @@
 from dataclasses import replace
 
 from simulator.traces.formats.published import ANY, looks_like, open_published
-from simulator.traces.formats.text_format import TextFile, TextFormat
+from simulator.traces.formats.trace_file import TextFormat, TraceFile
 from simulator.traces.table import Table
 
 
-def _is_lirs(file: TextFile) -> bool:
+def _is_lirs(file: TraceFile) -> bool:
     marked = ["*"] in file.layout.rows or ".trc" in file.path.suffixes
     return marked and looks_like(file.layout, [r"\d+|\*"])
 
 
-def _open_lirs(file: TextFile) -> Table:
+def _open_lirs(file: TraceFile) -> Table:
     return replace(open_published(file, "lirs", ["id"]), marker="*")
 
 
-def _open_ids(file: TextFile) -> Table:
+def _open_ids(file: TraceFile) -> Table:
     table = open_published(file, "ids", ["id"])
     # The first marker may come long after the lines that were looked at.
     numbers = file.source.format is None and looks_like(file.layout, [r"\d+"], 1)

@@ -11,17 +11,17 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.support.errors import InputError
+from simulator.traces.files.streams import TextBlock, parsed_ahead
 from simulator.traces.formats.json_values import Keys, leaves, parse_object, read_columns, text_of
-from simulator.traces.formats.text_format import TextFile
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.formats.web_fields import as_web_log, find_parts, key_pattern, part_of
-from simulator.traces.streams import TextBlock, parsed_ahead
-from simulator.traces.table import Batch, Table, bare, usual_roles
+from simulator.traces.table import Batch, Table, bare_name, usual_roles
 from simulator.traces.values.numbers import as_text, matches
 
 # What nginx, Traefik and a container's start-up script print between requests.
 _MESSAGE = r'^\s*(\d{4}/\d\d/\d\d \S+ \[\w+\]|time="[^"]+" level=|nginx: |\S+\.sh: |#)'
 _CADDY_ACCESS = "http.log.access"
-_SOUGHT = ("time", "host", "target", "line", "query", "method", "status", "size")
+_SEARCHED_PARTS = ("time", "host", "target", "line", "query", "method", "status", "size")
 _ASSUMED = {
     "method": ("GET", "taken as GET"),
     "status": ("200", "taken as served"),
@@ -45,12 +45,12 @@ class _Field:
         return float if numeric and float in self.kinds and self.kinds <= {int, float} else str
 
 
-def recognises(file: TextFile) -> bool:
+def recognises(file: TraceFile) -> bool:
     lines = [line for line in file.lines if not re.match(_MESSAGE, line)]
     return 2 * sum(parse_object(line) is not None for line in lines) >= max(len(lines), 1)
 
 
-def open_json_lines(file: TextFile) -> Table:
+def open_json_lines(file: TraceFile) -> Table:
     fields: dict[str, _Field] = {}
     _learn(fields, file.lines)
     _learn_late_fields(fields, file)
@@ -66,8 +66,10 @@ def open_json_lines(file: TextFile) -> Table:
     def batches(wanted: list[int], numeric: set[int]) -> Iterator[Batch]:
         keys = {at: fields[names[at]].keys for at in wanted}
         kinds = {keys[at]: fields[names[at]].kind(at in numeric) for at in wanted}
-        telling = [keys[at] for at in wanted if names[at] not in clocks] or list(kinds)
-        parse = partial(_parse, keys, kinds | ({("logger",): str} if is_caddy else {}), telling)
+        request_keys = [keys[at] for at in wanted if names[at] not in clocks] or list(kinds)
+        parse = partial(
+            _parse, keys, kinds | ({("logger",): str} if is_caddy else {}), request_keys
+        )
         rows = others = 0
         for batch, skipped in parsed_ahead(parse, file.blocks()):
             rows, others = rows + len(batch.lines), others + skipped
@@ -80,10 +82,12 @@ def open_json_lines(file: TextFile) -> Table:
 
     table = Table("jsonl", names, batches)
     # Zeek leaves out what never crossed the wire.
-    return as_web_log(table if "id.orig_h" in fields else _with_gaps(table, parts, file), parts)
+    return as_web_log(
+        table if "id.orig_h" in fields else _with_assumed_fields(table, parts, file), parts
+    )
 
 
-def _with_gaps(table: Table, parts: dict[str, list[str]], file: TextFile) -> Table:
+def _with_assumed_fields(table: Table, parts: dict[str, list[str]], file: TraceFile) -> Table:
     """A field that was added to the log later must not filter out the rows before it."""
     place = {part: [table.names.index(name) for name in names] for part, names in parts.items()}
 
@@ -124,7 +128,7 @@ def _learn(fields: dict[str, _Field], lines: list[str]) -> None:
                 known.examples.append(str(text_of(value)))
 
 
-def _learn_late_fields(fields: dict[str, _Field], file: TextFile) -> None:
+def _learn_late_fields(fields: dict[str, _Field], file: TraceFile) -> None:
     """Searches the whole file for the fields that matter and that the first lines lack."""
     source = file.source
     asked = [*source.filter, *source.changes, *(c for cs in source.columns.values() for c in cs)]
@@ -136,13 +140,15 @@ def _learn_late_fields(fields: dict[str, _Field], file: TextFile) -> None:
         if "target" in seen:
             seen.add("line")
         # These always hold the query.
-        if {"requesturi", "clientrequesturi", "requestpath", "idorigh"} & set(map(bare, fields)):
+        if {"requesturi", "clientrequesturi", "requestpath", "idorigh"} & set(
+            map(bare_name, fields)
+        ):
             seen.add("query")
-        patterns = [key_pattern(part) for part in _SOUGHT if part not in seen]
+        patterns = [key_pattern(part) for part in _SEARCHED_PARTS if part not in seen]
         patterns += [
             "(?i:" + re.sub(r"\W", ".", name.split(".")[-1]) + ")"
             for name in asked
-            if isinstance(name, str) and bare(name) not in map(bare, fields)
+            if isinstance(name, str) and bare_name(name) not in map(bare_name, fields)
         ]
         if not patterns:
             return
@@ -157,7 +163,7 @@ def _with_key(lines: pa.Array, pattern: str) -> pa.Array:
 
 
 def _parse(
-    keys: dict[int, Keys], kinds: dict[Keys, type], telling: list[Keys], block: TextBlock
+    keys: dict[int, Keys], kinds: dict[Keys, type], request_keys: list[Keys], block: TextBlock
 ) -> tuple[Batch, int]:
     """The rows, and the number of lines of other kinds, which have no `telling` field."""
     lines, numbers = block.lines(), block.line_numbers
@@ -170,7 +176,9 @@ def _parse(
 
     columns, valid = read_columns(lines if is_object.all() else lines.filter(is_object), kinds)
     broken, numbers = np.append(broken, numbers[is_object][~valid]), numbers[is_object][valid]
-    is_request = np.any([columns[k].is_valid().to_numpy(zero_copy_only=False) for k in telling], 0)
+    is_request = np.any(
+        [columns[k].is_valid().to_numpy(zero_copy_only=False) for k in request_keys], 0
+    )
     if ("logger",) in kinds.keys() - keys.values():
         # Caddy's other loggers repeat a request that failed, or that it passed upstream.
         is_request &= matches(as_text(columns["logger",]), rf"^({_CADDY_ACCESS}|$)")

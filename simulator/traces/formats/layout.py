@@ -8,7 +8,7 @@ from itertools import chain
 
 from simulator.support.errors import InputError
 from simulator.traces.options import Source
-from simulator.traces.table import bare, usual_roles
+from simulator.traces.table import bare_name, usual_roles
 
 ONE_COLUMN = "\x1f"
 _SEPARATORS = ["\t", "::", ";", ",", "|", " "]
@@ -151,7 +151,9 @@ def _lines_before(sample: Sample, line: int) -> int:
 
 def _by_header(sample: Sample, separators: list[str], source: Source) -> Layout | None:
     """The line and separator that give the most names that we or the user know."""
-    mapped = {bare(c) for columns in source.columns.values() for c in columns if isinstance(c, str)}
+    mapped = {
+        bare_name(c) for columns in source.columns.values() for c in columns if isinstance(c, str)
+    }
     best, best_score = None, (0.0, 0.0)
     for separator in separators:
         rows = [_cells(line, separator) for _, line in sample]
@@ -160,7 +162,7 @@ def _by_header(sample: Sample, separators: list[str], source: Source) -> Layout 
             below = rows[at + 1 : at + 21] or [names]
             fit = sum(min(len(names), 2) <= len(cells) <= len(names) + 1 for cells in below)
             roles = usual_roles(names)
-            known = len(roles) + len(mapped & set(map(bare, names)))
+            known = len(roles) + len(mapped & set(map(bare_name, names)))
             if separator == ONE_COLUMN:
                 # In a list of ids, only a title may stand above the header.
                 known *= all(re.search(r"^#|\s", line) for _, line in sample[:at])

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from simulator.support.errors import InputError
+from simulator.traces.files.streams import damaged
 from simulator.traces.formats.records import (
     Block,
     most_records,
@@ -16,7 +17,6 @@ from simulator.traces.formats.records import (
     record_blocks,
     refuse_records,
 )
-from simulator.traces.streams import damaged
 from simulator.traces.table import Table
 
 _HEADER_BYTES = 8192

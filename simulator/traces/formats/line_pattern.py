@@ -9,20 +9,20 @@ from functools import partial
 
 import pyarrow.compute as pc
 
-from simulator.traces.formats.text_format import TextFile
-from simulator.traces.streams import TextBlock, parsed_ahead
+from simulator.traces.files.streams import TextBlock, parsed_ahead
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.table import Batch, Table
 
 REQUEST_LINE = r'"(?:(?P<method>[A-Za-z]+) +(?P<url>.*?)(?: +HTTP/[0-9.]+)?|.*?)\s*"'
 
 
-def follows(pattern: str, file: TextFile) -> bool:
+def matches_pattern(pattern: str, file: TraceFile) -> bool:
     # Lines are cut short because Python's matcher backtracks.
     return 4 * sum(bool(re.match(pattern, line[:2000])) for line in file.lines) >= len(file.lines)
 
 
 def open_by_pattern(
-    name: str, pattern: str, file: TextFile, order: list[str] | None = None
+    name: str, pattern: str, file: TraceFile, order: list[str] | None = None
 ) -> Table:
     """The columns stand as in the pattern, unless `order` lists them."""
     names = order or list(re.compile(pattern).groupindex)

@@ -1,8 +1,8 @@
 """The access logs of Amazon's classic and application load balancers."""
 
 from simulator.traces.formats import web
-from simulator.traces.formats.line_pattern import follows, open_by_pattern
-from simulator.traces.formats.text_format import TextFile
+from simulator.traces.formats.line_pattern import matches_pattern, open_by_pattern
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.table import Table
 
 # Only an application load balancer writes `type`. A TCP listener's request is "- - - ".
@@ -14,10 +14,10 @@ _LINE = (
 )
 
 
-def recognises(file: TextFile) -> bool:
-    return follows(_LINE, file)
+def recognises(file: TraceFile) -> bool:
+    return matches_pattern(_LINE, file)
 
 
-def open_load_balancer(file: TextFile) -> Table:
+def open_load_balancer(file: TraceFile) -> Table:
     table = web.with_role(open_by_pattern("elb", _LINE, file), "size", "sent_bytes")
     return web.with_http_rules(table, "method", "status")

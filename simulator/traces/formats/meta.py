@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from simulator.traces.formats.published import has_names, open_published
-from simulator.traces.formats.text_format import TextFile, TextFormat
+from simulator.traces.formats.trace_file import TextFormat, TraceFile
 from simulator.traces.table import Table
 
 # Every edition has these. Later ones add op_time and more, and change the order.
@@ -11,7 +11,7 @@ _KV = ["key", "op", "size", "op_count", "key_size"]
 _CDN = ["timestamp", "cacheKey", "OpType", "objectSize", "responseSize"]
 
 
-def _open_kv(file: TextFile) -> Table:
+def _open_kv(file: TraceFile) -> Table:
     return replace(
         open_published(file, "meta_kv", _KV),
         roles={"content": ["key"], "size": ["key_size", "size"]},
@@ -21,13 +21,13 @@ def _open_kv(file: TextFile) -> Table:
     )
 
 
-def _open_cdn(file: TextFile) -> Table:
+def _open_cdn(file: TraceFile) -> Table:
     further = [f"column {at + 1}" for at in range(len(_CDN), len(file.layout.names))]
     return replace(
         open_published(file, "meta_cdn", _CDN + further),
         time_unit="ms",
         sparse_size="objectSize",
-        rough_size="responseSize",
+        fallback_size="responseSize",
     )
 
 

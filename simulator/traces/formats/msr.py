@@ -4,18 +4,18 @@ import re
 from dataclasses import replace
 
 from simulator.traces.formats.published import ANY, has_names, looks_like, open_published
-from simulator.traces.formats.text_format import TextFile, TextFormat
+from simulator.traces.formats.trace_file import TextFormat, TraceFile
 from simulator.traces.table import Table
 
 _COLUMNS = ["timestamp", "hostname", "disk_number", "type", "offset", "size", "response_time"]
 _CELLS = [r"\d+", ANY, r"\d+", r"(?i)read|write", r"\d+", r"\d+", r"\d+"]
 
 
-def _recognises(file: TextFile) -> bool:
+def _recognises(file: TraceFile) -> bool:
     return looks_like(file.layout, _CELLS) or has_names(file.layout, _COLUMNS)
 
 
-def _open(file: TextFile) -> Table:
+def _open(file: TraceFile) -> Table:
     # Copies that others have converted keep the columns, but count in another unit.
     ticks = any(re.fullmatch(r"1[2-4]\d{16}", cells[0]) for cells in file.layout.rows)
     return replace(

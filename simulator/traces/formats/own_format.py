@@ -13,8 +13,8 @@ import pyarrow as pa
 from simulator.model.trace_format import TraceFormat
 from simulator.support.errors import InputError, shorten
 from simulator.support.text import Decoder
+from simulator.traces.files.streams import byte_blocks, text_blocks
 from simulator.traces.options import Source
-from simulator.traces.streams import byte_blocks, text_blocks
 from simulator.traces.table import Batch, Table
 from simulator.traces.values.time_units import SECONDS_IN
 

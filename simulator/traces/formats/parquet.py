@@ -13,9 +13,9 @@ import pyarrow as pa
 
 from simulator.support import limits
 from simulator.support.errors import InputError
-from simulator.traces.archives import Member
-from simulator.traces.streams import byte_blocks, damaged, is_compressed
-from simulator.traces.table import Batch, Table, bare, usual_roles
+from simulator.traces.files.archives import Member
+from simulator.traces.files.streams import byte_blocks, damaged, is_compressed
+from simulator.traces.table import Batch, Table, bare_name, usual_roles
 
 _BATCH_ROWS = 1_000_000
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
@@ -88,7 +88,9 @@ def _with_time_index(schema: pa.Schema, periods: dict[str, Any]) -> list[str]:
     holds_times = _UNNAMED_INDEX in periods or pa.types.is_temporal(
         schema.field(_UNNAMED_INDEX).type
     )
-    if holds_times and all(bare(names[at]) == "date" for at in usual_roles(names).get("time", [])):
+    if holds_times and all(
+        bare_name(names[at]) == "date" for at in usual_roles(names).get("time", [])
+    ):
         return ["time" if name == _UNNAMED_INDEX else name for name in names]
     return names
 

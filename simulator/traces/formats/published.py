@@ -6,8 +6,8 @@ from dataclasses import replace
 from simulator.support.errors import InputError
 from simulator.traces.formats.delimited import open_delimited
 from simulator.traces.formats.layout import Layout
-from simulator.traces.formats.text_format import TextFile
-from simulator.traces.table import Table, bare
+from simulator.traces.formats.trace_file import TraceFile
+from simulator.traces.table import Table, bare_name
 
 ANY = r".*"
 
@@ -21,10 +21,10 @@ def looks_like(layout: Layout, patterns: list[str], share: float = 0.9) -> bool:
 
 
 def has_names(layout: Layout, names: list[str]) -> bool:
-    return layout.headed and set(map(bare, names)) <= set(map(bare, layout.names))
+    return layout.headed and set(map(bare_name, names)) <= set(map(bare_name, layout.names))
 
 
-def open_published(file: TextFile, name: str, columns: list[str]) -> Table:
+def open_published(file: TraceFile, name: str, columns: list[str]) -> Table:
     """A header, if the file has one, keeps its own names."""
     layout = file.layout
     if not layout.headed and len(layout.names) != len(columns):

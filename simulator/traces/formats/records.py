@@ -7,8 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from simulator.support.errors import InputError
-from simulator.traces.archives import Member
-from simulator.traces.streams import byte_blocks, is_compressed, parsed_ahead
+from simulator.traces.files.archives import Member
+from simulator.traces.files.streams import byte_blocks, is_compressed, parsed_ahead
 from simulator.traces.table import Batch
 from simulator.traces.values.arrays import as_arrow
 

@@ -9,7 +9,7 @@ from simulator.traces.formats.meta import META_CDN, META_KV
 from simulator.traces.formats.movielens import MOVIELENS
 from simulator.traces.formats.msr import MSR
 from simulator.traces.formats.tencent_photo import TENCENT_PHOTO
-from simulator.traces.formats.text_format import TextFormat
+from simulator.traces.formats.trace_file import TextFormat
 from simulator.traces.formats.twitter import TWITTER
 from simulator.traces.formats.webcachesim import WEBCACHESIM
 from simulator.traces.formats.wikimedia import WIKIMEDIA

@@ -6,8 +6,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.traces.formats import web
-from simulator.traces.formats.line_pattern import follows, open_by_pattern
-from simulator.traces.formats.text_format import TextFile
+from simulator.traces.formats.line_pattern import matches_pattern, open_by_pattern
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.table import Table
 
 _LINE = (
@@ -29,11 +29,11 @@ _WRITES = [
 ]
 
 
-def recognises(file: TextFile) -> bool:
-    return follows(_LINE, file)
+def recognises(file: TraceFile) -> bool:
+    return matches_pattern(_LINE, file)
 
 
-def open_s3(file: TextFile) -> Table:
+def open_s3(file: TraceFile) -> Table:
     table = open_by_pattern("s3", _LINE, file)
     return replace(
         web.with_column(table, "bucket + key", ["bucket", "key", "request"], _object),

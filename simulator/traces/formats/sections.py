@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.support.errors import InputError
-from simulator.traces.formats.text_format import TextFile
-from simulator.traces.streams import TextBlock, parsed_ahead
+from simulator.traces.files.streams import TextBlock, parsed_ahead
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.table import Batch
 
 _QUOTED_OR_BARE = r'"(?:[^"]|"")*"|\S+'
@@ -18,7 +18,7 @@ _BOM = "\ufeff"  # left inside a file that was joined from several
 
 
 @dataclass(frozen=True)
-class Section:
+class LogSection:
     """What the directives so far say about the rows below them."""
 
     fields: tuple[str, ...] = ()
@@ -29,13 +29,13 @@ class Section:
     date: str = ""
 
 
-Directive = Callable[[Section, str], Section]
+Directive = Callable[[LogSection, str], LogSection]
 """The section as a line that starts with # leaves it."""
 
 
-def sections(file: TextFile, directive: Directive) -> Iterator[tuple[Section, TextBlock]]:
+def sections(file: TraceFile, directive: Directive) -> Iterator[tuple[LogSection, TextBlock]]:
     """Runs of lines that are read alike. Directives that change nothing are left among them."""
-    section = Section()
+    section = LogSection()
     for block in file.blocks():
         data, start, line = block.data, 0, block.first_line
         for at in _directive_starts(data):
@@ -57,7 +57,7 @@ def _directive_starts(data: bytes) -> Iterator[int]:
         at = data.find(b"#", data.index(b"\n", at))
 
 
-def declared_fields(file: TextFile, directive: Directive) -> list[tuple[str, ...]]:
+def declared_fields(file: TraceFile, directive: Directive) -> list[tuple[str, ...]]:
     """Each list of fields in the whole file, once. A late one may add columns."""
     found = dict.fromkeys(section.fields for section, _ in sections(file, directive))
     if not (declared := [fields for fields in found if fields]):
@@ -66,15 +66,15 @@ def declared_fields(file: TextFile, directive: Directive) -> list[tuple[str, ...
 
 
 def read_sections(
-    file: TextFile, directive: Directive, wanted: dict[int, str], absent: dict[str, str]
-) -> Iterator[tuple[Section, Batch]]:
+    file: TraceFile, directive: Directive, wanted: dict[int, str], absent: dict[str, str]
+) -> Iterator[tuple[LogSection, Batch]]:
     """`absent` has the values to assume where a section lacks a field."""
     return parsed_ahead(partial(_parse, wanted, absent), sections(file, directive))
 
 
 def _parse(
-    wanted: dict[int, str], absent: dict[str, str], run: tuple[Section, TextBlock]
-) -> tuple[Section, Batch]:
+    wanted: dict[int, str], absent: dict[str, str], run: tuple[LogSection, TextBlock]
+) -> tuple[LogSection, Batch]:
     section, block = run
     lines = pc.utf8_trim(block.lines(), f" \n{_BOM}")
     empty = pc.binary_length(pc.ascii_ltrim_whitespace(lines)).to_numpy() == 0
@@ -98,7 +98,7 @@ def _parse(
 
 
 def _cells(
-    lines: pa.Array, section: Section, places: list[int]
+    lines: pa.Array, section: LogSection, places: list[int]
 ) -> tuple[dict[int, pa.Array], np.ndarray]:
     """The columns of the rows that have a cell for each field, and which rows those are."""
     width, separator = len(section.fields), section.separator

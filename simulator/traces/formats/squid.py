@@ -6,8 +6,8 @@ from dataclasses import replace
 import pyarrow.compute as pc
 
 from simulator.traces.formats import web
-from simulator.traces.formats.line_pattern import follows, open_by_pattern
-from simulator.traces.formats.text_format import TextFile
+from simulator.traces.formats.line_pattern import matches_pattern, open_by_pattern
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.table import Batch, Table
 
 _LINE = (
@@ -16,11 +16,11 @@ _LINE = (
 )
 
 
-def recognises(file: TextFile) -> bool:
-    return follows(_LINE, file)
+def recognises(file: TraceFile) -> bool:
+    return matches_pattern(_LINE, file)
 
 
-def open_squid(file: TextFile) -> Table:
+def open_squid(file: TraceFile) -> Table:
     table = web.with_http_rules(open_by_pattern("squid", _LINE, file), "method", "status")
     url = table.names.index("url")
 

@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from simulator.traces.formats.published import ANY, looks_like, open_published
-from simulator.traces.formats.text_format import TextFile, TextFormat
+from simulator.traces.formats.trace_file import TextFormat, TraceFile
 from simulator.traces.table import Table
 
 _COLUMNS = ["time", "photo", "image_format", "size_class", "bytes", "hit", "terminal", "latency"]
 _CELLS = [r"\d{14}", r"[0-9a-fA-F]+", r"\d+", r"[a-z]", r"-?\d+", r"-?\d+", ANY, ANY]
 
 
-def _open(file: TextFile) -> Table:
+def _open(file: TraceFile) -> Table:
     return replace(open_published(file, "tencent_photo", _COLUMNS), roles={"content": [2, 3, 4]})
 
 

@@ -37,12 +37,12 @@ def vscsi_version(head: bytes) -> int | None:
     for version, record in _RECORDS.items():
         records = whole_records(head, record)
         transfers = np.isin(records["command"], _READS + _WRITES)
-        if len(records) and _is_sound(records, version).mean() > 0.9 and transfers.mean() >= 0.5:
+        if len(records) and _is_valid(records, version).mean() > 0.9 and transfers.mean() >= 0.5:
             return version
     return None
 
 
-def _is_sound(records: np.ndarray, version: int) -> np.ndarray:
+def _is_valid(records: np.ndarray, version: int) -> np.ndarray:
     return (records["version"] == version) & (records["command"] < len(_OPERATIONS))
 
 
@@ -56,7 +56,7 @@ def open_vscsi(path: Path, head: bytes) -> Table:
     def blocks() -> Iterator[Block]:
         for first, records in record_blocks(path, _RECORDS[version]):
             cause = f"this is no record of vscsi version {version}"
-            refuse_records(path, first, ~_is_sound(records, version), cause)
+            refuse_records(path, first, ~_is_valid(records, version), cause)
             yield first, records
 
     return Table(

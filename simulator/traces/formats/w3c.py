@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from simulator.support.errors import InputError, shorten
 from simulator.traces.formats import web
-from simulator.traces.formats.sections import Section, all_names, declared_fields, read_sections
-from simulator.traces.formats.text_format import TextFile
+from simulator.traces.formats.sections import LogSection, all_names, declared_fields, read_sections
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.formats.web_fields import as_web_log, find_parts
 from simulator.traces.table import Batch, Table
 from simulator.traces.values.dates import DateParser
@@ -27,12 +27,12 @@ _CLOCK = ("date", "time")
 _DAY = 86_400
 
 
-def recognises(file: TextFile) -> bool:
+def recognises(file: TraceFile) -> bool:
     """`#Fields:` above any rows, or later if the file was cut from a longer one."""
     return any(_FIELDS.match(line) for line in file.lines)
 
 
-def open_w3c(file: TextFile) -> Table:
+def open_w3c(file: TraceFile) -> Table:
     declared = declared_fields(file, partial(_directive, False))
     names = all_names(declared)
     everywhere = set.intersection(*({field.lower() for field in fields} for fields in declared))
@@ -41,7 +41,7 @@ def open_w3c(file: TextFile) -> Table:
     dated_above = bool(time) and (date or "").lower() not in everywhere and _has_date(file)
     if dated_above and not date:
         names.append(date := "date")
-    notes = _reconcile(parts, declared)
+    notes = _check_partial_fields(parts, declared)
     absent = {parts[p][0]: v for p, v in [("method", "GET"), ("status", "200")] if p in parts}
 
     def batches(wanted: list[int], numeric: set[int]) -> Iterator[Batch]:
@@ -59,7 +59,7 @@ def open_w3c(file: TextFile) -> Table:
     return as_web_log(table, parts)
 
 
-def _directive(with_dates: bool, section: Section, line: str) -> Section:
+def _directive(with_dates: bool, section: LogSection, line: str) -> LogSection:
     if fields := _FIELDS.match(line):
         return replace(section, fields=tuple(fields[1].split()))
     if with_dates and (date := _DATE.match(line)):
@@ -67,7 +67,7 @@ def _directive(with_dates: bool, section: Section, line: str) -> Section:
     return section
 
 
-def _has_date(file: TextFile) -> bool:
+def _has_date(file: TraceFile) -> bool:
     return any(_DATE.match(line) for line in file.lines)
 
 
@@ -88,7 +88,9 @@ def _parts(names: list[str]) -> dict[str, list[str]]:
     return parts
 
 
-def _reconcile(parts: dict[str, list[str]], declared: list[tuple[str, ...]]) -> list[str]:
+def _check_partial_fields(
+    parts: dict[str, list[str]], declared: list[tuple[str, ...]]
+) -> list[str]:
     """Warns of the parts that only some sections have, and drops such a host from `parts`."""
     lowered = [{field.lower() for field in fields} for fields in declared]
     notes = []
@@ -115,7 +117,7 @@ def _reconcile(parts: dict[str, list[str]], declared: list[tuple[str, ...]]) -> 
 
 
 def _dated(
-    file: TextFile, runs: Iterator[tuple[Section, Batch]], date: int, time: int
+    file: TraceFile, runs: Iterator[tuple[LogSection, Batch]], date: int, time: int
 ) -> Iterator[Batch]:
     """Rows without a date have that of `#Date`, and a day more for each midnight since."""
     stated, latest = "", np.nan
@@ -141,7 +143,7 @@ def _dated(
         yield batch
 
 
-def _moment(file: TextFile, text: str) -> float:
+def _moment(file: TraceFile, text: str) -> float:
     """As the clock showed it, in seconds since 1970."""
     try:
         clock = re.sub(r"(:\d\d)\s*(Z|[A-Z]{3,4}|[-+]\d\d:?\d\d)$", r"\1", text)

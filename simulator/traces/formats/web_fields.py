@@ -29,7 +29,7 @@ _NAMES = {
 }
 _PART_OF = {name: part for part, names in _NAMES.items() for name in names.split()}
 # Fields nested in these are about something other than the client's request and its answer.
-_ASIDE = re.compile(
+_UNRELATED = re.compile(
     r"header|upstream|origin$|backend|tls|ssl|refer|agent|geo|log$|file|kubernetes|docker|error"
     r"|source|client|user|cache"
 )
@@ -55,7 +55,7 @@ def part_of(name: str) -> tuple[str, tuple[int, int]] | None:
             if part == "size" and any(step.lower().startswith("req") for step in steps[:depth]):
                 return None
             return part, (depth, _NAMES[part].split().index(known))
-        if _ASIDE.search(steps[depth].lower()):
+        if _UNRELATED.search(steps[depth].lower()):
             break
     return None
 
@@ -72,27 +72,27 @@ def find_parts(names: list[str], examples: Examples) -> dict[str, list[str]]:
     parts: dict[str, list[str]] = {}
     for _, part, name in ranked:
         values = [value for value in examples(name) if value not in ("", "-")]
-        if part == "line" and _mostly(values, r"[/h]\S*") and values:
+        if part == "line" and _mostly_match(values, r"[/h]\S*") and values:
             part = "target"
         if _fits(part, name, values, names):
             parts.setdefault(part, []).append(name)
     return parts
 
 
-def _mostly(values: list[str], pattern: str) -> bool:
+def _mostly_match(values: list[str], pattern: str) -> bool:
     return 2 * sum(bool(re.fullmatch(pattern, value)) for value in values) >= len(values)
 
 
 def _fits(part: str, name: str, values: list[str], names: list[str]) -> bool:
     if part == "time" and plain(name).endswith("requesttime"):  # to nginx, a duration
-        return not _mostly(values, r"\d{1,8}(\.\d*)?")
+        return not _mostly_match(values, r"\d{1,8}(\.\d*)?")
     if part == "host" and name.lower() == "host":  # to Apache and its parsers, the client
         hosts = set(values)
         clients = sum(bool(_ADDRESS.fullmatch(host)) for host in hosts) > 1
         named_elsewhere = any(_CLIENT.search(plain(other)) for other in names)
         return named_elsewhere or not (clients or len(hosts) > _MOST_SITES_IN_A_SAMPLE)
     shapes = {"line": r"[A-Z]+ \S.*", "status": r"\d{3}(\.0)?|0", "method": r"(?i)[a-z-]+"}
-    return _mostly(values, shapes.get(part, r"(?s).*"))
+    return _mostly_match(values, shapes.get(part, r"(?s).*"))
 
 
 def as_web_log(table: Table, parts: dict[str, list[str]]) -> Table:

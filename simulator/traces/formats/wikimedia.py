@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from simulator.traces.formats.published import ANY, has_names, looks_like, open_published
-from simulator.traces.formats.text_format import TextFile, TextFormat
+from simulator.traces.formats.trace_file import TextFormat, TraceFile
 from simulator.traces.table import Table
 
 _UPLOAD = {
@@ -16,16 +16,16 @@ _UPLOAD = {
 _TEXT = {name: cell for name, cell in _UPLOAD.items() if name != "image_type"}
 
 
-def _columns(file: TextFile) -> dict[str, str]:
+def _columns(file: TraceFile) -> dict[str, str]:
     return _UPLOAD if len(file.layout.names) == len(_UPLOAD) else _TEXT
 
 
-def _recognises(file: TextFile) -> bool:
+def _recognises(file: TraceFile) -> bool:
     fits = looks_like(file.layout, list(_columns(file).values()), 0.6)
     return has_names(file.layout, ["relative_unix"]) or (fits and file.layout.separator == "\t")
 
 
-def _open(file: TextFile) -> Table:
+def _open(file: TraceFile) -> Table:
     table = open_published(file, "wikimedia", list(_columns(file)))
     return replace(table, guessed=not file.layout.headed and file.source.format != "wikimedia")
 

@@ -4,18 +4,18 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from simulator.traces.formats.sections import Section, all_names, declared_fields, read_sections
-from simulator.traces.formats.text_format import TextFile
+from simulator.traces.formats.sections import LogSection, all_names, declared_fields, read_sections
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.formats.web_fields import as_web_log, find_parts
 from simulator.traces.table import Batch, Table
 
 
-def recognises(file: TextFile) -> bool:
+def recognises(file: TraceFile) -> bool:
     marks = {re.split(r"[^#\w:]", line)[0] for line in file.lines}
     return {"#fields", "#separator"} <= marks or any(x.startswith("#fields\t") for x in file.lines)
 
 
-def open_zeek(file: TextFile) -> Table:
+def open_zeek(file: TraceFile) -> Table:
     names = all_names(declared_fields(file, _directive))
 
     def batches(wanted: list[int], numeric: set[int]) -> Iterator[Batch]:
@@ -25,7 +25,7 @@ def open_zeek(file: TextFile) -> Table:
     return as_web_log(Table("zeek", names, batches), find_parts(names, lambda name: []))
 
 
-def _directive(section: Section, line: str) -> Section:
+def _directive(section: LogSection, line: str) -> LogSection:
     if line.startswith("#separator "):
         written = line.removeprefix("#separator ").strip()
         separator = re.sub(r"\\x([0-9a-fA-F]{2})", lambda code: chr(int(code[1], 16)), written)

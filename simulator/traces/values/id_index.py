@@ -9,7 +9,6 @@ import pyarrow as pa
 
 from simulator.support import limits
 from simulator.support.compiling import compiled, prefetch
-from simulator.support.tiny_work import work_on
 from simulator.traces.values.arrays import as_arrow, as_numpy, text_bytes
 
 _AHEAD = 16
@@ -45,12 +44,10 @@ class IdIndex:
         self._kind = self._kind or ids.type
         ids = ids.cast(self._kind)
         starts = range(0, len(ids), _ROWS_AT_ONCE)
-        with work_on(self._count + len(ids)):
-            codes = [self._add(ids[start : start + _ROWS_AT_ONCE]) for start in starts]
+        codes = [self._add(ids[start : start + _ROWS_AT_ONCE]) for start in starts]
         limits.check("contents", self._count, limits.CONTENTS, "Keep fewer with workload.sample.")
         return np.concatenate(codes) if codes else np.zeros(0, np.int32)
 
-    @np.errstate(over="ignore")  # hashes wrap around, which NumPy remarks on if run uncompiled
     def _add(self, ids: pa.Array) -> np.ndarray:
         while 3 * (self._count + len(ids)) > 2 * len(self._table):
             self._table = _rehash(self._table, np.zeros((2 * len(self._table), 2), np.uint64))
@@ -120,7 +117,7 @@ def _hash(
 
 
 @compiled(allocates=False)
-def _home(table: np.ndarray, key: np.uint64) -> int:
+def _bucket(table: np.ndarray, key: np.uint64) -> int:
     return int(np.int64(_mix(key) & np.uint64(len(table) - 1)))
 
 
@@ -128,7 +125,7 @@ def _home(table: np.ndarray, key: np.uint64) -> int:
 def _rehash(old: np.ndarray, table: np.ndarray) -> np.ndarray:
     for row in range(len(old)):
         if old[row, 1]:
-            at = _home(table, old[row, 0])
+            at = _bucket(table, old[row, 0])
             while table[at, 1]:
                 at = (at + 1) & (len(table) - 1)
             table[at, 0], table[at, 1] = old[row, 0], old[row, 1]
@@ -143,13 +140,13 @@ def _look_up(
     words, starts, pool, used = text
     codes, new, added = np.empty(len(keys), np.int32), np.empty(len(keys), np.int64), 0
     for row in range(len(keys)):
-        prefetch(table, _home(table, keys[min(row + 2 * _AHEAD, len(keys) - 1)]))
+        prefetch(table, _bucket(table, keys[min(row + 2 * _AHEAD, len(keys) - 1)]))
         first = last = 0
         if len(starts):
-            coming = table[_home(table, keys[min(row + _AHEAD, len(keys) - 1)]), 1]
+            coming = table[_bucket(table, keys[min(row + _AHEAD, len(keys) - 1)]), 1]
             prefetch(pool, np.int64(coming) >> _CODE_BITS)
             first, last = starts[row], starts[row + 1]
-        at = _home(table, keys[row])
+        at = _bucket(table, keys[row])
         while table[at, 1]:
             same, kept = table[at, 0] == keys[row], np.int64(table[at, 1]) >> _CODE_BITS
             for word in range(last - first):

@@ -18,7 +18,6 @@ _ROWS_AT_ONCE = 2**17
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 
-@np.errstate(over="ignore")  # hashes wrap around, which NumPy remarks on if run uncompiled
 def in_sample(ids: pa.Array, share: float) -> np.ndarray:
     hashes = np.empty(len(ids), np.uint64)
     for start in range(0, len(ids), _ROWS_AT_ONCE):

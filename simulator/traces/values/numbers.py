@@ -24,16 +24,16 @@ class BadValue(Exception):
 
 def as_text(column: pa.Array) -> pa.Array:
     """Any column as trimmed text, with nulls as empty text."""
-    text = _spelled_out(column).cast(pa.string()).fill_null("")
+    text = _binary_as_text(column).cast(pa.string()).fill_null("")
     # Looking for a byte that could belong to a space is much faster than trimming.
     plain = np.frombuffer(text.buffers()[2] or b"", np.int8).min(initial=127) > ord(" ")
     return text if plain else pc.utf8_trim_whitespace(text)
 
 
-def _spelled_out(column: pa.Array) -> pa.Array:
+def _binary_as_text(column: pa.Array) -> pa.Array:
     """UUIDs and bytes as text, so that different values stay different."""
     if pa.types.is_dictionary(column.type):
-        return _spelled_out(column.dictionary).take(column.indices)
+        return _binary_as_text(column.dictionary).take(column.indices)
     is_uuid = getattr(column.type, "extension_name", None) == "arrow.uuid"
     column = getattr(column, "storage", column)
     if "binary" not in str(column.type).partition("<")[0]:

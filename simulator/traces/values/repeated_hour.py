@@ -10,7 +10,7 @@ _MARGIN = 600
 """Rows this close to the hour are looked at with it, so that jitter does not break up its run."""
 
 
-class Repeat(NamedTuple):
+class RepeatedHour(NamedTuple):
     """The first pass, in seconds since 1970 in UTC."""
 
     start: float
@@ -27,7 +27,7 @@ class LocalClock:
 
     def __init__(self, timezone: str) -> None:
         self._timezone = timezone
-        self._repeats: list[Repeat] = []
+        self._repeats: list[RepeatedHour] = []
 
     def to_utc(self, seconds: np.ndarray) -> np.ndarray:
         """NaN for a time that the clocks skip in spring."""
@@ -54,13 +54,13 @@ class LocalClock:
         minutes = (local // 60 + np.arange(-1440, 1440)) * 60
         offsets = self._both_offsets(minutes)
         at = int(np.argmax(np.ptp(offsets, axis=0) > 0))
-        repeat = Repeat(minutes[at] + offsets[:, at].min(), np.ptp(offsets[:, at]))
+        repeat = RepeatedHour(minutes[at] + offsets[:, at].min(), np.ptp(offsets[:, at]))
         self._repeats += [repeat] * (repeat not in self._repeats)
 
     def repeats_in(self, time: np.ndarray) -> bool:
         return any(repeat.holds(time, _MARGIN).any() for repeat in self._repeats)
 
-    def settle(self, files: list[dict[str, np.ndarray]]) -> list[str]:
+    def resolve_repeated_hour(self, files: list[dict[str, np.ndarray]]) -> list[str]:
         """Moves the second passes in each file's columns to their true times. Returns notes."""
         files = [columns for columns in files if "time" in columns]
         moved = unsure = 0
@@ -83,7 +83,7 @@ class LocalClock:
 
 
 def _oldest_first(
-    files: list[dict[str, np.ndarray]], repeat: Repeat
+    files: list[dict[str, np.ndarray]], repeat: RepeatedHour
 ) -> list[dict[str, np.ndarray]]:
     """Views of the columns. Rows may run from the newest, and so may the files' names."""
 
@@ -102,7 +102,7 @@ def _oldest_first(
     return views[::-1] if trend(middles) < 0 else views
 
 
-def _second_pass(time: np.ndarray, repeat: Repeat) -> tuple[np.ndarray, int]:
+def _second_pass(time: np.ndarray, repeat: RepeatedHour) -> tuple[np.ndarray, int]:
     """Which rows belong to the second pass, and for how many the pass is in doubt."""
     second, unsure = np.zeros(len(time), bool), 0
     near = np.flatnonzero(repeat.holds(time, _MARGIN))
@@ -113,7 +113,7 @@ def _second_pass(time: np.ndarray, repeat: Repeat) -> tuple[np.ndarray, int]:
         rows = run[repeat.holds(time[run])]
         if not len(rows):
             continue
-        later = _after_the_fall(time[rows] - repeat.start, repeat.length)
+        later = _after_clock_change(time[rows] - repeat.start, repeat.length)
         if later is None:
             # The clock never falls back, so only a trace that starts or ends here tells the pass.
             starts_here = nothing_earlier and run[0] == 0
@@ -128,7 +128,7 @@ def _second_pass(time: np.ndarray, repeat: Repeat) -> tuple[np.ndarray, int]:
     return second, unsure
 
 
-def _after_the_fall(clock: np.ndarray, length: float) -> np.ndarray | None:
+def _after_clock_change(clock: np.ndarray, length: float) -> np.ndarray | None:
     """`clock` is in seconds from the start of the hour. None if it does not fall back."""
     falls = -np.diff(clock)
     if not len(falls) or falls.max() < _JITTER:

@@ -61,14 +61,14 @@ class TimeParser:
             values = values - (self._tick_origin or 0)
         return values * scale if scale >= 1 else values / round(1 / scale)
 
-    def needs_neighbours(self, time: np.ndarray | None) -> bool:
+    def depends_on_order(self, time: np.ndarray | None) -> bool:
         """Whether some of these times are clear only from the rows around them."""
         local = self.dates.local
         return time is not None and (self.dates.undated or bool(local and local.repeats_in(time)))
 
-    def settle(self, files: list[dict[str, np.ndarray]]) -> list[str]:
+    def resolve_repeated_hour(self, files: list[dict[str, np.ndarray]]) -> list[str]:
         """Corrects, in each file's columns, the times that only the whole trace makes clear."""
-        return self.dates.local.settle(files) if self.dates.local else []
+        return self.dates.local.resolve_repeated_hour(files) if self.dates.local else []
 
     def describe(self) -> str:
         if self._as_dates is False or (self._as_dates is None and self.unit):

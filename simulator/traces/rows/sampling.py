@@ -12,12 +12,12 @@ import numpy as np
 import pyarrow as pa
 
 from simulator.support.errors import InputError
-from simulator.traces.edges import OPEN, Edges, slot_edges, time_edges
 from simulator.traces.options import Slotting
+from simulator.traces.start_end import UNLIMITED, Interval, slot_interval, time_interval
 from simulator.traces.values.id_sample import in_sample
 from simulator.traces.values.times import TimeParser
 
-WHOLE_ROWS = 100_000
+UNSAMPLED_ROWS = 100_000
 """So many stay whatever they are, for the check of sense."""
 
 Columns = dict[str, np.ndarray]
@@ -27,14 +27,14 @@ class NeedsAllRows(Exception):
     """The slots of the rows that stayed depend on more than is known of the others."""
 
 
-class Thinning:
+class RowSampler:
     """For one reading of a trace. `edges` are known if an earlier reading guessed them wrong."""
 
-    def __init__(self, options: Slotting, versions: bool, edges: Edges | None = None) -> None:
+    def __init__(self, options: Slotting, versions: bool, interval: Interval | None = None) -> None:
         self._options, self._versions = options, versions
-        self.edges = edges
+        self.interval = interval
         self.has_dropped = False
-        self.hidden_falls = 0
+        self.hidden_disorder = 0
         """How many more rows are out of time order than those that stay would show."""
         self._rows = self._requests = 0
 
@@ -46,17 +46,17 @@ class Thinning:
         if place is None:
             place = self._requests + np.cumsum(asked)
         self._rows, self._requests = self._rows + count, self._requests + int(asked.sum())
-        if not asked.any() and self.edges is None:
+        if not asked.any() and self.interval is None:
             return np.ones(count, np.int32)
-        if self.edges is None:
-            self.edges = self.edges_for({r: c[asked] for r, c in columns.items()}, clock)
-        if clock.needs_neighbours(columns.get("time")):
+        if self.interval is None:
+            self.interval = self.interval_for({r: c[asked] for r, c in columns.items()}, clock)
+        if clock.depends_on_order(columns.get("time")):
             return np.ones(count, np.int32)
 
         stays = in_sample(ids, self._options.sample)
-        stays[: max(WHOLE_ROWS - (self._rows - count), 0)] = True
+        stays[: max(UNSAMPLED_ROWS - (self._rows - count), 0)] = True
         weights = np.zeros(count, np.int32)
-        early, late = asked & (place < self.edges[0]), asked & (place >= self.edges[1])
+        early, late = asked & (place < self.interval[0]), asked & (place >= self.interval[1])
         inside = asked & ~early & ~late
         for group in (early, inside, late, ~asked):
             if len(rows := np.flatnonzero(group)):
@@ -66,22 +66,24 @@ class Thinning:
                 weights[rows[at]] = np.diff(at, append=len(rows))
         if (time := columns.get("time")) is not None:
             counted = inside | self._versions
-            self.hidden_falls += falls(time[counted]) - falls(time[counted & stays])
+            self.hidden_disorder += out_of_order(time[counted]) - out_of_order(
+                time[counted & stays]
+            )
         self.has_dropped |= not stays.all()
         return weights
 
-    def edges_for(self, columns: Columns, clock: TimeParser) -> Edges:
+    def interval_for(self, columns: Columns, clock: TimeParser) -> Interval:
         """Were these all the requests."""
         try:
             if "slot" in columns:
-                return slot_edges(self._options)
+                return slot_interval(self._options)
             earliest = columns["time"].min() if "time" in columns else None
-            return time_edges(self._options, clock, earliest)
+            return time_interval(self._options, clock, earliest)
         except InputError:  # slotting will say so
-            return OPEN
+            return UNLIMITED
 
 
-def falls(time: np.ndarray) -> int:
+def out_of_order(time: np.ndarray) -> int:
     return int(np.count_nonzero(time[1:] < time[:-1]))
 
 

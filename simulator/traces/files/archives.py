@@ -15,8 +15,8 @@ from pathlib import Path
 from typing import Any
 
 from simulator.support.errors import InputError
-from simulator.traces.compression import DAMAGE
-from simulator.traces.streams import byte_blocks, damaged, is_compressed
+from simulator.traces.files.compression import DAMAGE
+from simulator.traces.files.streams import byte_blocks, damaged, is_compressed
 
 Opener = Callable[[], Any]
 ReadAt = Callable[[int, int], bytes]

@@ -18,7 +18,7 @@ import pyarrow as pa
 from simulator.support import limits
 from simulator.support.errors import InputError
 from simulator.support.text import Decoder
-from simulator.traces.compression import DAMAGE, unpacked
+from simulator.traces.files.compression import DAMAGE, unpacked
 
 Block = TypeVar("Block")
 Parsed = TypeVar("Parsed")

@@ -14,9 +14,9 @@ import pyarrow as pa
 
 from simulator.support.errors import InputError
 from simulator.traces.options import Source
-from simulator.traces.rows import Rows
-from simulator.traces.table import bare, first_rows
-from simulator.traces.thinning import WHOLE_ROWS
+from simulator.traces.rows.reader import FileRows
+from simulator.traces.rows.sampling import UNSAMPLED_ROWS
+from simulator.traces.table import bare_name, first_rows
 from simulator.traces.values.numbers import as_text
 from simulator.traces.values.time_units import named_unit
 from simulator.traces.values.times import TimeParser
@@ -42,11 +42,11 @@ class _Doubt:
     refuse: bool = False
 
 
-def check_sense(rows: Rows, source: Source, clock: TimeParser, timed: bool) -> list[str]:
+def check_plausibility(rows: FileRows, source: Source, clock: TimeParser, timed: bool) -> list[str]:
     """Warnings about one file. `timed` is false if the scenario has no use for times."""
     if "content" not in rows.columns:
         return []
-    columns = {role: column[:WHOLE_ROWS] for role, column in rows.columns.items()}
+    columns = {role: column[:UNSAMPLED_ROWS] for role, column in rows.columns.items()}
     doubts = [
         *_about_contents(rows),
         *_about_sizes(rows, columns, source),
@@ -70,7 +70,7 @@ def check_sense(rows: Rows, source: Source, clock: TimeParser, timed: bool) -> l
     ]
 
 
-def _refusal(rows: Rows, doubt: _Doubt) -> str:
+def _refusal(rows: FileRows, doubt: _Doubt) -> str:
     if doubt.keys:
         remedy = f"Put this under [workload], corrected if need be:\n  {doubt.keys}"
     else:
@@ -83,13 +83,15 @@ def _refusal(rows: Rows, doubt: _Doubt) -> str:
     return f"{rows.name}: read as {rows.table.format}, {doubt.cause}.\n{shown}{remedy}"
 
 
-def _about_contents(rows: Rows) -> Iterator[_Doubt]:
+def _about_contents(rows: FileRows) -> Iterator[_Doubt]:
     content = rows.columns["content"]
     if len(content) >= _ENOUGH and content[0] == content[-1] and content.min() == content.max():
         yield _Doubt("every request is for the same content", refuse=rows.table.guessed)
 
 
-def _about_sizes(rows: Rows, columns: dict[str, np.ndarray], source: Source) -> Iterator[_Doubt]:
+def _about_sizes(
+    rows: FileRows, columns: dict[str, np.ndarray], source: Source
+) -> Iterator[_Doubt]:
     if "size" not in columns or "size" in source.columns:
         return
     size, guessed = columns["size"], rows.table.guessed
@@ -122,7 +124,7 @@ def _are_dates(seconds: np.ndarray | None) -> bool:
 
 
 def _about_times(
-    rows: Rows, columns: dict[str, np.ndarray], source: Source, clock: TimeParser, timed: bool
+    rows: FileRows, columns: dict[str, np.ndarray], source: Source, clock: TimeParser, timed: bool
 ) -> Iterator[_Doubt]:
     if "time" not in columns or "slot" in columns or not clock.describe().startswith("numbers"):
         return
@@ -149,7 +151,7 @@ def _about_times(
 
 
 def _about_unused(
-    rows: Rows, columns: dict[str, np.ndarray], source: Source, timed: bool
+    rows: FileRows, columns: dict[str, np.ndarray], source: Source, timed: bool
 ) -> Iterator[_Doubt]:
     table = rows.table
     lacks_dates = (
@@ -171,14 +173,20 @@ def _about_unused(
         reads = sorted(filter(_READ.fullmatch, values))
         writes = sorted(filter(_WRITE.fullmatch, values))
         operations = reads and writes and len(values) <= 12
-        if not selected and (operations or (bare(name) in _OPERATION_NAMES and len(values) > 1)):
+        if not selected and (
+            operations or (bare_name(name) in _OPERATION_NAMES and len(values) > 1)
+        ):
             yield _Doubt(
                 f"rows of any '{name}' ({', '.join(sorted(values)[:6])}) count as requests, "
                 "though some may be writes or deletes",
                 f"filter.{at + 1} = {json.dumps(reads or ['VALUE'])}",
             )
         counts = all(map(str.isdecimal, values)) and values - {"0", "1"}
-        if counts and bare(name) in _COUNT_NAMES and "count" not in {*source.columns, *rows.roles}:
+        if (
+            counts
+            and bare_name(name) in _COUNT_NAMES
+            and "count" not in {*source.columns, *rows.roles}
+        ):
             yield _Doubt(
                 f"each row counts as one request, whatever its '{name}'",
                 f"columns.count = {at + 1}",
@@ -196,7 +204,7 @@ def _dates_in(cells: list[str]) -> str | None:
     return "in order" if counted else None
 
 
-def _unused_cells(rows: Rows, worth_reading: bool) -> dict[int, list[str]]:
+def _unused_cells(rows: FileRows, worth_reading: bool) -> dict[int, list[str]]:
     """The first cells of each column that has no role."""
     table, unused = rows.table, rows.unused()
     if table.head or not (unused and worth_reading):

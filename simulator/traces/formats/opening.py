@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from simulator.support.errors import InputError
-from simulator.traces.finding import Found, find_files, listed
+from simulator.traces.files.finding import StoredFile, find_files, listed
 from simulator.traces.formats.excel import sheet_as_csv
 from simulator.traces.options import Source
 from simulator.traces.table import Table
@@ -35,11 +35,11 @@ def open_tables(source: Source, open_table: OpenTable) -> Iterator[tuple[Path, T
                 yield path, table
 
 
-def _names(found: Found) -> list[str]:
+def _names(found: StoredFile) -> list[str]:
     return [path.relative_to(found.path).as_posix() for path in found.files]
 
 
-def _refuse_if_of_several_kinds(found: Found, source: Source, open_table: OpenTable) -> None:
+def _refuse_if_of_several_kinds(found: StoredFile, source: Source, open_table: OpenTable) -> None:
     """Nobody chose these members, so a table of tags must not pass for more requests."""
     remedy = (
         f"The archive holds {listed(_names(found))}. Choose among them with workload.members, "

@@ -8,22 +8,22 @@ from simulator.traces.options import Slotting
 from simulator.traces.values.numbers import BadValue
 from simulator.traces.values.times import TimeParser
 
-Edges = tuple[float, float]
+Interval = tuple[float, float]
 """From the first up to but not including the second. One that is not set is infinite."""
 
-OPEN: Edges = (-np.inf, np.inf)
+UNLIMITED: Interval = (-np.inf, np.inf)
 
 
-def slot_edges(options: Slotting) -> Edges:
+def slot_interval(options: Slotting) -> Interval:
     def read(value: float | str | None, unset: float) -> float:
         if isinstance(value, str) or (value or 0) % 1:
             raise InputError("it has a slot column, so start and end are slot numbers. Give one.")
         return unset if value is None else value
 
-    return read(options.start, OPEN[0]), read(options.end, OPEN[1])
+    return read(options.start, UNLIMITED[0]), read(options.end, UNLIMITED[1])
 
 
-def time_edges(options: Slotting, clock: TimeParser, earliest: float | None) -> Edges:
+def time_interval(options: Slotting, clock: TimeParser, earliest: float | None) -> Interval:
     """A number is on the trace's own clock; text is a date, or a duration after `earliest`.
 
     That is None for a trace without times.
@@ -52,4 +52,4 @@ def time_edges(options: Slotting, clock: TimeParser, earliest: float | None) -> 
             )
         return seconds
 
-    return read(options.start, OPEN[0]), read(options.end, OPEN[1])
+    return read(options.start, UNLIMITED[0]), read(options.end, UNLIMITED[1])

@@ -12,7 +12,7 @@ from simulator.support.compiling import compiled
 _NONE = -1
 
 
-class _Found(NamedTuple):
+class _VersionTable(NamedTuple):
     """By version, in the order of their first requests."""
 
     size: np.ndarray
@@ -25,7 +25,7 @@ class _Found(NamedTuple):
 class VersionedRows:
     """Found on all rows of a trace, before any is left out."""
 
-    found: _Found
+    found: _VersionTable
     stamps: np.ndarray
     """Each row's time on the trace's own clock, or 0."""
 
@@ -69,7 +69,7 @@ def split_versions(columns: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray
     count = len(content := columns["content"])
     changes = columns.pop("changes", np.zeros(count, bool))
     version = np.empty(count, np.int32)
-    found = _Found(np.zeros(count, np.int64), np.full(count, _NONE))
+    found = _VersionTable(np.zeros(count, np.int64), np.full(count, _NONE))
     current = np.full(content.max(initial=0) + 1, _NONE, np.int32)
     stated = columns.get("size", np.zeros(count)).astype(np.int64)
     _split(content, stated, changes, current, version, found)
@@ -85,7 +85,7 @@ def _split(
     changes: np.ndarray,
     current: np.ndarray,
     version: np.ndarray,
-    found: _Found,
+    found: _VersionTable,
 ) -> None:
     count = 0
     for row in range(len(content)):

@@ -17,11 +17,11 @@ from simulator.support.progress import bar
 from simulator.support.units import parse_size
 from simulator.traces.cell_columns import with_cell_roles
 from simulator.traces.export import CELL_COLUMNS, DUE_COLUMN, NATIVE_COLUMNS
-from simulator.traces.growing_columns import GrowingColumns
 from simulator.traces.options import CELL_ROLES, NAME_ROLES, Source
-from simulator.traces.selection import Selection, among
-from simulator.traces.table import SIZE_UNIT, Batch, Table, bare, position_of, resolve_roles
-from simulator.traces.thinning import Thinning
+from simulator.traces.rows.growing_columns import GrowingColumns
+from simulator.traces.rows.sampling import RowSampler
+from simulator.traces.rows.selection import Selection, among
+from simulator.traces.table import SIZE_UNIT, Batch, Table, bare_name, position_of, resolve_roles
 from simulator.traces.values.arrays import as_arrow
 from simulator.traces.values.id_index import IdIndex
 from simulator.traces.values.ids import compact_ids
@@ -36,7 +36,7 @@ _NO_SIZE = ["", "-", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None"]
 
 
 @dataclass
-class Rows:
+class FileRows:
     """One file's requests, and what became of its other rows."""
 
     name: str
@@ -78,9 +78,9 @@ class RowReader:
     """Reads the files of one trace, so that what one shows of its notation holds for the next."""
 
     def __init__(
-        self, source: Source, cell_roles: tuple[str, ...], thinning: Thinning | None
+        self, source: Source, cell_roles: tuple[str, ...], sampler: RowSampler | None
     ) -> None:
-        self.source, self.thinning = source, thinning
+        self.source, self.sampler = source, sampler
         self._cell_roles = cell_roles
         self.times = TimeParser(source)
         self._whole = NumberParser(source.decimal)
@@ -88,7 +88,7 @@ class RowReader:
         self.names = {role: NameIndex() for role in NAME_ROLES}
         self._kept = 0
 
-    def read(self, name: str, table: Table) -> Rows:
+    def read(self, name: str, table: Table) -> FileRows:
         unread = set(CELL_ROLES) - set(self._cell_roles)
         chosen = {role: one for role, one in self.source.columns.items() if role not in unread}
         try:
@@ -99,9 +99,9 @@ class RowReader:
         has_due = table.names in _NATIVE_HEADERS and DUE_COLUMN in table.names
         if has_due and set(NATIVE_COLUMNS) <= roles.keys():
             roles["due"] = [len(NATIVE_COLUMNS)]
-        rows = Rows(name, table, roles, selection)
+        rows = FileRows(name, table, roles, selection)
         self.times.start_file(table.time_unit)
-        expected = 0 if self.thinning else min(table.most_rows, limits.REQUESTS)
+        expected = 0 if self.sampler else min(table.most_rows, limits.REQUESTS)
         progress = bar(total=table.most_rows or None, unit=" rows", unit_scale=True, delay=2)
         with closing(GrowingColumns(expected)) as columns, progress:
             for batch in self._requests(rows):
@@ -110,7 +110,7 @@ class RowReader:
             rows.columns = columns.finish()
         return rows
 
-    def _requests(self, rows: Rows) -> Iterator[dict[str, np.ndarray]]:
+    def _requests(self, rows: FileRows) -> Iterator[dict[str, np.ndarray]]:
         name, table, roles, selection = rows.name, rows.table, rows.roles, rows.selection
         as_written = {
             *selection.requests,
@@ -119,7 +119,7 @@ class RowReader:
             *(at for p in roles.values() if len(p) > 1 for at in p),
         }
         numeric = {at for positions in roles.values() for at in positions} - as_written
-        if (rough := rows.position(table.rough_size)) is not None:
+        if (rough := rows.position(table.fallback_size)) is not None:
             numeric |= {rough} - as_written
         for batch in table.batches(sorted(as_written | numeric), numeric):
             rows.counts["rows"] += len(batch.lines) + len(batch.broken)
@@ -141,10 +141,10 @@ class RowReader:
             remedy = "Keep a share of the contents with workload.sample, or a smaller share."
             limits.check(f"requests kept from {name}", self._kept, limits.REQUESTS, remedy)
 
-    def _keeps_changes(self, rows: Rows) -> bool:
+    def _keeps_changes(self, rows: FileRows) -> bool:
         return self.source.versions or rows.sparse_size is not None
 
-    def _filtered(self, batch: Batch, rows: Rows) -> tuple[Batch, np.ndarray]:
+    def _filtered(self, batch: Batch, rows: FileRows) -> tuple[Batch, np.ndarray]:
         """The rows to keep, and which of them are writes or deletes."""
         asked, changed = rows.selection.split(batch)
         other = ~asked & ~changed
@@ -175,7 +175,7 @@ class RowReader:
         columns = {at: column.filter(keep) for at, column in batch.columns.items()}
         return Batch(columns, batch.lines[keep]), changed[keep]
 
-    def _parse(self, batch: Batch, changed: np.ndarray, rows: Rows) -> dict[str, np.ndarray]:
+    def _parse(self, batch: Batch, changed: np.ndarray, rows: FileRows) -> dict[str, np.ndarray]:
         cells = {role: [batch.columns[at] for at in at_all] for role, at_all in rows.roles.items()}
         ids = compact_ids(cells.pop("content"))
         if pa.types.is_string(ids.type) and rows.table.names in _NATIVE_HEADERS:
@@ -204,7 +204,7 @@ class RowReader:
             values["changes"] = changed
         if (sparse := rows.sparse_size) is not None:
             values["missed"] = self._sizes(batch.columns[sparse]) <= 0
-            if (rough := rows.position(rows.table.rough_size)) is not None:
+            if (rough := rows.position(rows.table.fallback_size)) is not None:
                 instead = np.fmax(self._sizes(batch.columns[rough]), 0)
                 values["size"] = np.where(values["missed"], instead, values["size"])
         if faults:
@@ -213,8 +213,8 @@ class RowReader:
             values["size"] = _whole_sizes(values["size"], rows)
         if "count" in values:
             ids, values = self._repeated(ids, values, rows)
-        if self.thinning and len(ids):
-            weight = self.thinning.weights(ids, values, self.times)
+        if self.sampler and len(ids):
+            weight = self.sampler.weights(ids, values, self.times)
             at = np.flatnonzero(weight)
             ids = ids.take(as_arrow(at))
             values = {role: v[at] for role, v in (values | {"weight": weight}).items()}
@@ -238,7 +238,7 @@ class RowReader:
                 raise BadValue(int(np.argmax(asked & (values[role] == code))), cause)
 
     def _repeated(
-        self, ids: pa.Array, values: dict[str, np.ndarray], rows: Rows
+        self, ids: pa.Array, values: dict[str, np.ndarray], rows: FileRows
     ) -> tuple[pa.Array, dict[str, np.ndarray]]:
         """Each request as often as its count says. A change needs to happen only once."""
         count, asked = values.pop("count"), ~values.get("changes", np.zeros(len(ids), bool))
@@ -255,7 +255,7 @@ class RowReader:
             ids = pc.add(ids, np.arange(len(row)) - (np.cumsum(count) - count)[row])
         return ids, {role: column[row] for role, column in values.items()}
 
-    def _numbers(self, role: str, columns: list[pa.Array], rows: Rows) -> np.ndarray:
+    def _numbers(self, role: str, columns: list[pa.Array], rows: FileRows) -> np.ndarray:
         if role in NAME_ROLES:
             if role in CELL_COLUMNS and rows.table.names in _NATIVE_HEADERS:
                 columns = [_unescaped(as_text(column)) for column in columns]
@@ -272,7 +272,7 @@ class RowReader:
         if role in ("slot", "count") or (role == "deadline" and "slot" in rows.roles):
             return self._whole(columns[0])
         # A `time` beside a `date` may be complete in itself.
-        names = [bare(rows.table.names[at]) for at in rows.roles[role]]
+        names = [bare_name(rows.table.names[at]) for at in rows.roles[role]]
         if (
             names == ["date", "time"]
             and not matches(as_text(columns[1][:99]), r"^\d\d?[:.]\d\d\b").any()
@@ -300,7 +300,7 @@ class RowReader:
         return sizes
 
     @staticmethod
-    def _drop(batch: Batch, rows: Rows, faults: dict[str, np.ndarray]) -> np.ndarray:
+    def _drop(batch: Batch, rows: FileRows, faults: dict[str, np.ndarray]) -> np.ndarray:
         """Count the faulty rows, and return a mask of the others."""
         good = np.ones(len(batch.lines), bool)
         if "no content" in faults:
@@ -353,7 +353,7 @@ def _check_order(values: dict[str, np.ndarray], good: np.ndarray) -> None:
             raise BadValue(int((violated & good).argmax()), message)
 
 
-def _whole_sizes(sizes: np.ndarray, rows: Rows) -> np.ndarray:
+def _whole_sizes(sizes: np.ndarray, rows: FileRows) -> np.ndarray:
     if sizes.dtype.kind == "f":
         rows.counts["fractional"] += int(np.count_nonzero(sizes % 1))
         return np.ceil(sizes).astype(np.int64)

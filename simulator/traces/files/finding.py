@@ -9,16 +9,16 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from simulator.support.errors import InputError, suggestion
-from simulator.traces.archives import Member, Spool, members_of
-from simulator.traces.compression import COMPRESSION
-from simulator.traces.streams import byte_blocks
+from simulator.traces.files.archives import Member, Spool, members_of
+from simulator.traces.files.compression import COMPRESSION
+from simulator.traces.files.streams import byte_blocks
 
 # What systems and tools leave beside the data, and what people pack with it.
-_LITTER = re.compile(
+_SYSTEM_FILES = re.compile(
     r"(^|/)(\.[^./]|__MACOSX/|_temporary/|_(SUCCESS|(common_)?metadata|committed|started)"
     r"|Thumbs\.db$|desktop\.ini$)"
 )
-_PAPERS = re.compile(
+_DOCUMENTS = re.compile(
     r"(^|/)(read_?me|licen[cs]e|copying|notice|changelog|citation|(md5|sha\d+|check)sums?)"
     r"([-_][a-z]+)?(\.(txt|1st))?$|\.(md|rst|pdf|html?|docx?|png|jpe?g|py|sh|md5|sha\d+|crc)$",
     re.IGNORECASE,
@@ -27,7 +27,7 @@ _DEEPEST_ARCHIVE = 3
 
 
 @dataclass(frozen=True)
-class Found:
+class StoredFile:
     """What one stored file holds: itself, or the chosen members if it is an archive."""
 
     path: Path
@@ -43,10 +43,12 @@ def stored_files(patterns: list[Path]) -> list[Path]:
     return files
 
 
-def find_files(patterns: list[Path], members: Sequence[str] = ()) -> list[Found]:
+def find_files(patterns: list[Path], members: Sequence[str] = ()) -> list[StoredFile]:
     """`members` are globs that choose within archives. Without any, all but the strays count."""
     spool = Spool()
-    found = [part for path in stored_files(patterns) for part in _look_into(path, members, spool)]
+    found = [
+        part for path in stored_files(patterns) for part in _expand_archive(path, members, spool)
+    ]
     _refuse_if_archive_was_unpacked(found)
     return found
 
@@ -105,7 +107,7 @@ def _parquet_parts(folder: Path) -> list[Path]:
         )
     parts = []
     for path in folder.rglob("*"):
-        if path.is_dir() or _is_stray(path.relative_to(folder).as_posix()):
+        if path.is_dir() or _is_auxiliary(path.relative_to(folder).as_posix()):
             continue
         _refuse_if_dangling(path)
         named = path.suffix.lower() == ".parquet"
@@ -120,36 +122,38 @@ def _parquet_parts(folder: Path) -> list[Path]:
     return sorted(parts, key=_natural)
 
 
-def _is_stray(name: str) -> bool:
-    return bool(_LITTER.search(name) or _PAPERS.search(name))
+def _is_auxiliary(name: str) -> bool:
+    return bool(_SYSTEM_FILES.search(name) or _DOCUMENTS.search(name))
 
 
-def _look_into(path: Path, wanted: Sequence[str], spool: Spool, depth: int = 0) -> list[Found]:
+def _expand_archive(
+    path: Path, wanted: Sequence[str], spool: Spool, depth: int = 0
+) -> list[StoredFile]:
     members = members_of(path, spool)
     if members is None:
-        return [Found(path, [path])]
+        return [StoredFile(path, [path])]
     if "xl/workbook.xml" in members:
-        return [Found(path, [path], is_workbook=True)]
+        return [StoredFile(path, [path], is_workbook=True)]
     if members.keys() & {"xl/workbook.bin", "META-INF/manifest.xml", "[Content_Types].xml"}:
         raise InputError(f"{path}: this is an office document. Save it as .xlsx or CSV.")
     if depth == _DEEPEST_ARCHIVE:
         raise InputError(f"{path}: archives are nested too deep. Unpack the outer ones.")
-    names = sorted((name for name in members if not _LITTER.search(name)), key=_natural)
+    names = sorted((name for name in members if not _SYSTEM_FILES.search(name)), key=_natural)
     chosen = _choose(path, [name for name in names if members[name]], wanted)
     inner = [Member.of(path, name, opener) for name in chosen if (opener := members[name])]
     _refuse_if_also_unpacked(list(inner), "members")
-    parts = [part for member in inner for part in _look_into(member, (), spool, depth + 1)]
+    parts = [part for member in inner for part in _expand_archive(member, (), spool, depth + 1)]
     plain = [part.path for part in parts if part.files == [part.path] and not part.is_workbook]
     left_out = sorted(set(names) - set(chosen), key=_natural)
     others = [part for part in parts if part.is_workbook or part.files != [part.path]]
-    return [Found(path, plain, left_out), *others]
+    return [StoredFile(path, plain, left_out), *others]
 
 
 def _choose(path: Path, names: list[str], wanted: Sequence[str]) -> list[str]:
     """A glob may match a member's whole name, or its end from any folder on."""
     holds = f"It holds {listed(names) or 'nothing'}."
     if not wanted:
-        if not (chosen := [name for name in names if not _PAPERS.search(name)]):
+        if not (chosen := [name for name in names if not _DOCUMENTS.search(name)]):
             raise InputError(f"{path}: the archive has no trace. {holds} See workload.members.")
         return chosen
     chosen = []
@@ -172,7 +176,7 @@ def _refuse_if_also_unpacked(files: list[Path], key: str) -> None:
             raise _read_twice(path, path.stem, key)
 
 
-def _refuse_if_archive_was_unpacked(found: list[Found]) -> None:
+def _refuse_if_archive_was_unpacked(found: list[StoredFile]) -> None:
     files = {file for part in found for file in part.files}
     for part in found:
         for member in set(part.files) - {part.path}:

@@ -55,7 +55,7 @@ def refuse_if_pointer(path: Path, head: bytes) -> None:
             raise InputError(f"{path}: this is {what}, not the trace. Run {command}.")
 
 
-def refuse_if_foreign(path: Path, head: bytes) -> None:
+def refuse_if_unsupported(path: Path, head: bytes) -> None:
     """Call this only for a file with bytes that text lacks: some of the marks are plain words."""
     for pattern, (what, remedy) in _BINARY.items():
         if re.match(pattern, head, re.DOTALL):

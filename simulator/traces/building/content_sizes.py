@@ -4,7 +4,6 @@ import numpy as np
 
 from simulator.model.requests import read_only
 from simulator.support.compiling import compiled, prefetch
-from simulator.support.tiny_work import work_on
 
 
 def content_sizes(
@@ -15,8 +14,7 @@ def content_sizes(
         note = "there is no size column, so every content has size 1"
         return np.ones(contents, np.int64), [note] * bool(contents)
     extremes, notes = np.zeros((contents, 2), stated.dtype), []
-    with work_on(len(content)):
-        _find_extremes(read_only(content), read_only(stated), extremes)
+    _find_extremes(read_only(content), read_only(stated), extremes)
     smallest, largest = extremes.T
     varying, unsized = np.count_nonzero(smallest != largest), len(stated) - np.count_nonzero(stated)
 

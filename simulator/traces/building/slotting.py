@@ -14,14 +14,14 @@ from simulator.model.workload import HOUR, Workload, slot_of
 from simulator.support import limits
 from simulator.support.errors import InputError
 from simulator.support.units import format_duration
-from simulator.traces.content_sizes import content_sizes
-from simulator.traces.edges import OPEN, Edges, slot_edges, time_edges
+from simulator.traces.building.content_sizes import content_sizes
+from simulator.traces.building.versioning import split_versions
 from simulator.traces.options import CELL_ROLES, Slotting
 from simulator.traces.reading import Trace
-from simulator.traces.thinning import NeedsAllRows, falls
+from simulator.traces.rows.sampling import NeedsAllRows, out_of_order
+from simulator.traces.start_end import UNLIMITED, Interval, slot_interval, time_interval
 from simulator.traces.values.arrays import as_arrow
 from simulator.traces.values.id_sample import in_sample
-from simulator.traces.versioning import split_versions
 
 _FAIR_SHARE = 0.1  # how far a sample's share of the requests may stray without a warning
 _PIECE = 2**15  # stays in the processor's cache
@@ -34,7 +34,7 @@ class _Requests:
 
     columns: dict[str, np.ndarray]
     notes: list[str]
-    hidden_falls: int
+    hidden_disorder: int
     was_in_order: bool = True
 
     def __len__(self) -> int:
@@ -49,9 +49,9 @@ class _Requests:
             self.notes.append(f"{what}: {number:,}")
 
     def count_falls(self) -> None:
-        found = falls(self.columns.get("time", np.zeros(0))) + self.hidden_falls
+        found = out_of_order(self.columns.get("time", np.zeros(0))) + self.hidden_disorder
         self.count("rows out of time order, now sorted", found)
-        self.hidden_falls, self.was_in_order = 0, self.was_in_order and not found
+        self.hidden_disorder, self.was_in_order = 0, self.was_in_order and not found
 
     def ranks(self) -> np.ndarray:
         """Each request's place in time among the `total`, from 0."""
@@ -60,7 +60,7 @@ class _Requests:
             rank = np.empty(len(self), np.int64)
             rank[np.argsort(time, kind="stable")] = np.arange(len(self))
             return rank
-        if self.hidden_falls or falls(time) or not self.was_in_order:
+        if self.hidden_disorder or out_of_order(time) or not self.was_in_order:
             raise NeedsAllRows
         return np.cumsum(weight, dtype=np.int64) - weight
 
@@ -90,7 +90,7 @@ def to_workload(
     rows = _Requests(
         {"content": trace.content, **trace.take_columns(uses_up)},
         list(trace.notes),
-        trace.hidden_falls,
+        trace.hidden_disorder,
     )
     try:
         return _to_workload(rows, trace, options, slot_length, drain, versions)
@@ -112,14 +112,14 @@ def _to_workload(
         rows.columns.pop("due", None)
         rows.notes.append("the scenario's deadline rule replaces the trace's deadline column")
     time = rows.columns.get("time")
-    earliest = time.min() if time is not None and len(time) and options.has_edges else None
+    earliest = time.min() if time is not None and len(time) and options.has_start_or_end else None
     del time
     versioned = None
     if versions and len(rows):
         rows.count_falls()
         rows.columns, versioned = split_versions(rows.columns)
     sized = None
-    if not (options.has_edges or options.sample < 1 or options.slots or versions):
+    if not (options.has_start_or_end or options.sample < 1 or options.slots or versions):
         # All rows stay, so the sizes can make room for the slots.
         sized = content_sizes(
             trace.content, rows.columns.pop("size", None), len(trace.ids), versions
@@ -129,7 +129,7 @@ def _to_workload(
         slots = options.slots or 1
     else:
         slots = _place(
-            rows, partial(time_edges, options, trace.clock, earliest), options, given_length
+            rows, partial(time_interval, options, trace.clock, earliest), options, given_length
         )
     if options.sample < 1:
         _sample(rows, trace.ids, options.sample)
@@ -179,7 +179,7 @@ def _to_workload(
         slot_length=length,
     )
     if where:
-        if falls(time):  # as the requests were sorted
+        if out_of_order(time):  # as the requests were sorted
             order = np.argsort(time, kind="stable")
             where = {role: one[order] for role, one in where.items()}
         labels = {**(workload.requests._labels or {}), **where}
@@ -213,7 +213,7 @@ def _labels(rows: _Requests, trace: Trace, role: str) -> Labels | None:
 
 
 def _place(
-    rows: _Requests, edges: Callable[[], Edges], options: Slotting, given_length: float | None
+    rows: _Requests, interval: Callable[[], Interval], options: Slotting, given_length: float | None
 ) -> int:
     """Give each request a `slot`, and a `time` from the start of slot 1. Returns the horizon."""
     length = given_length or HOUR
@@ -224,11 +224,11 @@ def _place(
         # A slot_length says that the times are meant, however they look.
         timed = "time" in rows.columns and not (lack and given_length is None)
         if timed and not options.requests_per_slot:
-            span = _by_time(rows, edges(), options, length)
+            span = _by_time(rows, interval(), options, length)
             if lack:
                 rows.notes.append(f"{lack}, but they are taken as times since slot_length is set")
         else:
-            span = _by_count(rows, edges, options, length)
+            span = _by_count(rows, interval, options, length)
             rows.notes.append(f"{lack or 'requests_per_slot is set'}, so slots go by request count")
     return options.slots or span
 
@@ -247,7 +247,7 @@ def _lack_of_times(rows: _Requests) -> str:
 def _by_slot_column(rows: _Requests, options: Slotting, length: float) -> int:
     if options.requests_per_slot:
         raise InputError("it has a slot column, so requests_per_slot cannot apply. Remove the key.")
-    first = _cut(rows, "slot", slot_edges(options))
+    first = _cut(rows, "slot", slot_interval(options))
     skipped = 0 if first is None else first - 1
     span = rows.columns.get("deadline", rows.columns["slot"]).max() - skipped
     if options.end is not None:
@@ -280,8 +280,8 @@ def _by_slot_column(rows: _Requests, options: Slotting, length: float) -> int:
     return int(span)
 
 
-def _by_time(rows: _Requests, edges: Edges, options: Slotting, length: float) -> int:
-    start = _cut(rows, "time", edges)
+def _by_time(rows: _Requests, interval: Interval, options: Slotting, length: float) -> int:
+    start = _cut(rows, "time", interval)
     time = rows.columns["time"]
     origin, last = time.min() if start is None else start, time.max()
     if (last - origin) / length >= limits.SLOTS and not (options.slots and start is not None):
@@ -310,7 +310,9 @@ def _since(origin: float, time: np.ndarray) -> np.ndarray:
     return since
 
 
-def _by_count(rows: _Requests, edges: Callable[[], Edges], options: Slotting, length: float) -> int:
+def _by_count(
+    rows: _Requests, interval: Callable[[], Interval], options: Slotting, length: float
+) -> int:
     if "deadline" in rows.columns:
         raise InputError(
             "its deadlines need slots or real times. Set workload.slot_length, name a slot or "
@@ -319,7 +321,7 @@ def _by_count(rows: _Requests, edges: Callable[[], Edges], options: Slotting, le
     if "time" not in rows.columns:
         weight = rows.columns.get("weight", np.ones(len(rows), np.int32))
         rows.columns["time"] = np.cumsum(weight, dtype=float) - weight + 1
-    _cut(rows, "time", edges())
+    _cut(rows, "time", interval())
     rank, total = rows.ranks(), rows.total()
     if options.requests_per_slot:
         requests, slots = options.requests_per_slot, 1
@@ -332,18 +334,18 @@ def _by_count(rows: _Requests, edges: Callable[[], Edges], options: Slotting, le
     return span
 
 
-def _cut(rows: _Requests, role: str, edges: Edges) -> float | None:
+def _cut(rows: _Requests, role: str, interval: Interval) -> float | None:
     """Keep the requests between the edges. Returns the start, if it is set."""
-    if edges != OPEN:
+    if interval != UNLIMITED:
         values = rows.columns[role]
-        inside = (values >= edges[0]) & (values < edges[1])
+        inside = (values >= interval[0]) & (values < interval[1])
         if not inside.any():
             raise InputError(
                 f"no request lies between workload.start and workload.end; its {role}s run from "
                 f"{_moment(values.min())} to {_moment(values.max())}. Widen the range."
             )
         rows.keep(inside, "requests left out by workload.start and end")
-    return None if edges[0] == OPEN[0] else edges[0]
+    return None if interval[0] == UNLIMITED[0] else interval[0]
 
 
 def _moment(seconds: float) -> str:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
+from simulator.traces.files.streams import TextBlock
 from simulator.traces.formats.layout import Layout, Sample, find_layout
 from simulator.traces.options import Source
-from simulator.traces.streams import TextBlock
 from simulator.traces.table import Table
 
 
 @dataclass(frozen=True)
-class TextFile:
+class TraceFile:
     path: Path
     source: Source
     sample: Sample
@@ -36,9 +36,9 @@ class TextFile:
 class TextFormat:
     name: str
     """As `workload.format` gives it."""
-    recognises: Callable[[TextFile], bool]
+    recognises: Callable[[TraceFile], bool]
     """True only on evidence that a file of another kind would not show."""
-    open: Callable[[TextFile], Table]
+    open: Callable[[TraceFile], Table]
     """The caller adds the file's name to an InputError that this raises."""
     also_as_csv: bool = False
     """Whether `format = "csv"` leaves room for this format to recognise the file."""

@@ -1,0 +1,1 @@
+"""From paths to bytes and lines: globs, folders, archives and compression."""
