@@ -9,9 +9,9 @@ import numpy as np
 from simulator.model.requests import read_only
 from simulator.model.trace_format import TraceFormat
 from simulator.support.errors import InputError
-from simulator.traces.formats.detection import open_table
 from simulator.traces.formats.opening import open_tables
 from simulator.traces.formats.own_format import open_own_format
+from simulator.traces.formats.registry import open_table
 from simulator.traces.options import ROLES, Slotting, Source
 from simulator.traces.rows.missed_sizes import fill_missed_sizes
 from simulator.traces.rows.plausibility import check_plausibility

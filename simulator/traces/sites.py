@@ -11,8 +11,8 @@ import pyarrow as pa
 from simulator.model.network import PARENT
 from simulator.support.errors import InputError, shorten
 from simulator.support.files import digest
-from simulator.traces.formats.detection import open_table
 from simulator.traces.formats.opening import open_tables
+from simulator.traces.formats.registry import open_table
 from simulator.traces.options import Source
 from simulator.traces.table import Table, bare_name
 from simulator.traces.values.numbers import BadValue, NumberParser, as_text

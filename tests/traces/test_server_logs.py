@@ -10,7 +10,7 @@ from support import load, notes_of
 
 from simulator import InputError
 from simulator.traces.files import streams
-from simulator.traces.formats import detection
+from simulator.traces.formats import trace_file
 from simulator.traces.options import Source
 from simulator.traces.reading import read_trace
 
@@ -229,7 +229,7 @@ def noted(trace, text):
 @pytest.fixture
 def small_blocks(monkeypatch):
     monkeypatch.setattr(
-        detection,
+        trace_file,
         "text_blocks",
         lambda path, decoder, *_: streams.text_blocks(path, decoder, 700),
     )

@@ -17,7 +17,7 @@ import simulator
 from simulator import InputError
 from simulator.traces.export import export_workload
 from simulator.traces.files import streams
-from simulator.traces.formats import detection as formats
+from simulator.traces.formats import trace_file
 from simulator.traces.values import id_index
 
 START = 1_710_403_200  # 2024-03-14 08:00 UTC
@@ -278,7 +278,9 @@ def test_many_ids_survive_the_tables_growth():
 @pytest.mark.parametrize("size", [1, 7, 50])
 def test_block_boundaries_change_nothing(form, encoding, size, monkeypatch):
     monkeypatch.setattr(
-        formats, "text_blocks", lambda path, decoder, *_: streams.text_blocks(path, decoder, size)
+        trace_file,
+        "text_blocks",
+        lambda path, decoder, *_: streams.text_blocks(path, decoder, size),
     )
     Path("trace").write_bytes(SAME_AS_CLEAN[form].encode(encoding))
     assert listing(load("trace", strict=True)) == CLEAN

@@ -9,44 +9,23 @@ import threading
 import weakref
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from simulator.support.errors import InputError
-from simulator.traces.files.compression import DAMAGE
-from simulator.traces.files.streams import byte_blocks, damaged, is_compressed
+from simulator.traces.files.streams import (
+    byte_blocks,
+    is_packed,
+    refused_if_damaged,
+)
 
 Opener = Callable[[], Any]
 ReadAt = Callable[[int, int], bytes]
 
 _TAR_BLOCK = 512
 _ZIP_END = b"PK\x05\x06"
-_FAULTS = (*DAMAGE, zipfile.BadZipFile, tarfile.TarError, ValueError, OverflowError, struct.error)
-
-
-class Member(type(Path())):  # type: ignore[misc]
-    """A path that leads into another file, such as logs.zip/monday.csv, and can be opened."""
-
-    opener: Opener
-
-    @classmethod
-    def of(cls, container: Path, name: str, opener: Opener) -> "Member":
-        member = cls(f"{container}/{name}")
-        member.opener = opener
-        return member
-
-    def open(
-        self,
-        mode: str = "r",
-        buffering: int = -1,
-        encoding: str | None = None,
-        *args: Any,
-        **kw: Any,
-    ) -> Any:
-        stream = self.opener()
-        return stream if "b" in mode else io.TextIOWrapper(stream, encoding, *args, **kw)
+_FAULTS = (tarfile.TarError, ValueError, OverflowError, struct.error, NotImplementedError)
 
 
 class _Window(io.RawIOBase):
@@ -130,28 +109,18 @@ def members_of(path: Path, spool: Spool) -> dict[str, Opener | None] | None:
     if not is_zip and not _is_tar_header(head):
         return None
     read_at: ReadAt
-    if isinstance(path, Member) or is_compressed(path):
+    if is_packed(path):
         read_at, (start, size) = spool.read_at, spool.add(path)
     else:
         read_at, start, size = partial(_read_file_at, path), 0, path.stat().st_size
     members: dict[str, Opener | None] = {}
-    with _refused_if_damaged(path):
+    with refused_if_damaged(path, *_FAULTS):
         for name, opener in (_zip_members if is_zip else _tar_members)(path, read_at, start, size):
             name = re.sub(r"^(\.?/)+", "", name.replace("\\", "/"))
             if name in members:
                 raise InputError(f"{path}: it holds '{name}' twice. Unpack the one that you mean.")
             members[name] = opener
     return members
-
-
-@contextmanager
-def _refused_if_damaged(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (*_FAULTS, NotImplementedError) as error:
-        raise damaged(path, error) from None
 
 
 def _is_tar_header(head: bytes) -> bool:

@@ -9,9 +9,9 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from simulator.support.errors import InputError, suggestion
-from simulator.traces.files.archives import Member, Spool, members_of
+from simulator.traces.files.archives import Spool, members_of
 from simulator.traces.files.compression import COMPRESSION
-from simulator.traces.files.streams import byte_blocks
+from simulator.traces.files.streams import Member, byte_blocks
 
 # What systems and tools leave beside the data, and what people pack with it.
 _SYSTEM_FILES = re.compile(

@@ -1,5 +1,6 @@
 """Reading a file as bytes or lines whatever their compression."""
 
+import io
 import os
 import re
 from collections import deque
@@ -9,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 from zipfile import BadZipFile
 
 import numpy as np
@@ -26,6 +27,22 @@ Parsed = TypeVar("Parsed")
 BLOCK_BYTES = 3 * 2**20  # a whole number of oracleGeneral records
 
 
+class Member(type(Path())):  # type: ignore[misc]
+    """A path that leads into another file, such as logs.zip/monday.csv, and can be opened."""
+
+    opener: Callable[[], Any]
+
+    @classmethod
+    def of(cls, container: Path, name: str, opener: Callable[[], Any]) -> "Member":
+        member = cls(f"{container}/{name}")
+        member.opener = opener
+        return member
+
+    def open(self, mode: str = "r", buffering: int = -1, *args: Any, **keys: Any) -> Any:
+        stream = self.opener()
+        return stream if "b" in mode else io.TextIOWrapper(stream, *args, **keys)
+
+
 def damaged(path: Path, cause: object) -> InputError:
     cause = str(cause) or "it ends too early"
     return InputError(
@@ -34,22 +51,31 @@ def damaged(path: Path, cause: object) -> InputError:
 
 
 @contextmanager
-def _refused_if_unreadable(path: Path) -> Iterator[None]:
+def refused_if_damaged(path: Path, *faults: type[Exception]) -> Iterator[None]:
+    """Turns what reading a damaged file raises, and any further `faults`, into an InputError."""
+    faults = (*DAMAGE, BadZipFile, *faults)
     try:
         yield
+    except InputError:
+        raise
     except PermissionError:
         raise InputError(f"{path}: no permission to read it. Change its permissions.") from None
-    except (*DAMAGE, BadZipFile) as error:
+    except faults as error:
         raise damaged(path, error) from None
 
 
 def is_compressed(path: Path) -> bool:
-    with _refused_if_unreadable(path), path.open("rb") as file:
+    with refused_if_damaged(path), path.open("rb") as file:
         return unpacked(file) is not file
 
 
+def is_packed(path: Path) -> bool:
+    """Whether the bytes are compressed or in an archive, and so allow no random access."""
+    return isinstance(path, Member) or is_compressed(path)
+
+
 def byte_blocks(path: Path, size: int = BLOCK_BYTES) -> Iterator[bytes]:
-    with _refused_if_unreadable(path), path.open("rb") as file:
+    with refused_if_damaged(path), path.open("rb") as file:
         stream = unpacked(file)
         while block := stream.read(size):
             yield block

@@ -1,9 +1,7 @@
 """The .lis traces of the ARC paper. A line asks for a run of consecutive blocks."""
 
-from dataclasses import replace
-
 from simulator.traces.formats.published import looks_like, open_published
-from simulator.traces.formats.trace_file import TextFormat, TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 
@@ -19,8 +17,10 @@ def _recognises(file: TraceFile) -> bool:
 
 
 def _open(file: TraceFile) -> Table:
-    table = open_published(file, "arc", ["first_block", "blocks", "unused", "number"])
-    return replace(table, roles={"content": [1], "count": [2]}, consecutive=True)
+    columns = ["first_block", "blocks", "unused", "number"]
+    return open_published(
+        file, "arc", columns, roles={"content": [1], "count": [2]}, consecutive=True
+    )
 
 
-ARC = TextFormat("arc", _recognises, _open)
+ARC = FileFormat("arc", _recognises, _open)

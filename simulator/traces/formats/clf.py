@@ -1,13 +1,14 @@
 """The Common and Combined Log Formats, with or without a virtual host in front."""
 
 import re
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.traces.formats import web
 from simulator.traces.formats.line_pattern import REQUEST_LINE, matches_pattern, open_by_pattern
-from simulator.traces.formats.trace_file import TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 _FROM_TIME = (
@@ -23,11 +24,7 @@ _LINE_WITH_CLIENT = (
 )
 
 
-def recognises(file: TraceFile) -> bool:
-    return matches_pattern(_LINE, file)
-
-
-def open_clf(file: TraceFile) -> Table:
+def _open(file: TraceFile) -> Table:
     table = open_by_pattern("clf", _LINE, file)
     if any(re.match(_SITE_FIRST, line[:2000]) for line in file.lines):
         table = open_by_pattern("clf", _LINE_WITH_CLIENT, file, [*table.names, "client"])
@@ -39,3 +36,6 @@ def open_clf(file: TraceFile) -> Table:
 def _address(host: pa.Array, client: pa.Array, url: pa.Array) -> pa.Array:
     """In a plain line among the others, `host` is the client."""
     return web.address(pc.if_else(pc.equal(client, ""), "", host), url, None)
+
+
+CLF = FileFormat("clf", partial(matches_pattern, _LINE), _open)

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from simulator.traces.formats.published import ANY, has_names, looks_like, open_published
-from simulator.traces.formats.trace_file import TextFormat, TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table, bare_name, position_of
 
 _COLUMNS = ["version", "time", "op", "size", "lbn"]
@@ -31,4 +31,4 @@ def _open(file: TraceFile) -> Table:
     return replace(table, filter={"op": _READS}, changes={"op": _WRITES}, time_unit=unit)
 
 
-CLOUDPHYSICS = TextFormat("cloudphysics", _recognises, _open)
+CLOUDPHYSICS = FileFormat("cloudphysics", _recognises, _open)

@@ -8,9 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.support.errors import InputError, suggestion
-from simulator.traces.files.archives import Member
-from simulator.traces.files.compression import DAMAGE
-from simulator.traces.files.streams import byte_blocks, damaged
+from simulator.traces.files.streams import Member, byte_blocks, refused_if_damaged
 
 _MOST_ROWS = 2**20
 _EXACT_BELOW = 1e15
@@ -40,7 +38,7 @@ def _read_sheet(path: Path, sheet: str | int | None) -> tuple[str, list[list[Any
     from python_calamine import CalamineError, CalamineWorkbook
 
     data = b"".join(byte_blocks(path))
-    try:
+    with refused_if_damaged(path, CalamineError):
         if part := zipfile.ZipFile(io.BytesIO(data)).testzip():
             raise OSError(f"{part} fails its checksum")
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -48,8 +46,6 @@ def _read_sheet(path: Path, sheet: str | int | None) -> tuple[str, list[list[Any
             workbook.sheet_names if sheet is None else [_find(path, sheet, workbook.sheet_names)]
         )
         filled = [found for found in map(workbook.get_sheet_by_name, names) if found.height]
-    except (*DAMAGE, zipfile.BadZipFile, CalamineError) as error:
-        raise damaged(path, error) from None
     if len(filled) > 1:
         raise InputError(
             f"{path}: several sheets hold data: {', '.join(found.name for found in filled)}. "

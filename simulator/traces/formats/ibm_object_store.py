@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from simulator.traces.formats.delimited import open_delimited
 from simulator.traces.formats.layout import Layout
-from simulator.traces.formats.trace_file import TextFormat, TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 _COLUMNS = ["time", "operation", "object", "size", "first_byte", "last_byte"]
@@ -28,4 +28,4 @@ def _open(file: TraceFile) -> Table:
     )
 
 
-IBM_OBJECT_STORE = TextFormat("ibm_object_store", _recognises, _open)
+IBM_OBJECT_STORE = FileFormat("ibm_object_store", _recognises, _open)

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from simulator.support.errors import InputError
 from simulator.traces.files.streams import TextBlock, parsed_ahead
 from simulator.traces.formats.json_values import Keys, leaves, parse_object, read_columns, text_of
-from simulator.traces.formats.trace_file import TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.formats.web_fields import as_web_log, find_parts, key_pattern, part_of
 from simulator.traces.table import Batch, Table, bare_name, usual_roles
 from simulator.traces.values.numbers import as_text, matches
@@ -45,12 +45,12 @@ class _Field:
         return float if numeric and float in self.kinds and self.kinds <= {int, float} else str
 
 
-def recognises(file: TraceFile) -> bool:
+def _recognises(file: TraceFile) -> bool:
     lines = [line for line in file.lines if not re.match(_MESSAGE, line)]
     return 2 * sum(parse_object(line) is not None for line in lines) >= max(len(lines), 1)
 
 
-def open_json_lines(file: TraceFile) -> Table:
+def _open(file: TraceFile) -> Table:
     fields: dict[str, _Field] = {}
     _learn(fields, file.lines)
     _learn_late_fields(fields, file)
@@ -186,3 +186,6 @@ def _parse(
     if not is_request.all():
         rows = {at: column.filter(is_request) for at, column in rows.items()}
     return Batch(rows, numbers[is_request], broken), int(message.sum() + (~is_request).sum())
+
+
+JSON_LINES = FileFormat("jsonl", _recognises, _open)

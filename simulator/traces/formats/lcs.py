@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,13 +10,12 @@ import pyarrow as pa
 from simulator.support.errors import InputError
 from simulator.traces.files.streams import damaged
 from simulator.traces.formats.records import (
-    Block,
-    most_records,
+    RecordBlock,
     number_column,
-    record_batches,
-    record_blocks,
+    open_records,
     refuse_records,
 )
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 _HEADER_BYTES = 8192
@@ -31,7 +30,7 @@ _RECORDS = {
     3: np.dtype(_THIRD),
     **{v: np.dtype([*_THIRD, ("features", "<u4", (2 ** (v - 4),))]) for v in range(4, 9)},
 }
-# By code. A trace converted from a format without operations has 0, 15 or 255 throughout.
+# The index is the code. A trace converted from a format without operations has 0, 15 or 255.
 _OPERATIONS = [
     *("none", "get", "gets", "set", "add", "cas", "replace", "append", "prepend", "delete"),
     *("incr", "decr", "read", "write", "update", "none"),
@@ -43,18 +42,19 @@ _READS = ["get", "gets", "read", "none"]
 _CHANGES = [name for name in _OPERATIONS if name and name not in _READS]
 
 
-def looks_like_lcs(head: bytes) -> bool:
-    return _MAGIC in _marks(head)
+def _recognises(file: TraceFile) -> bool:
+    return _MAGIC in _header_ends(file.head)
 
 
-def _marks(head: bytes) -> set[bytes]:
+def _header_ends(head: bytes) -> set[bytes]:
     return {head[: len(_MAGIC)], head[_HEADER_BYTES - len(_MAGIC) : _HEADER_BYTES]}
 
 
-def open_lcs(path: Path, head: bytes) -> Table:
-    if not looks_like_lcs(head):
+def _open(file: TraceFile) -> Table:
+    path, head = file.path, file.head
+    if not _recognises(file):
         raise InputError(f"{path}: it does not start as an lcs file does. Check workload.format.")
-    if _marks(head) != {_MAGIC}:
+    if _header_ends(head) != {_MAGIC}:
         raise damaged(path, "its lcs header is not whole")
     version, _, stated = struct.unpack_from("<Qqq", head, len(_MAGIC))
     if version not in _RECORDS:
@@ -64,9 +64,9 @@ def open_lcs(path: Path, head: bytes) -> Table:
         )
     names = ["time", "id", "size"] + ["operation", "tenant"] * (version > 1)
 
-    def blocks() -> Iterator[Block]:
+    def checked(blocks: Iterator[RecordBlock]) -> Iterator[RecordBlock]:
         count = 0
-        for first, records in record_blocks(path, _RECORDS[version], _HEADER_BYTES):
+        for first, records in blocks:
             if version > 1:
                 unknown = ~_IS_KNOWN[records["marks"] & 0xFF]
                 refuse_records(path, first, unknown, "its operation is not one of lcs")
@@ -75,19 +75,18 @@ def open_lcs(path: Path, head: bytes) -> Table:
         if stated and count != stated:
             raise damaged(path, f"its header states {stated:,} records, and it has {count:,}")
 
-    return Table(
-        "lcs",
-        names,
-        record_batches(blocks, names, _column),
-        filter={"operation": _READS} if version > 1 else {},
-        changes={"operation": _CHANGES} if version > 1 else {},
-        row_word="record",
-        time_unit="s",
-        most_rows=most_records(path, _RECORDS[version]),
-    )
+    table = open_records(path, "lcs", _RECORDS[version], names, checked, _column, _HEADER_BYTES)
+    if version > 1:
+        table = replace(table, filter={"operation": _READS}, changes={"operation": _CHANGES})
+    return replace(table, time_unit="s")
 
 
 def _column(records: np.ndarray, name: str) -> pa.Array:
     if name == "operation":
         return pa.array(_OPERATIONS).take(records["marks"] & 0xFF)
     return pa.array(records["marks"] >> 8) if name == "tenant" else number_column(records, name)
+
+
+LCS = FileFormat(
+    "lcs", _recognises, _open, binary=True, certain=True, fits_name=lambda f: f.has_suffix("lcs")
+)

@@ -1,8 +1,10 @@
 """The access logs of Amazon's classic and application load balancers."""
 
+from functools import partial
+
 from simulator.traces.formats import web
 from simulator.traces.formats.line_pattern import matches_pattern, open_by_pattern
-from simulator.traces.formats.trace_file import TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 # Only an application load balancer writes `type`. A TCP listener's request is "- - - ".
@@ -14,10 +16,9 @@ _LINE = (
 )
 
 
-def recognises(file: TraceFile) -> bool:
-    return matches_pattern(_LINE, file)
-
-
-def open_load_balancer(file: TraceFile) -> Table:
+def _open(file: TraceFile) -> Table:
     table = web.with_role(open_by_pattern("elb", _LINE, file), "size", "sent_bytes")
     return web.with_http_rules(table, "method", "status")
+
+
+LOAD_BALANCER = FileFormat("elb", partial(matches_pattern, _LINE), _open)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from simulator.traces.formats.published import has_names, open_published
-from simulator.traces.formats.trace_file import TextFormat, TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 # Every edition has these. Later ones add op_time and more, and change the order.
@@ -23,13 +23,9 @@ def _open_kv(file: TraceFile) -> Table:
 
 def _open_cdn(file: TraceFile) -> Table:
     further = [f"column {at + 1}" for at in range(len(_CDN), len(file.layout.names))]
-    return replace(
-        open_published(file, "meta_cdn", _CDN + further),
-        time_unit="ms",
-        sparse_size="objectSize",
-        fallback_size="responseSize",
-    )
+    sizes = {"sparse_size": "objectSize", "fallback_size": "responseSize"}
+    return open_published(file, "meta_cdn", _CDN + further, time_unit="ms", **sizes)
 
 
-META_KV = TextFormat("meta_kv", lambda file: has_names(file.layout, _KV), _open_kv)
-META_CDN = TextFormat("meta_cdn", lambda file: has_names(file.layout, _CDN), _open_cdn)
+META_KV = FileFormat("meta_kv", lambda file: has_names(file.layout, _KV), _open_kv)
+META_CDN = FileFormat("meta_cdn", lambda file: has_names(file.layout, _CDN), _open_cdn)

@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from simulator.traces.formats.published import ANY, has_names, looks_like, open_published
-from simulator.traces.formats.trace_file import TextFormat, TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 _COLUMNS = ["timestamp", "hostname", "disk_number", "type", "offset", "size", "response_time"]
@@ -27,4 +27,4 @@ def _open(file: TraceFile) -> Table:
     )
 
 
-MSR = TextFormat("msr", _recognises, _open)
+MSR = FileFormat("msr", _recognises, _open)

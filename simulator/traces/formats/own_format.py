@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from simulator.model.trace_format import TraceFormat
 from simulator.support.errors import InputError, shorten
-from simulator.support.text import Decoder
-from simulator.traces.files.streams import byte_blocks, text_blocks
+from simulator.traces.files.streams import byte_blocks
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.options import Source
 from simulator.traces.table import Batch, Table
 from simulator.traces.values.time_units import SECONDS_IN
@@ -43,7 +43,6 @@ def open_own_format(path: Path, source: Source, cls: type[TraceFormat]) -> Table
             yield Batch(columns, numbers[whole], numbers[~whole])
             first += len(some)
 
-    changes = _rule(cls.changes)
     return Table(
         cls.__name__,
         list(names),
@@ -51,7 +50,7 @@ def open_own_format(path: Path, source: Source, cls: type[TraceFormat]) -> Table
         _rule(cls.filter),
         row_word="row",
         time_unit=cls.time_unit,
-        changes=changes,
+        changes=_rule(cls.changes),
     )
 
 
@@ -98,8 +97,7 @@ def _rows(path: Path, source: Source, cls: type[TraceFormat]) -> Iterator[Sequen
 def _opened(path: Path, source: Source, binary: bool) -> IO[Any]:
     if binary:
         return io.BufferedReader(_Stream(byte_blocks(path)))
-    decoder = Decoder(next(byte_blocks(path, 2**16), b""), source.encoding)
-    blocks = (block.data for block in text_blocks(path, decoder))
+    blocks = (block.data for block in TraceFile(path, source).blocks())
     return io.TextIOWrapper(io.BufferedReader(_Stream(blocks)), "utf-8")
 
 

@@ -8,13 +8,12 @@ from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from simulator.support import limits
 from simulator.support.errors import InputError
-from simulator.traces.files.archives import Member
-from simulator.traces.files.streams import byte_blocks, damaged, is_compressed
+from simulator.traces.files.streams import byte_blocks, damaged, is_packed
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Batch, Table, bare_name, usual_roles
 
 _BATCH_ROWS = 1_000_000
@@ -25,24 +24,24 @@ Implied = dict[str, Callable[[np.ndarray], pa.Array]]
 """Columns that are not stored, each as a function of the rows' positions."""
 
 
-def open_parquet(path: Path, patterns: list[Path]) -> Table:
-    """`patterns` are the scenario's paths. The folders below them may name partitions."""
+def _open(file: TraceFile) -> Table:
+    import pandas as pd
     from pyarrow import parquet
 
-    with _refused_if_damaged(path):
-        in_memory = isinstance(path, Member) or is_compressed(path)
-        file = parquet.ParquetFile(
-            pa.BufferReader(b"".join(byte_blocks(path))) if in_memory else path,
+    path = file.path
+    with _refused_unless_parquet(path):
+        reader = parquet.ParquetFile(
+            pa.BufferReader(b"".join(byte_blocks(path))) if is_packed(path) else path,
             page_checksum_verification=True,
         )
-        schema, total = file.schema_arrow, file.metadata.num_rows
+        schema, total = reader.schema_arrow, reader.metadata.num_rows
         saved = schema.pandas_metadata or {}
         periods = {
             column["field_name"]: pd.PeriodDtype(column["numpy_type"])
             for column in saved.get("columns", [])
             if str(column.get("numpy_type")).startswith("period[")
         }
-        implied = _range_index(saved) | _partitions(path, patterns)
+        implied = _range_index(saved) | _partitions(path, file.source.path)
         stored = schema.names
         names = _with_time_index(schema, periods) + [name for name in implied if name not in stored]
 
@@ -56,8 +55,8 @@ def open_parquet(path: Path, patterns: list[Path]) -> Table:
     def batches(wanted: list[int], numeric: set[int]) -> Iterator[Batch]:
         limits.check(f"rows of {path}", total, limits.REQUESTS, "Split the file.")
         read, count = [stored[at] for at in wanted if at < len(stored)], 0
-        with _refused_if_damaged(path):
-            for rows in file.iter_batches(_BATCH_ROWS, columns=read):
+        with _refused_unless_parquet(path):
+            for rows in reader.iter_batches(_BATCH_ROWS, columns=read):
                 positions = np.arange(count, count + len(rows))
                 yield Batch({at: column(rows, at, positions) for at in wanted}, positions + 1)
                 count += len(rows)
@@ -68,7 +67,7 @@ def open_parquet(path: Path, patterns: list[Path]) -> Table:
 
 
 @contextmanager
-def _refused_if_damaged(path: Path) -> Iterator[None]:
+def _refused_unless_parquet(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError:
@@ -96,6 +95,8 @@ def _with_time_index(schema: pa.Schema, periods: dict[str, Any]) -> list[str]:
 
 
 def _period_starts(values: pa.Array, kind: Any) -> pa.Array:
+    import pandas as pd
+
     ordinals = getattr(values, "storage", values).fill_null(pd.NaT.value).to_numpy()
     return pa.array(pd.PeriodIndex.from_ordinals(ordinals, freq=kind.freq).to_timestamp())
 
@@ -123,3 +124,13 @@ def _partitions(path: Path, patterns: list[Path]) -> Implied:
 
 def _constant(value: str, positions: np.ndarray) -> pa.Array:
     return pa.repeat("" if value == _NO_VALUE else value, len(positions))
+
+
+PARQUET = FileFormat(
+    "parquet",
+    lambda file: file.head.startswith(b"PAR1"),
+    _open,
+    binary=True,
+    certain=True,
+    fits_name=lambda file: ".parquet" in file.path.name.lower(),
+)

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 from simulator.support.errors import InputError
 from simulator.traces.formats.delimited import open_delimited
@@ -24,8 +25,8 @@ def has_names(layout: Layout, names: list[str]) -> bool:
     return layout.headed and set(map(bare_name, names)) <= set(map(bare_name, layout.names))
 
 
-def open_published(file: TraceFile, name: str, columns: list[str]) -> Table:
-    """A header, if the file has one, keeps its own names."""
+def open_published(file: TraceFile, name: str, columns: list[str], **rules: Any) -> Table:
+    """`columns` name the cells unless the file has a header. `rules` are fields of `Table`."""
     layout = file.layout
     if not layout.headed and len(layout.names) != len(columns):
         raise InputError(
@@ -33,4 +34,4 @@ def open_published(file: TraceFile, name: str, columns: list[str]) -> Table:
             "Check workload.format and workload.separator."
         )
     names = layout.names if layout.headed else columns
-    return open_delimited(replace(layout, names=names), file.blocks, name)
+    return replace(open_delimited(replace(layout, names=names), file.blocks, name), **rules)

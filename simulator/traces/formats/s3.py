@@ -1,13 +1,14 @@
 """Amazon S3's server access log."""
 
 from dataclasses import replace
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.traces.formats import web
 from simulator.traces.formats.line_pattern import matches_pattern, open_by_pattern
-from simulator.traces.formats.trace_file import TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 _LINE = (
@@ -29,11 +30,7 @@ _WRITES = [
 ]
 
 
-def recognises(file: TraceFile) -> bool:
-    return matches_pattern(_LINE, file)
-
-
-def open_s3(file: TraceFile) -> Table:
+def _open(file: TraceFile) -> Table:
     table = open_by_pattern("s3", _LINE, file)
     return replace(
         web.with_column(table, "bucket + key", ["bucket", "key", "request"], _object),
@@ -48,3 +45,6 @@ def _object(bucket: pa.Array, key: pa.Array, request: pa.Array) -> pa.Array:
     name = pc.binary_join_element_wise(bucket, key, "/")
     asked = pc.extract_regex(request, r"[?&](?P<version>versionId=[^& ]+)")
     return pc.coalesce(pc.binary_join_element_wise(name, pc.struct_field(asked, 0), "?"), name)
+
+
+S3 = FileFormat("s3", partial(matches_pattern, _LINE), _open)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import pyarrow.compute as pc
 
 from simulator.traces.formats import web
 from simulator.traces.formats.line_pattern import matches_pattern, open_by_pattern
-from simulator.traces.formats.trace_file import TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Batch, Table
 
 _LINE = (
@@ -16,11 +17,7 @@ _LINE = (
 )
 
 
-def recognises(file: TraceFile) -> bool:
-    return matches_pattern(_LINE, file)
-
-
-def open_squid(file: TraceFile) -> Table:
+def _open(file: TraceFile) -> Table:
     table = web.with_http_rules(open_by_pattern("squid", _LINE, file), "method", "status")
     url = table.names.index("url")
 
@@ -41,3 +38,6 @@ def open_squid(file: TraceFile) -> Table:
             )
 
     return replace(table, batches=batches)
+
+
+SQUID = FileFormat("squid", partial(matches_pattern, _LINE), _open)

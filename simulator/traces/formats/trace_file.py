@@ -1,26 +1,44 @@
-"""The shape that every text format has."""
+"""One file of a trace, and the shape of a format that recognises and reads it."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 
-from simulator.traces.files.streams import TextBlock
+from simulator.support.text import Decoder
+from simulator.traces.files.streams import TextBlock, byte_blocks, text_blocks
 from simulator.traces.formats.layout import Layout, Sample, find_layout
 from simulator.traces.options import Source
 from simulator.traces.table import Table
+
+_HEAD_BYTES = 2**16
+_SAMPLE_LINES = 200
 
 
 @dataclass(frozen=True)
 class TraceFile:
     path: Path
     source: Source
-    sample: Sample
-    """The first lines that are not blank, with their numbers. There is at least one."""
-    blocks: Callable[[], Iterator[TextBlock]]
-    """Reads the file from its start."""
     notes: list[str] = field(default_factory=list)
-    """For what a reader finds only as it reads."""
+    """A format adds here what it finds out while it reads the rows."""
+
+    @cached_property
+    def head(self) -> bytes:
+        """The first bytes, unpacked."""
+        return next(byte_blocks(self.path, _HEAD_BYTES), b"")
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The first lines that are not blank, with their numbers."""
+        lines = (
+            (number, line)
+            for block in text_blocks(self.path, self._decoder(), _HEAD_BYTES)
+            for number, line in enumerate(block.data.decode().split("\n"), block.first_line)
+            if line.strip(' \t,;|"')
+        )
+        return list(islice(lines, _SAMPLE_LINES))
 
     @property
     def lines(self) -> list[str]:
@@ -28,17 +46,39 @@ class TraceFile:
 
     @cached_property
     def layout(self) -> Layout:
-        """The file as delimited text. Raises InputError if it is none."""
+        """How the file is laid out as delimited text. Raises InputError if it is not such text."""
         return find_layout(self.sample, self.source)
+
+    def blocks(self) -> Iterator[TextBlock]:
+        """Reads the whole file as text, from its start."""
+        decoder = self._decoder()
+        yield from text_blocks(self.path, decoder)
+        if decoder.met_legacy_bytes:
+            self.notes.append(
+                "bytes that are not UTF-8 were read as Windows-1252 (see workload.encoding)"
+            )
+
+    def has_suffix(self, suffix: str) -> bool:
+        """Whether it is not empty and has this suffix, before any .bin, .gz or the like."""
+        pattern = rf"\.{suffix}(\.(bin|gz|bz2|xz|zst))*$"
+        return bool(self.head and re.search(pattern, self.path.name.lower()))
+
+    def _decoder(self) -> Decoder:
+        return Decoder(self.head, self.source.encoding)
 
 
 @dataclass(frozen=True)
-class TextFormat:
+class FileFormat:
     name: str
-    """As `workload.format` gives it."""
+    """The value of `workload.format` that chooses it."""
     recognises: Callable[[TraceFile], bool]
-    """True only on evidence that a file of another kind would not show."""
+    """True only on evidence that a file of another format would not show."""
     open: Callable[[TraceFile], Table]
     """The caller adds the file's name to an InputError that this raises."""
     also_as_csv: bool = False
-    """Whether `format = "csv"` leaves room for this format to recognise the file."""
+    """Whether the format may recognise a file in spite of `format = "csv"`."""
+    binary: bool = False
+    certain: bool = False
+    """Whether a binary file that it recognises cannot be of another format."""
+    fits_name: Callable[[TraceFile], bool] = lambda file: False
+    """Whether a binary file's name promises the format, whose reader then says what is damaged."""

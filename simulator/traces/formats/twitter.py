@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from simulator.traces.formats.published import ANY, has_names, looks_like, open_published
-from simulator.traces.formats.trace_file import TextFormat, TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 _COLUMNS = ["timestamp", "key", "key_size", "value_size", "client", "operation", "ttl"]
@@ -29,4 +29,4 @@ def _open(file: TraceFile) -> Table:
     )
 
 
-TWITTER = TextFormat("twitter", _recognises, _open, also_as_csv=True)
+TWITTER = FileFormat("twitter", _recognises, _open, also_as_csv=True)

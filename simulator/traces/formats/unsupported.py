@@ -1,9 +1,12 @@
-"""Naming the files that are no trace, or in a format that is not read."""
+"""Refusing files that are no trace or in a format that is not read, with a message saying which."""
 
 import re
-from pathlib import Path
 
 from simulator.support.errors import InputError
+from simulator.support.text import marked_encoding
+from simulator.traces.files.compression import COMPRESSION
+from simulator.traces.files.streams import damaged, is_compressed
+from simulator.traces.formats.trace_file import TraceFile
 
 _POINTERS = {
     rb"(\xef\xbb\xbf)?version https://(git-lfs|hawser)\.github\.com/spec/": (
@@ -12,6 +15,10 @@ _POINTERS = {
     ),
     rb"(/|(\.\./)*\.git/)annex/objects/\S+\s*$": ("a git-annex pointer", "git annex get"),
 }
+_PACKED_SUFFIXES = {*COMPRESSION, ".zip", ".tar", ".tgz", ".xlsx"}
+# Zero aside, the control characters that no text file has many kinds of.
+_CONTROLS = bytes([*range(1, 8), *range(14, 26), *range(28, 32)])
+_NOT_CONTROLS = bytes(set(range(256)) - set(_CONTROLS))
 _UNPACK = "Unpack it, or pack it with gzip, bzip2, xz, zstd or zip."
 _CONVERT = "Save its table as CSV or Parquet."
 _EXTRACT = "Write its requests to a CSV file, with a time, an id and a size each."
@@ -49,14 +56,32 @@ _BINARY = {
 }
 
 
-def refuse_if_pointer(path: Path, head: bytes) -> None:
+def refuse_if_pointer(file: TraceFile) -> None:
     for pattern, (what, command) in _POINTERS.items():
-        if re.match(pattern, head):
-            raise InputError(f"{path}: this is {what}, not the trace. Run {command}.")
+        if re.match(pattern, file.head):
+            raise InputError(f"{file.path}: this is {what}, not the trace. Run {command}.")
 
 
-def refuse_if_unsupported(path: Path, head: bytes) -> None:
-    """Call this only for a file with bytes that text lacks: some of the marks are plain words."""
-    for pattern, (what, remedy) in _BINARY.items():
+def refuse_unless_text(file: TraceFile) -> None:
+    path, head, source = file.path, file.head, file.source
+    if marked_encoding(head) or (source.encoding and "\0".encode(source.encoding) != b"\0"):
+        return
+    controls = head.translate(None, _NOT_CONTROLS + (source.separator or "").encode())
+    zeros = head.count(0)
+    packed_by_name = path.suffix.lower() in _PACKED_SUFFIXES and not is_compressed(path)
+    # Some signatures are plain words, so they count only beside bytes that text lacks.
+    for pattern, (what, remedy) in _BINARY.items() if controls or zeros else ():
         if re.match(pattern, head, re.DOTALL):
             raise InputError(f"{path}: this is {what}, which is not read. {remedy}")
+    # A crash can leave a few zero bytes in a log, and more if the user vouches for it.
+    blank = zeros > len(head) // 50 and not (source.format or source.encoding)
+    noisy = len(controls) > len(head) // 50 and len(set(controls)) > 2
+    # Browsers unpack a download and keep its name, but nothing so short is a whole file.
+    if packed_by_name and (len(head) < 8 or len(controls) + zeros > len(head) // 50):
+        raise damaged(path, f"it does not start as a {path.suffix} file does")
+    if blank or noisy:
+        raise InputError(
+            f"{path}: a binary file of unknown format, or a damaged one. The binary formats read "
+            "are parquet, oracle_general, lcs and vscsi. If it is one of them, set "
+            "workload.format; otherwise convert it to CSV."
+        )

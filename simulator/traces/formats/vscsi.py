@@ -1,21 +1,20 @@
 """VMware's vscsiStats traces of a virtual disk, as libCacheSim and CloudPhysics keep them."""
 
 from collections.abc import Iterator
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 
 from simulator.support.errors import InputError
 from simulator.traces.formats.records import (
-    Block,
-    most_records,
+    RecordBlock,
     number_column,
-    record_batches,
-    record_blocks,
+    open_records,
     refuse_records,
     whole_records,
 )
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 _TRANSFER = [("serial", "<u4"), ("size", "<u4"), ("segments", "<u4")]
@@ -32,7 +31,7 @@ _WRITES = [0x0A, 0x2A, 0xAA, 0x8A, 0x2E, 0xAE, 0x8E, 0x41, 0x93]
 _OPERATIONS = ["read" if c in _READS else "write" if c in _WRITES else "other" for c in range(256)]
 
 
-def vscsi_version(head: bytes) -> int | None:
+def _version(head: bytes) -> int | None:
     """The version that nearly all the records state, if most of them read or write."""
     for version, record in _RECORDS.items():
         records = whole_records(head, record)
@@ -46,28 +45,22 @@ def _is_valid(records: np.ndarray, version: int) -> np.ndarray:
     return (records["version"] == version) & (records["command"] < len(_OPERATIONS))
 
 
-def open_vscsi(path: Path, head: bytes) -> Table:
-    version = vscsi_version(head)
+def _open(file: TraceFile) -> Table:
+    path, version = file.path, _version(file.head)
     if version is None:
         raise InputError(
             f"{path}: not vscsi of version 1 or 2, or truncated or damaged. Check workload.format."
         )
 
-    def blocks() -> Iterator[Block]:
-        for first, records in record_blocks(path, _RECORDS[version]):
+    def checked(blocks: Iterator[RecordBlock]) -> Iterator[RecordBlock]:
+        for first, records in blocks:
             cause = f"this is no record of vscsi version {version}"
             refuse_records(path, first, ~_is_valid(records, version), cause)
             yield first, records
 
-    return Table(
-        "vscsi",
-        _NAMES,
-        record_batches(blocks, _NAMES, _column),
-        filter={"operation": ["read"]},
-        changes={"operation": ["write"]},
-        row_word="record",
-        time_unit="us",
-        most_rows=most_records(path, _RECORDS[version]),
+    table = open_records(path, "vscsi", _RECORDS[version], _NAMES, checked, _column)
+    return replace(
+        table, filter={"operation": ["read"]}, changes={"operation": ["write"]}, time_unit="us"
     )
 
 
@@ -75,3 +68,13 @@ def _column(records: np.ndarray, name: str) -> pa.Array:
     if name == "operation":
         return pa.array(_OPERATIONS).take(records["command"])
     return number_column(records, name)
+
+
+VSCSI = FileFormat(
+    "vscsi",
+    lambda file: _version(file.head) is not None,
+    _open,
+    binary=True,
+    certain=True,
+    fits_name=lambda file: file.has_suffix("vscsi"),
+)

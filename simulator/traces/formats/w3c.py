@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from simulator.support.errors import InputError, shorten
 from simulator.traces.formats import web
 from simulator.traces.formats.sections import LogSection, all_names, declared_fields, read_sections
-from simulator.traces.formats.trace_file import TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.formats.web_fields import as_web_log, find_parts
 from simulator.traces.table import Batch, Table
 from simulator.traces.values.dates import DateParser
@@ -27,12 +27,12 @@ _CLOCK = ("date", "time")
 _DAY = 86_400
 
 
-def recognises(file: TraceFile) -> bool:
+def _recognises(file: TraceFile) -> bool:
     """`#Fields:` above any rows, or later if the file was cut from a longer one."""
     return any(_FIELDS.match(line) for line in file.lines)
 
 
-def open_w3c(file: TraceFile) -> Table:
+def _open(file: TraceFile) -> Table:
     declared = declared_fields(file, partial(_directive, False))
     names = all_names(declared)
     everywhere = set.intersection(*({field.lower() for field in fields} for fields in declared))
@@ -155,3 +155,6 @@ def _moment(file: TraceFile, text: str) -> float:
             f"{file.path}: cannot read #Date: {shorten(text)}. Write it as 2024-03-01 08:00:00."
         )
     return seconds
+
+
+W3C = FileFormat("w3c", _recognises, _open)

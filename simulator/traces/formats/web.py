@@ -13,7 +13,6 @@ SERVED = ["200", "206", "304"]
 # As in RFC 9111, section 4.4: an unsafe method that met no error outdates the cached copy.
 _WRITES = ["PUT", "POST", "PATCH", "DELETE", "PURGE"]
 _ACCEPTED = ["200", "201", "202", "204", "205", "301", "302", "303"]
-_UNSET = pa.array(["", "-"])
 
 
 def with_http_rules(table: Table, method: str | None, status: str | None) -> Table:
@@ -86,5 +85,5 @@ def address(host: pa.Array | None, target: pa.Array, query: pa.Array | None) -> 
 
 
 def _null_if_unset(text: pa.Array) -> pa.Array:
-    unset = pc.is_in(text, _UNSET)
+    unset = pc.is_in(text, pa.array(["", "-"]))
     return pc.if_else(unset, None, text) if unset.true_count else text

@@ -1,13 +1,11 @@
 """webcachesim's `time id size`, which LRB extends with further columns.
 
-Many tables have numbers in these places, so the reading is a guess that sense.py must confirm.
+Many tables have numbers in these places, so the reading is a guess that `plausibility` checks.
 """
-
-from dataclasses import replace
 
 from simulator.traces.formats.layout import VALUE
 from simulator.traces.formats.published import ANY, looks_like, open_published
-from simulator.traces.formats.trace_file import TextFormat, TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 
@@ -20,8 +18,8 @@ def _recognises(file: TraceFile) -> bool:
 
 
 def _open(file: TraceFile) -> Table:
-    table = open_published(file, "webcachesim", ["time", "id", "size", *file.layout.names[3:]])
-    return replace(table, guessed=file.source.format != "webcachesim")
+    columns = ["time", "id", "size", *file.layout.names[3:]]
+    return open_published(file, "webcachesim", columns, guessed=file.source.format != "webcachesim")
 
 
-WEBCACHESIM = TextFormat("webcachesim", _recognises, _open, also_as_csv=True)
+WEBCACHESIM = FileFormat("webcachesim", _recognises, _open, also_as_csv=True)

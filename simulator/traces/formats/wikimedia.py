@@ -1,9 +1,7 @@
 """Wikimedia's text and upload cache traces of 2019. Only the upload trace has an image type."""
 
-from dataclasses import replace
-
 from simulator.traces.formats.published import ANY, has_names, looks_like, open_published
-from simulator.traces.formats.trace_file import TextFormat, TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 _UPLOAD = {
@@ -26,8 +24,8 @@ def _recognises(file: TraceFile) -> bool:
 
 
 def _open(file: TraceFile) -> Table:
-    table = open_published(file, "wikimedia", list(_columns(file)))
-    return replace(table, guessed=not file.layout.headed and file.source.format != "wikimedia")
+    guessed = not file.layout.headed and file.source.format != "wikimedia"
+    return open_published(file, "wikimedia", list(_columns(file)), guessed=guessed)
 
 
-WIKIMEDIA = TextFormat("wikimedia", _recognises, _open, also_as_csv=True)
+WIKIMEDIA = FileFormat("wikimedia", _recognises, _open, also_as_csv=True)

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from simulator.traces.formats.sections import LogSection, all_names, declared_fields, read_sections
-from simulator.traces.formats.trace_file import TraceFile
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.formats.web_fields import as_web_log, find_parts
 from simulator.traces.table import Batch, Table
 
 
-def recognises(file: TraceFile) -> bool:
+def _recognises(file: TraceFile) -> bool:
     marks = {re.split(r"[^#\w:]", line)[0] for line in file.lines}
     return {"#fields", "#separator"} <= marks or any(x.startswith("#fields\t") for x in file.lines)
 
 
-def open_zeek(file: TraceFile) -> Table:
+def _open(file: TraceFile) -> Table:
     names = all_names(declared_fields(file, _directive))
 
     def batches(wanted: list[int], numeric: set[int]) -> Iterator[Batch]:
@@ -37,3 +37,6 @@ def _directive(section: LogSection, line: str) -> LogSection:
     if mark in ("#unset_field", "#empty_field"):
         return replace(section, unset=tuple(sorted({*section.unset, *values} - {"-"})))
     return section
+
+
+ZEEK = FileFormat("zeek", _recognises, _open)
