@@ -16,7 +16,7 @@ from simulator.scenario.workload_table import TraceSpec
 from simulator.study.coverage import cells_of_trace, cover, placement_note, site_warnings
 from simulator.support import limits
 from simulator.support.errors import InputError
-from simulator.traces.options import CELL_ROLES
+from simulator.traces.roles import CELL_ROLES
 from simulator.workloads.tastes import with_tastes
 
 
@@ -79,12 +79,12 @@ def network_recipe(setting: Setting, trace: Workload | None) -> tuple[NetworkRec
         try:
             cells, notes = cells_of_trace(trace.requests, spec)
         except InputError as error:
-            raise InputError(f"{_name_of(origin)}: {error}") from None
+            raise InputError(f"{origin.source.name}: {error}") from None
     elif trace and cells and len(cells) > 1:
         notes = [placement_note(trace.requests, spec)]
     elif cells is None and not spec.table.parent:
         raise InputError(
-            f"{_name_of(origin)}: no column names a cell, so [network] has no cells. Set "
+            f"{origin.source.name}: no column names a cell, so [network] has no cells. Set "
             "network.cells to their number, or workload.columns.cell to the trace's column of them."
         )
     cells = cells or ("1",)
@@ -95,10 +95,6 @@ def network_recipe(setting: Setting, trace: Workload | None) -> tuple[NetworkRec
     if not spec.table.parent and (idle := _keys_of_a_parent(setting)):
         notes.append(f"Warning: without [network.parent], these have no effect: {', '.join(idle)}")
     return NetworkRecipe(spec, cells, given), notes + site_warnings(spec)
-
-
-def _name_of(trace: TraceSpec) -> str:
-    return ", ".join(map(str, trace.source.path)) or "the DataFrame"
 
 
 def _keys_of_a_parent(setting: Setting) -> list[str]:

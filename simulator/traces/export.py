@@ -14,10 +14,16 @@ from simulator.support.files import as_cell, atomic
 from simulator.traces.files.compression import COMPRESSION
 
 NATIVE_COLUMNS = ["slot", "deadline", "content", "size", "time"]
-# A further column, if the workload knows its deadlines more exactly than as slots.
+# This column follows if the workload knows its deadlines more exactly than as slots.
 DUE_COLUMN = "due_time"
-# After all others, in a network.
+# These columns come last, and only in a network.
 CELL_COLUMNS = ["cell", "reach"]
+
+
+def is_native(names: list[str]) -> bool:
+    """Whether this is a header that `export_workload` writes."""
+    endings = [[], [DUE_COLUMN], CELL_COLUMNS, [DUE_COLUMN, *CELL_COLUMNS]]
+    return any(names == NATIVE_COLUMNS + ending for ending in endings)
 
 
 def id_cells(ids: np.ndarray) -> pa.Array:

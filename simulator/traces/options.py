@@ -13,10 +13,8 @@ from simulator.support import limits
 from simulator.support.errors import suggestion
 from simulator.support.text import plain_name
 from simulator.support.units import Duration
+from simulator.traces.roles import ROLES
 
-CELL_ROLES = ("cell", "reach", "client")
-NAME_ROLES = ("class", *CELL_ROLES)
-ROLES = ("time", "slot", "deadline", "content", "size", "count", *NAME_ROLES)
 _FORMAT_ALIASES = {
     "tsv": "csv",
     "delimited": "csv",
@@ -111,7 +109,7 @@ def _columns(table: Any) -> Any:
             raise ValueError(f"unknown key '{role}'. {suggestion(role, ROLES)}")
         if not all(isinstance(c, str) or (type(c) is int and c >= 1) for c in chosen):
             raise ValueError(f"{role} must be a column's name, or its position counted from 1")
-        if len(chosen) > 1 and role in ("slot", "deadline", "count"):
+        if len(chosen) > 1 and ROLES[role].one_column:
             raise ValueError(f"{role} takes one column. Keep one")
     return columns
 
@@ -119,15 +117,14 @@ def _columns(table: Any) -> Any:
 def _filter(table: Any) -> Any:
     if not isinstance(table, dict):
         return table
-    return {
-        str(name): [
-            str(v).lower() if isinstance(v, bool) else str(v).strip() for v in _listed(values)
-        ]
-        for name, values in table.items()
-    }
+    return {str(name): list(map(_cell_text, _listed(values))) for name, values in table.items()}
 
 
-def _moment(value: Any) -> Any:
+def _cell_text(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value).strip()
+
+
+def _date_as_text(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date | datetime) else value
 
 
@@ -156,6 +153,11 @@ class Source(BaseModel):
     strict: bool = False
     max_broken: Annotated[float, Field(ge=0, le=1)] = 0.1
 
+    @property
+    def name(self) -> str:
+        """What messages call the trace."""
+        return ", ".join(map(str, self.path)) or "the DataFrame"
+
     @model_validator(mode="after")
     def _has_rows(self) -> "Source":
         if bool(self.path) == (self.data is not None):
@@ -172,8 +174,8 @@ class Slotting(BaseModel):
     requests_per_slot: Annotated[int, Field(ge=1, le=limits.REQUESTS)] | None = None
     deadline: Duration | None = None
     deadline_slack: Annotated[float, Field(ge=0, le=1)] | None = None
-    start: Annotated[float | str, BeforeValidator(_moment)] | None = None
-    end: Annotated[float | str, BeforeValidator(_moment)] | None = None
+    start: Annotated[float | str, BeforeValidator(_date_as_text)] | None = None
+    end: Annotated[float | str, BeforeValidator(_date_as_text)] | None = None
     sample: Annotated[float, Field(gt=0, le=1)] = 1.0
 
     @property

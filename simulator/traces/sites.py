@@ -14,17 +14,17 @@ from simulator.support.files import digest
 from simulator.traces.formats.opening import open_tables
 from simulator.traces.formats.registry import open_table
 from simulator.traces.options import Source
-from simulator.traces.table import Table, bare_name
+from simulator.traces.table import Table, bare_name, find_columns
 from simulator.traces.values.numbers import BadValue, NumberParser, as_text
 
 _EARTH_RADIUS = 6_371_008.8
 _FURTHEST = 1.5e6  # metres; there the plane shortens distances by 3%
 _USUAL_NAMES = {
-    "name": ["cell", "cellid", "siteid", "site", "id", "name", "sitename", "cellname"],
-    "longitude": ["longitude", "lon", "lng", "long"],
-    "latitude": ["latitude", "lat"],
-    "x": ["x", "xm", "easting"],
-    "y": ["y", "ym", "northing"],
+    "name": "cell cellid siteid site id name sitename cellname",
+    "longitude": "longitude lon lng long",
+    "latitude": "latitude lat",
+    "x": "x xm easting",
+    "y": "y ym northing",
 }
 _LARGEST = {"longitude": 360, "latitude": 90, "x": 1e8, "y": 1e8}
 
@@ -41,7 +41,7 @@ def read_sites(path: Path) -> Sites:
     if not path.is_file():
         raise InputError(f"there is no file {path}. Paths are relative to the scenario file.")
     # Naming the columns lets the reader find the header below a title.
-    known: list[int | str] = [name for names in _USUAL_NAMES.values() for name in names]
+    known: list[int | str] = [name for names in _USUAL_NAMES.values() for name in names.split()]
     source = Source(path=[path], columns={"content": known})
     tables = [table for _, table in open_tables(source, open_table)]
     if len(tables) != 1:
@@ -63,12 +63,7 @@ def read_sites(path: Path) -> Sites:
 
 
 def _columns(table: Table, path: Path) -> dict[str, int]:
-    place = {bare_name(name): at for at, name in reversed(list(enumerate(table.names)))}
-    found = {
-        role: next(place[name] for name in usual if name in place)
-        for role, usual in _USUAL_NAMES.items()
-        if place.keys() & usual
-    }
+    found = find_columns(table.names, _USUAL_NAMES)
     for axes in (("longitude", "latitude"), ("x", "y")):
         if found.keys() >= set(axes):
             for name in (table.names[found[axis]] for axis in axes):

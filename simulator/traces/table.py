@@ -7,26 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from simulator.support.errors import InputError, shorten, suggestion
+from simulator.support.errors import InputError, suggestion
+from simulator.traces.roles import CELL_ROLES, ROLES
 
-# Earlier names win. They are compared without case, punctuation or a unit in brackets.
-_USUAL_NAMES = {
-    "time": "timestamp time ts datetime arrivaltime arrival relativeunix unixtime "
-    "epoch clocktime timelocal timeiso8601 eventtime createdat timestampms timems tsms "
-    "timestampus timeus timestampns timens "
-    "timemin timeh times timesec timestamputc timeutc date starttime starttimestamp "
-    "begintime accesstime optime starttimems starttimeus requesttimestamp "
-    "requesttime seconds t",
-    "slot": "slot timeslot requestslot",
-    "deadline": "deadline deadlineslot due dueslot duetime dueby",
-    "content": "content contentid objid objectid url uri requesturi requesturl csuristem path "
-    "hashedpathquery hashedhostpathquery cachekey key movieid itemid videoid fileid filename "
-    "file object obj item video movie resource page lbn lba blockid block id",
-    "size": "size objsize objectsize contentsize filesize sizebytes responsesize bytes "
-    "bodybytessent bytessent scbytes responsebytes contentlength valuesize length len",
-    "count": "opcount repeatcount repeats",
-}
 SIZE_UNIT = re.compile(r"[\W_]+(?:in\W)?([kmgt]i?b)\W*$", re.IGNORECASE)
+
+
+Columns = dict[str, np.ndarray]
+"""Parsed values by role, with one entry for each row."""
 
 
 @dataclass(frozen=True)
@@ -76,22 +64,26 @@ class Table:
 
 
 def bare_name(name: str) -> str:
+    """The name without case, punctuation or a remark in brackets."""
     return re.sub(r"[\W_]+", "", re.sub(r"\(.*?\)|\[.*?\]", "", name.lower()) or name.lower())
+
+
+def find_columns(names: list[str], usual: Mapping[str, str]) -> dict[str, int]:
+    """For each key of `usual`, the position of the first of its words that names a column."""
+    place = {bare_name(name): at for at, name in reversed(list(enumerate(names)))}
+    found = {key: [place[w] for w in words.split() if w in place] for key, words in usual.items()}
+    return {key: positions[0] for key, positions in found.items() if positions}
 
 
 def usual_roles(names: list[str]) -> dict[str, list[int]]:
     """The positions of the columns whose names say what they hold."""
-    place = {
-        bare_name(SIZE_UNIT.sub("", name)): position
-        for position, name in reversed(list(enumerate(names)))
-    }
-    roles = {}
-    for role, usual in _USUAL_NAMES.items():
-        if found := [place[name] for name in usual.split() if name in place]:
-            roles[role] = found[:1]
+    plain = [SIZE_UNIT.sub("", name) for name in names]
+    usual = {name: role.usual_names for name, role in ROLES.items() if name not in CELL_ROLES}
+    roles = {role: [at] for role, at in find_columns(plain, usual).items()}
     for role, parts in [("time", ("date", "time")), ("size", ("keysize", "valuesize"))]:
-        if all(part in place for part in parts) and roles[role] == [place[parts[1]]]:
-            roles[role] = [place[part] for part in parts]
+        place = list(find_columns(plain, {part: part for part in parts}).values())
+        if len(place) == 2 and roles[role] == place[1:]:
+            roles[role] = place
     return roles
 
 
@@ -113,46 +105,3 @@ def position_of(column: int | str, names: list[str], key: str) -> int:
     raise InputError(
         f"{key} names a column '{column}' that is not there. {suggestion(str(column), names)}"
     )
-
-
-def first_rows(table: Table, roles: dict[str, list[int]]) -> str:
-    """A few rows for a message, each cell with its position and any role."""
-    role_at = {at: f" ({role})" for role, positions in roles.items() for at in positions}
-    lines = [
-        ", ".join(
-            f"{at + 1}{role_at.get(at, '')} = {shorten(c, 30)}" for at, c in enumerate(row[:12])
-        )
-        for row in table.head[:3]
-    ]
-    return "The first rows, by column:\n" * bool(lines) + "".join(f"  {line}\n" for line in lines)
-
-
-def resolve_roles(table: Table, chosen: dict[str, list[int | str]]) -> dict[str, list[int]]:
-    """The user's choices, then the format's, then usual names. An empty choice turns a role off."""
-    names = table.names
-    mapped = {
-        role: [position_of(column, names, f"workload.columns.{role}") for column in columns]
-        for role, columns in chosen.items()
-    }
-    taken = {position for positions in mapped.values() for position in positions}
-    for role, columns in table.roles.items():
-        positions = [position_of(column, names, "workload.format") for column in columns]
-        if role not in mapped and taken.isdisjoint(positions):
-            mapped[role] = positions
-            taken.update(positions)
-    usual = usual_roles(["" if i in taken else name for i, name in enumerate(names)])
-    roles = {role: positions for role, positions in (usual | mapped).items() if positions}
-    if "content" not in roles:
-        raise InputError(
-            f"cannot tell which column names the content; there are: {', '.join(names[:20])}. "
-            "Under [workload.columns], set content (and time and size) to a name or a position."
-            f"\n{first_rows(table, roles)}For example:\n"
-            "  [workload.columns]\n  time = 1\n  content = 2\n  size = 3"
-        )
-    for role in roles.keys() - mapped.keys():
-        name = names[roles[role][0]]
-        if sum(bare_name(other) == bare_name(name) for other in names) > 1:
-            raise InputError(
-                f"several columns are named '{name}'. Set workload.columns.{role} to a position."
-            )
-    return roles

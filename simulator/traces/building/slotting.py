@@ -16,8 +16,9 @@ from simulator.support.errors import InputError
 from simulator.support.units import format_duration
 from simulator.traces.building.content_sizes import content_sizes
 from simulator.traces.building.versioning import split_versions
-from simulator.traces.options import CELL_ROLES, Slotting
+from simulator.traces.options import Slotting
 from simulator.traces.reading import Trace
+from simulator.traces.roles import CELL_ROLES
 from simulator.traces.rows.sampling import NeedsAllRows, out_of_order
 from simulator.traces.start_end import UNLIMITED, Interval, slot_interval, time_interval
 from simulator.traces.values.arrays import as_arrow

@@ -4,7 +4,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
-from simulator.traces.options import NAME_ROLES
+from simulator.traces.roles import NAME_ROLES
 
 _TYPES = {"content": np.int32, "size": np.uint32, "changes": np.bool_, "missed": np.bool_}
 _TYPES |= dict.fromkeys([*NAME_ROLES, "weight"], np.int32)

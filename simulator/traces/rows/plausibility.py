@@ -15,8 +15,9 @@ import pyarrow as pa
 from simulator.support.errors import InputError
 from simulator.traces.options import Source
 from simulator.traces.rows.reader import FileRows
+from simulator.traces.rows.role_columns import first_rows
 from simulator.traces.rows.sampling import UNSAMPLED_ROWS
-from simulator.traces.table import bare_name, first_rows
+from simulator.traces.table import bare_name
 from simulator.traces.values.numbers import as_text
 from simulator.traces.values.time_units import named_unit
 from simulator.traces.values.times import TimeParser

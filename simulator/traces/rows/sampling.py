@@ -14,13 +14,12 @@ import pyarrow as pa
 from simulator.support.errors import InputError
 from simulator.traces.options import Slotting
 from simulator.traces.start_end import UNLIMITED, Interval, slot_interval, time_interval
+from simulator.traces.table import Columns
 from simulator.traces.values.id_sample import in_sample
 from simulator.traces.values.times import TimeParser
 
 UNSAMPLED_ROWS = 100_000
 """So many stay whatever they are, for the check of sense."""
-
-Columns = dict[str, np.ndarray]
 
 
 class NeedsAllRows(Exception):

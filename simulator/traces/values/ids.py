@@ -30,6 +30,12 @@ def compact_ids(columns: list[pa.Array]) -> pa.Array:
     return pc.if_else(empty, None, text) if pc.any(empty).as_py() else text
 
 
+def without_unused_ids(content: np.ndarray, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers the contents anew, in the same order, after some have lost all their requests."""
+    present = np.bincount(content, minlength=len(ids)) > 0
+    return (np.cumsum(present, dtype=np.int32) - 1)[content], ids[present]
+
+
 def plain_integers(text: pa.Array) -> pa.Array | None:
     """The column as integers, unless one is written like 007, +7 or -0."""
     try:
@@ -41,6 +47,5 @@ def plain_integers(text: pa.Array) -> pa.Array | None:
         return None
     offsets = np.frombuffer(text.buffers()[1], np.int32)[text.offset : text.offset + len(text)]
     unusual = np.frombuffer(text.buffers()[2], np.uint8)[offsets] < ord("1")
-    return (
-        numbers if numbers.filter(unusual).cast(pa.string()).equals(text.filter(unusual)) else None
-    )
+    same = numbers.filter(unusual).cast(pa.string()).equals(text.filter(unusual))
+    return numbers if same else None

@@ -1,0 +1,144 @@
+"""The requests of one file, and the account of what became of its other rows."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simulator.support.errors import InputError
+from simulator.traces.options import Source
+from simulator.traces.roles import NAME_ROLES, ROLES
+from simulator.traces.rows.role_columns import Roles
+from simulator.traces.rows.selection import Selection, among
+from simulator.traces.table import SIZE_UNIT, Batch, Columns, Table, bare_name, position_of
+from simulator.traces.values.numbers import as_text
+from simulator.traces.values.times import TimeParser
+
+_STATUS_NAMES = ("status", "statuscode", "httpstatus", "scstatus", "response")
+
+
+@dataclass
+class FileRows:
+    name: str
+    table: Table
+    roles: Roles
+    selection: Selection
+    columns: Columns = field(default_factory=dict)
+    counts: Counter[str] = field(default_factory=Counter)
+    first_broken: tuple[int, str] | None = None
+    filtered_values: set[str] = field(default_factory=set)
+
+    def count(self, key: str, marked: np.ndarray) -> None:
+        self.counts[key] += int(np.count_nonzero(marked))
+
+    def note_rejected_values(self, batch: Batch) -> None:
+        """Keeps a few values that the filter rejects, to show them if no row passes."""
+        for at, allowed in self.selection.requests.items():
+            if not among(column := batch.columns[at][:1000], allowed).any():
+                self.filtered_values.update(as_text(column).unique().to_pylist()[:5])
+
+    def note_broken(self, lines: np.ndarray, cause: str) -> None:
+        if len(lines):
+            self.counts["broken"] += len(lines)
+            self.first_broken = min(self.first_broken or (2**63, ""), (int(lines.min()), cause))
+
+    def columns_to_read(self) -> tuple[list[int], set[int]]:
+        """Their positions, and those of them that the format may deliver as numbers."""
+        as_written = {*self.selection.requests, *self.selection.changes}
+        numeric = {self.position(self.table.fallback_size)}
+        for role, positions in self.roles.items():
+            is_text = role in ("content", *NAME_ROLES) or len(positions) > 1
+            (as_written if is_text else numeric).update(positions)
+        numbers = {at for at in numeric if at is not None} - as_written
+        return sorted(as_written | numbers), numbers
+
+    def unused(self) -> list[int]:
+        """The positions of the columns that no role, filter or computed column reads."""
+        taken = {at for positions in self.roles.values() for at in positions}
+        taken |= self.selection.requests.keys() | self.selection.changes.keys()
+        for computed, sources in sorted(self.table.made_from.items(), reverse=True):
+            taken.update(sources if computed in taken else [computed])
+        return [at for at, name in enumerate(self.table.names) if at not in taken and name]
+
+    def position(self, name: str | None) -> int | None:
+        return None if name is None else position_of(name, self.table.names, "workload.format")
+
+    @property
+    def sparse_size(self) -> int | None:
+        """The position of the format's sparse size column, if it is in use."""
+        at = self.position(self.table.sparse_size)
+        return at if at in self.roles.get("size", []) else None
+
+    def broken_place(self) -> str:
+        line, cause = self.first_broken or (0, "")
+        return f"{self.name}, {self.table.row_word} {line}: {cause}"
+
+
+def refuse_if_unusable(files: list[FileRows], counts: Counter[str], source: Source) -> None:
+    if counts["broken"] > source.max_broken * counts["rows"]:
+        first = max(files, key=lambda rows: rows.counts["broken"])
+        raise InputError(
+            f"{first.broken_place()}. In all, {counts['broken']:,} of {counts['rows']:,} "
+            f"{first.table.row_word}s are broken, more than {source.max_broken:.0%}. Check "
+            "workload.format, columns and time_format, or raise workload.max_broken."
+        )
+    if (counts["filtered"] or counts["changes"]) and not counts["asked"]:
+        name = source.name
+        if not files[0].selection.requests:
+            raise InputError(f"{name}: every row is a write or delete. Change [workload.changes].")
+        seen = sorted(set().union(*(rows.filtered_values for rows in files)))
+        hint = f" (the rows have {', '.join(seen)})" if seen else ""
+        raise InputError(
+            f'{name}: no row has {_filter_text(files[0])}{hint}. Change [workload.filter]; "*" keeps all.'
+        )
+
+
+def _filter_text(rows: FileRows) -> str:
+    names, kept = rows.table.names, rows.selection.requests
+    rules = [f"{names[at]} = {' or '.join(values)}" for at, values in kept.items()]
+    return " and ".join(rules)
+
+
+def summary_notes(files: list[FileRows], counts: Counter[str], clock: TimeParser) -> list[str]:
+    first, word = files[0], files[0].table.row_word
+    used = {role: " + ".join(first.table.names[at] for at in p) for role, p in first.roles.items()}
+    if "time" in used and first.columns:
+        used["time"] += f" ({clock.describe()})"
+    if SIZE_UNIT.search(used.get("size", "")):
+        used["size"] += " (turned into bytes)"
+    unused = [first.table.names[at] for at in first.unused()]
+    formats = ", ".join(dict.fromkeys(rows.table.format for rows in files))
+    notes = [
+        f"format: {formats}; {counts['rows']:,} {word}s"
+        + f" in {len(files)} files" * (len(files) > 1),
+        "columns: "
+        + ", ".join(f"{role} = {used[role]}" for role in (*ROLES, "due") if role in used)
+        + f"; not used: {', '.join(unused[:12])}" * bool(unused),
+        *dict.fromkeys(note for rows in files for note in rows.table.notes),
+    ]
+    if not first.selection.requests and (
+        status := [n for n in unused if bare_name(n) in _STATUS_NAMES]
+    ):
+        notes.append(f"rows of any '{status[0]}' count as requests (see [workload.filter])")
+    if counts["broken"]:
+        place = next(rows for rows in files if rows.first_broken).broken_place()
+        # Rows that were left out anyway must not make the loss look small.
+        much = counts["broken"] > 0.1 * (counts["asked"] + counts["broken"])
+        notes.append(
+            "Warning: " * much
+            + f"broken {word}s skipped: {counts['broken']:,}; the first is {place}"
+        )
+    for key, text in [
+        ("empty", f"empty {word}s skipped"),
+        ("filtered", f"{word}s filtered out (kept: {_filter_text(first)})"),
+        ("changes", "writes and deletes, which are no requests"),
+        ("markers", "marker lines skipped"),
+        ("repeats", "requests added by the count column"),
+        ("never", f"{word}s skipped for a count of 0"),
+        ("negative", "negative sizes, taken as unknown"),
+        ("long", "Warning: check the columns of requests with more cells than the header"),
+        ("fractional", "fractional sizes rounded up"),
+    ]:
+        if counts[key]:
+            notes.append(f"{text}: {counts[key]:,}")
+    return notes
