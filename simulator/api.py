@@ -75,14 +75,14 @@ def load_instance(
     return first_instance(load_scenario(scenario, overrides), replication)[0]
 
 
-def first_instance(scenario: Scenario, replication: int = 1) -> tuple[Instance, list[str]]:
-    """Also returns the notes on how the input was read."""
+def first_instance(scenario: Scenario, replication: int = 1) -> tuple[Instance, Inputs]:
+    """Also returns the inputs, which know how they were read."""
     setting, inputs = (
         scenario.sweep.points[0].setting,
         Inputs(scenario.folder, hashing=False, slotted_once=True),
     )
     (recipe,) = recipes(setting, setting.resolved(scenario.folder), inputs, [replication])
-    return recipe.instance(inputs.workloads), scenario.notes + inputs.notes
+    return recipe.instance(inputs.workloads), inputs
 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:

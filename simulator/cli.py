@@ -30,12 +30,12 @@ from simulator.scenario.toml_file import parse_assignment
 from simulator.study.compiling_ahead import compiling_ahead
 from simulator.study.job_list import design_study
 from simulator.study.running import Execution, run_study
-from simulator.study.size_unit import sizes_are_bytes
 from simulator.support import tiny_work
 from simulator.support.compiling import thread_count
 from simulator.support.errors import InputError
 from simulator.support.file_faults import explain
 from simulator.support.files import write_bytes
+from simulator.support.notes import stored_notes
 from simulator.support.units import parse_decimal
 from simulator.support.version import VERSION
 
@@ -198,7 +198,7 @@ def _run(scenario: Scenario, arguments: argparse.Namespace, after_run: Callable[
     )
     manifest = design.manifest
     with study_folder(arguments.out, scenario.name, manifest, mode, tell) as store:
-        notes = manifest["notes"]
+        notes = stored_notes(manifest)
         # Warnings come again below the results, but a long study should not have to end first.
         print(scenario.title, *note_lines(notes), *warning_lines(notes), "", sep="\n", flush=True)
         tables = run_study(design, store, execution, tell)
@@ -240,7 +240,8 @@ def _describe(scenario: Scenario, arguments: argparse.Namespace) -> None:
     if arguments.draw and arguments.draw.suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--draw {arguments.draw}: end the name in .png, .pdf or .svg.")
     try:
-        instance, notes = first_instance(scenario)
+        instance, inputs = first_instance(scenario)
+        notes = inputs.notes(scenario)
     except (InputError, OSError, MemoryError):
         raise
     except Exception as error:
@@ -260,7 +261,7 @@ def _describe(scenario: Scenario, arguments: argparse.Namespace) -> None:
         export_workload(instance, arguments.export)
         print(f"Wrote {arguments.export}")
     if arguments.draw:
-        _draw_workload(instance, sizes_are_bytes(scenario, notes), arguments.draw)
+        _draw_workload(instance, inputs.size_unit.is_bytes(scenario), arguments.draw)
 
 
 def _draw_workload(instance: Instance, of_bytes: bool, file: Path) -> None:

@@ -2,18 +2,16 @@
 
 from simulator.report.pile_up import pile_up_warnings
 from simulator.results.tables import Tables
-
-_MARK = "Warning: "
-
-
-def routine(notes: list[str]) -> list[str]:
-    return [note for note in notes if not note.removeprefix("forecast: ").startswith(_MARK)]
+from simulator.support.notes import Note, stored_notes
 
 
-def reading_warnings(notes: list[str]) -> list[str]:
-    """The marked notes, without their marks. That of a forecast's trace follows a heading."""
-    return [note.replace(_MARK, "", 1) for note in notes if note not in routine(notes)]
+def routine(notes: list[Note]) -> list[str]:
+    return [note.message for note in notes if not note.is_warning]
+
+
+def reading_warnings(notes: list[Note]) -> list[str]:
+    return [note.message for note in notes if note.is_warning]
 
 
 def study_warnings(tables: Tables) -> list[str]:
-    return reading_warnings(tables.manifest["notes"]) + pile_up_warnings(tables)
+    return reading_warnings(stored_notes(tables.manifest)) + pile_up_warnings(tables)

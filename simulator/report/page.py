@@ -17,6 +17,7 @@ from simulator.report.terminal import failure_lines
 from simulator.report.verdict import verdict
 from simulator.report.wording import listed
 from simulator.results.tables import Tables
+from simulator.support.notes import stored_notes
 
 _ROWS_SHOWN_AT_ONCE = 30
 _IN_A_NOTEBOOK = {
@@ -39,7 +40,7 @@ def page(tables: Tables, styles: Styles, gallery: Gallery, savings: Sequence[flo
         if plots:
             figures = "".join(_figure(plot, png) for plot, png in plots)
             body.append(f'<h2>{escape(heading)}</h2><div class="plots">{figures}</div>')
-    if notes := routine(manifest["notes"]):
+    if notes := routine(stored_notes(manifest)):
         items = "".join(f"<li>{escape(note)}</li>" for note in notes)
         body.append(f"<h2>How the input was read</h2><ul>{items}</ul>")
     setup = {"scenario at the first point": manifest["points"][0]["scenario"]}

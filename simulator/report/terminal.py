@@ -15,6 +15,7 @@ from simulator.report.savings import sweeps_waiting
 from simulator.report.sizing import smallest_caches
 from simulator.report.verdict import verdict
 from simulator.results.tables import Tables
+from simulator.support.notes import Note
 
 _WIDTH, _TABLE_WIDTH = 100, 110
 _LONGEST_TABLE = 40
@@ -33,11 +34,11 @@ def wrapped(text: str, indent: str = "") -> str:
     )
 
 
-def note_lines(notes: list[str]) -> list[str]:
+def note_lines(notes: list[Note]) -> list[str]:
     return [wrapped(note, "  ") for note in routine(notes)]
 
 
-def warning_lines(notes: list[str]) -> list[str]:
+def warning_lines(notes: list[Note]) -> list[str]:
     return [wrapped(f"WARNING: {warning}") for warning in reading_warnings(notes)]
 
 

@@ -10,6 +10,7 @@ from simulator.model.requests import Requests, labels_of
 from simulator.scenario.network_table import NetworkSpec, unknown_cell
 from simulator.support import limits
 from simulator.support.errors import InputError, shorten
+from simulator.support.notes import Note, warning
 from simulator.workloads import geometry
 from simulator.workloads.geometry import Zones
 
@@ -19,7 +20,7 @@ _LEAST_EXTENT = 100.0
 _PORT = re.compile(r"^(\d+\.\d+\.\d+\.\d+|\[.+\]):\d+$")
 
 
-def cells_of_trace(requests: Requests, spec: NetworkSpec) -> tuple[tuple[str, ...], list[str]]:
+def cells_of_trace(requests: Requests, spec: NetworkSpec) -> tuple[tuple[str, ...], list[Note]]:
     """The cells of a trace that has a cell column, and notes on them."""
     home, reach = labels_of(requests, "cell"), labels_of(requests, "reach")
     assert home is not None
@@ -55,12 +56,12 @@ def cells_of_trace(requests: Requests, spec: NetworkSpec) -> tuple[tuple[str, ..
             f"it names {len(cells):,} cells ({_some(cells)}), but network.cells is "
             f"{len(spec.cells):,}. Remove that key, or set workload.columns.cell and reach to []."
         )
-    homeless = tuple(name for name in cells if name not in home.names)
-    warning = (
-        f"Warning: cells that are in reach but no request's home get a cache too: "
-        f"{_some(homeless)}. If they are meant, list all cells in network.cells"
+    reach_only = tuple(name for name in cells if name not in home.names)
+    note = warning(
+        "cells that are in reach but no request's home get a cache too: "
+        f"{_some(reach_only)}. If they are meant, list all cells in network.cells"
     )
-    return cells, [warning] * bool(homeless)
+    return cells, [note] * bool(reach_only)
 
 
 def _some(cells: tuple[str, ...]) -> str:
@@ -127,40 +128,34 @@ def _clients(requests: Requests) -> tuple[list[str], np.ndarray]:
     return list(number), user
 
 
-def placement_note(requests: Requests, spec: NetworkSpec) -> str:
+def placement_note(requests: Requests, spec: NetworkSpec) -> Note:
     names, user = _clients(requests)
     if not names:
-        return (
+        return Note(
             "no column names a client, so each request is placed at random (see workload.columns)"
         )
     how = "by a hash of its name" if spec.positions is None else "at random"
     unnamed = np.count_nonzero(user >= len(names))
-    return f"clients, each placed {how}: {len(names):,}" + (
-        f"; requests without one, each placed at random: {unnamed:,}" * bool(unnamed)
-    )
+    others = f"; requests without one, each placed at random: {unnamed:,}" * bool(unnamed)
+    return Note(f"clients, each placed {how}: {len(names):,}{others}")
 
 
-def site_warnings(spec: NetworkSpec) -> list[str]:
-    unread = [
-        f"Warning: {spec.table.sites}: the column '{name}' is not read. All sites have "
-        "network.radius, and network.capacities sizes single cells"
+def site_warnings(spec: NetworkSpec) -> list[Note]:
+    table = spec.table
+    texts = [
+        f"the column '{name}' is not read. All sites have network.radius, and "
+        "network.capacities sizes single cells"
         for name in spec.unread_columns
     ]
-    return unread + _unit_warnings(spec)
-
-
-def _unit_warnings(spec: NetworkSpec) -> list[str]:
-    """Coordinates in degrees or kilometres read as metres, and let every site reach every user."""
-    table = spec.table
-    if not (table.sites and table.radius and spec.positions is not None):
-        return []
-    extent = float(np.hypot(*np.ptp(spec.positions, axis=0)))
-    if not 0 < extent < min(table.radius / 10, _LEAST_EXTENT):
-        return []
-    return [
-        f"Warning: {table.sites}: all sites lie within {extent:.2g} m of one another, so each "
-        "covers nearly every user. Give x and y in metres, or degrees as latitude and longitude"
-    ]
+    # Coordinates in degrees or kilometres that are read as metres put all sites in one spot.
+    if table.sites and table.radius and spec.positions is not None:
+        extent = float(np.hypot(*np.ptp(spec.positions, axis=0)))
+        if 0 < extent < min(table.radius / 10, _LEAST_EXTENT):
+            texts.append(
+                f"all sites lie within {extent:.2g} m of one another, so each covers nearly every "
+                "user. Give x and y in metres, or degrees as latitude and longitude"
+            )
+    return [warning(f"{table.sites}: {text}") for text in texts]
 
 
 def _by_client(requests: Requests, cells: int, rng: np.random.Generator) -> np.ndarray:

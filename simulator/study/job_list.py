@@ -22,7 +22,6 @@ from simulator.study.instance_recipe import STREAMS, Recipe, TraceUse
 from simulator.study.job import Forecast, Job
 from simulator.study.network_recipe import NetworkRecipe, network_recipe, roles_to_read
 from simulator.study.prepared_traces import Inputs, short_hash
-from simulator.study.size_unit import sizes_are_bytes
 from simulator.support.collector import collector_paused
 from simulator.support.version import VERSION
 
@@ -68,8 +67,8 @@ def design_study(scenario: Scenario, hashing: bool) -> Design:
             "streams": STREAMS,
         },
         "inputs": inputs.hashes,
-        "notes": scenario.notes + inputs.notes,
-        "sizes_are_bytes": sizes_are_bytes(scenario, inputs.notes),
+        "notes": list(map(str, inputs.notes(scenario))),
+        "sizes_are_bytes": inputs.size_unit.is_bytes(scenario),
         "sweep": {"mode": sweep.mode, "keys": sweep.keys},
         "points": points,
         "rows": rows,
@@ -201,7 +200,7 @@ class _JobMaker:
             inputs = self._inputs
             trace = inputs.workloads[origin.key] if isinstance(origin, TraceUse) else None
             self._networks[key], notes = network_recipe(setting, trace)
-            inputs.notes += [note for note in notes if note not in inputs.notes]
+            inputs.add_notes(notes)
             if digest := self._networks[key].spec.sites_digest:
                 inputs.hashes[resolved["network"]["sites"]] = digest
         return self._networks[key]
@@ -222,7 +221,7 @@ class _JobMaker:
         forecast, trace = None, None
         if table := policy.forecast:
             if table.trace:
-                trace = _trace_use(table.trace, workload, self._inputs, "forecast: ")
+                trace = _trace_use(table.trace, workload, self._inputs, of_forecast=True)
             forecast = Forecast(table.noise, table.period, trace)
         self._inputs.hashes |= (digests := policy.digests())
         columns = {
@@ -245,10 +244,10 @@ def _trace_use(
     spec: TraceSpec,
     workload: WorkloadSpec,
     inputs: Inputs,
-    heading: str = "",
+    of_forecast: bool = False,
     cell_roles: tuple[str, ...] = (),
 ) -> TraceUse:
-    key = inputs.prepare(spec, workload.slot_length, workload.drain, heading, cell_roles)
+    key = inputs.prepare(spec, workload.slot_length, workload.drain, of_forecast, cell_roles)
     recognisable = not spec.own_format or spec.own_format.recognisable
     return TraceUse(key, spec.slotting.deadline_slack, recognisable, not spec.own_format)
 

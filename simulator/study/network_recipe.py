@@ -16,6 +16,7 @@ from simulator.scenario.workload_table import TraceSpec
 from simulator.study.coverage import cells_of_trace, cover, placement_note, site_warnings
 from simulator.support import limits
 from simulator.support.errors import InputError
+from simulator.support.notes import Note, warning
 from simulator.traces.roles import CELL_ROLES
 from simulator.workloads.tastes import with_tastes
 
@@ -65,12 +66,12 @@ def roles_to_read(spec: NetworkSpec | None) -> tuple[str, ...]:
     return () if spec is None else CELL_ROLES if spec.positions is None else ("client",)
 
 
-def network_recipe(setting: Setting, trace: Workload | None) -> tuple[NetworkRecipe, list[str]]:
+def network_recipe(setting: Setting, trace: Workload | None) -> tuple[NetworkRecipe, list[Note]]:
     """Finds what faults it can before any run starts. Also returns notes for the user."""
     spec, origin = setting.network, setting.workload.origin
     assert spec is not None
     cells, given = spec.cells, None
-    notes: list[str] = []
+    notes: list[Note] = []
     if not isinstance(origin, TraceSpec):
         own = origin.options.get("network")
         if isinstance(own, Network) and own.cells == cells and spec.positions is None:
@@ -91,9 +92,9 @@ def network_recipe(setting: Setting, trace: Workload | None) -> tuple[NetworkRec
     if trace:
         check_size(len(cells), len(trace.sizes))
     if len(spec.own_capacities(cells)) == len(cells) and setting.cache != CacheTable():
-        notes.append("Warning: network.capacities sets every cell, so [cache] has no effect")
+        notes.append(warning("network.capacities sets every cell, so [cache] has no effect"))
     if not spec.table.parent and (idle := _keys_of_a_parent(setting)):
-        notes.append(f"Warning: without [network.parent], these have no effect: {', '.join(idle)}")
+        notes.append(warning(f"without [network.parent], these have no effect: {', '.join(idle)}"))
     return NetworkRecipe(spec, cells, given), notes + site_warnings(spec)
 
 

@@ -2,21 +2,25 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any
 
 from simulator.model.workload import Workload
+from simulator.scenario.loading import Scenario
 from simulator.scenario.named_classes import as_json
 from simulator.scenario.workload_table import TraceSpec
+from simulator.study.size_unit import SizeUnitEvidence
 from simulator.support import limits
 from simulator.support.collector import give_back_memory
 from simulator.support.errors import InputError
 from simulator.support.files import digest
+from simulator.support.notes import Note
 from simulator.traces.options import Source
 
 if TYPE_CHECKING:
@@ -39,14 +43,15 @@ class Inputs:
         self._digests: dict[str, list[str]] = {}
         self.workloads: dict[str, Workload] = {}
         self.hashes: dict[str, str] = {}
-        self.notes: list[str] = []
+        self.size_unit = SizeUnitEvidence()
+        self._notes: dict[Note, None] = {}
 
     def prepare(
         self,
         spec: TraceSpec,
         slot_length: float | None,
         drain: bool,
-        heading: str = "",
+        of_forecast: bool = False,
         cell_roles: tuple[str, ...] = (),
     ) -> str:
         """Read and slot a trace if that is not done yet. Returns its key in `workloads`."""
@@ -67,8 +72,15 @@ class Inputs:
         key = short_hash([reading, self._digests[name], slotting, slot_length, drain])
         if key not in self.workloads:
             self.workloads[key], notes = made or slotted()
-            self.notes = list(dict.fromkeys([*self.notes, *(heading + note for note in notes)]))
+            self.add_notes(replace(note, of_forecast=of_forecast) for note in notes)
         return key
+
+    def add_notes(self, notes: Iterable[Note]) -> None:
+        self._notes |= dict.fromkeys(notes)
+
+    def notes(self, scenario: Scenario) -> list[Note]:
+        """The scenario's own notes, which are all routine, and then those on its traces."""
+        return [*map(Note, scenario.notes), *self._notes]
 
     def release(self) -> None:
         """Free the parsed rows, once every slotting is made."""
@@ -83,20 +95,22 @@ class Inputs:
         slot_length: float | None,
         drain: bool,
         cell_roles: tuple[str, ...],
-    ) -> tuple[Workload, list[str]]:
-        from simulator.traces.building.slotting import to_workload
+    ) -> tuple[Workload, list[Note]]:
+        from simulator.traces.building.workload import to_workload
         from simulator.traces.reading import read_trace
         from simulator.traces.rows.sampling import NeedsAllRows
 
         source, options, once = spec.source, spec.slotting, self._slotted_once
         own = spec.own_format.load() if spec.own_format else None
 
-        def slot(key: str, sampled: bool) -> tuple[Workload, list[str]]:
+        def slot(key: str, sampled: bool) -> tuple[Workload, list[Note]]:
             if key not in self._parsed:
                 timed, sampling = options.requests_per_slot is None, options if sampled else None
                 self._parsed[key] = read_trace(source, own, timed, cell_roles, sampling)
             trace = self._parsed.pop(key) if once else self._parsed[key]
-            return to_workload(trace, options, slot_length, drain, source.versions, once)
+            workload, notes = to_workload(trace, options, slot_length, drain, source.versions, once)
+            self.size_unit.add(trace.format, trace.size_header, len(workload.ids))
+            return workload, notes
 
         if options.sample < 1 and name not in self._parsed:
             with suppress(NeedsAllRows):

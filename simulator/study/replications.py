@@ -28,7 +28,7 @@ class Replications:
         self._traces = inputs.workloads
         self._only: Instance | None = None
         self.top = point.setting.top
-        self.notes = scenario.notes + inputs.notes
+        self.notes = list(map(str, inputs.notes(scenario)))
         network = self._recipe.network
         if network and (len(network.cells) > 1 or network.spec.table.parent):
             place = source if isinstance(source, str | os.PathLike) else "scenario"

@@ -8,15 +8,23 @@ _BYTE_FORMATS = """clf squid w3c zeek s3 elb webcachesim twitter wikimedia msr t
     ibm_object_store meta_kv meta_cdn cloudphysics oracle_general vscsi lcs"""
 
 
-def sizes_are_bytes(scenario: Scenario, notes: list[str]) -> bool:
-    """`notes` are those on how the traces were read."""
-    text = "\n".join(notes)
-    if "there is no size column" in text:
-        return False
-    formats = set(re.findall(r"\bformat: (\w+)", text))
-    columns = re.findall(r"\bcolumns: .*?\bsize = ([^,;\n]*)", text)
-    return (
-        scenario.names_bytes
-        or (bool(formats) and formats <= set(_BYTE_FORMATS.split()))
-        or (bool(columns) and all("byte" in column.lower() for column in columns))
-    )
+class SizeUnitEvidence:
+    """Gathers what each trace of a study shows about the unit of its sizes."""
+
+    def __init__(self) -> None:
+        self._by_format: set[bool] = set()
+        self._by_header: set[bool] = set()
+        self._lacks_sizes = False
+
+    def add(self, trace_format: str | None, size_header: str | None, contents: int) -> None:
+        if trace_format:
+            self._by_format.add(trace_format in _BYTE_FORMATS.split())
+        if size_header is None:
+            self._lacks_sizes |= contents > 0
+        else:
+            self._by_header.add("byte" in re.split("[,;]", size_header.lower())[0])
+
+    def is_bytes(self, scenario: Scenario) -> bool:
+        """The scenario must say so, or the formats of all traces, or all their size columns."""
+        said = scenario.names_bytes or {True} in (self._by_format, self._by_header)
+        return said and not self._lacks_sizes

@@ -11,6 +11,7 @@ import numpy as np
 from simulator.model.requests import read_only
 from simulator.model.trace_format import TraceFormat
 from simulator.support.errors import InputError
+from simulator.support.notes import Note
 from simulator.traces.formats.opening import open_tables
 from simulator.traces.formats.own_format import open_own_format
 from simulator.traces.formats.registry import open_table
@@ -38,9 +39,13 @@ class Trace:
     ids: np.ndarray
     columns: Columns
     clock: TimeParser
-    notes: list[str]
+    notes: list[Note]
     names: dict[str, tuple[str, ...]]
     """For roles such as "class", the name behind each number in the column."""
+    format: str | None
+    """The format of the first file. It is None if all files are empty."""
+    size_header: str | None
+    """The name of the size column, as the notes give it."""
     hidden_disorder: int = 0
     """If rows were dropped for a sample, how many more are out of time order than it seems."""
 
@@ -88,7 +93,8 @@ def _read(
     files = [reader.read(str(name), table) for name, table in _tables(source, own_format)]
     counts = sum((rows.counts for rows in files), Counter[str]())
     refuse_if_unusable(files, counts, source)
-    notes = summary_notes(files, counts, clock) if files else ["the file is empty"]
+    notes = summary_notes(files, counts, clock) if files else [Note("the file is empty")]
+    kind, header = (files[0].table.format, files[0].header("size")) if files else (None, None)
     if files := [rows for rows in files if rows.columns]:
         # Only the largest file is checked, since a small one of a rotated log shows too little.
         largest = max(
@@ -105,7 +111,9 @@ def _read(
         columns.pop("weight", None)
     if "missed" in columns and (found := fill_missed_sizes(content, columns, source.versions)):
         of_some = " (of the rows held for the sample)" * has_dropped
-        notes.append(f"requests without a size, which took it from other rows: {found:,}{of_some}")
+        notes.append(
+            Note(f"requests without a size, which took it from other rows: {found:,}{of_some}")
+        )
     if "changes" in columns and not source.versions:  # they were kept only for their sizes
         asked = ~columns.pop("changes")
         columns = {role: column[asked] for role, column in columns.items()}
@@ -114,7 +122,7 @@ def _read(
         notes += _roll_over_midnight(columns["time"])
     names = {role: index.names for role, index in reader.parser.names.items()}
     disorder = sampler.hidden_disorder if sampler else 0
-    return Trace(source.name, content, ids, columns, clock, notes, names, disorder)
+    return Trace(source.name, content, ids, columns, clock, notes, names, kind, header, disorder)
 
 
 def _tables(
@@ -150,11 +158,11 @@ def _joined(files: list[FileRows]) -> Columns:
     return columns
 
 
-def _roll_over_midnight(time: np.ndarray) -> list[str]:
+def _roll_over_midnight(time: np.ndarray) -> list[Note]:
     """In rows that are otherwise in order, a time of day that falls back starts the next day."""
     steps = np.diff(time)
     new_day = steps < -12 * 3600
     if not new_day.any() or np.any((steps < -60) & ~new_day):
         return []
     time[1:] += 86_400 * np.cumsum(new_day)
-    return [f"times of day that fall back, taken as the next day: {new_day.sum():,}"]
+    return [Note(f"times of day that fall back, taken as the next day: {new_day.sum():,}")]

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from simulator.support.errors import InputError, suggestion
+from simulator.support.notes import Note
 from simulator.traces.roles import CELL_ROLES, ROLES
 
 SIZE_UNIT = re.compile(r"[\W_]+(?:in\W)?([kmgt]i?b)\W*$", re.IGNORECASE)
@@ -40,7 +41,7 @@ class Table:
     """The format's own rule for which rows are requests."""
     row_word: str = "line"
     time_unit: str | None = None
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     changes: dict[str, list[str]] = field(default_factory=dict)
     """The format's own rule for which of the other rows are writes or deletes."""
     roles: Mapping[str, Sequence[int | str]] = field(default_factory=dict)

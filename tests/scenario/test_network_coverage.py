@@ -53,9 +53,10 @@ def test_columns_follow_their_requests(rows):
 
 def test_cells_are_in_natural_order_and_one_that_is_no_home_is_noted():
     write("t.csv", "slot,content,cell,reach\n1,a,c10,c3\n1,a,c2,\n")
-    instance, notes = first_instance(load_scenario({"workload": {"path": "t.csv"}, "network": {}}))
+    scenario = load_scenario({"workload": {"path": "t.csv"}, "network": {}})
+    instance, inputs = first_instance(scenario)
     assert instance.network.cells == ("c2", "c3", "c10")
-    assert "no request's home get a cache too: c3" in notes[-1]
+    assert "no request's home get a cache too: c3" in inputs.notes(scenario)[-1].text
 
 
 def test_numbered_cells_from_pandas():

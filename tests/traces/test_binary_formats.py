@@ -76,7 +76,7 @@ def test_lcs_states_its_length_and_version():
 
 def test_oracle_general_that_was_cut_between_records_or_ends_in_zeros():
     data = as_oracle_general(ROWS)
-    assert "Warning" not in str(trace_of("t", data).notes)
+    assert not any(note.is_warning for note in trace_of("t", data).notes)
     assert "part of a longer trace" in str(trace_of("t", data[: 24 * 30]).notes)
     with pytest.raises(InputError, match="record 61: there are only zeros"):
         trace_of("t", data + bytes(240))

@@ -25,6 +25,7 @@ from support import write
 
 import simulator
 from simulator import InputError
+from simulator.support.notes import Note
 
 ROWS = random_requests(0)
 ARCHIVERS = {"zip": as_zip, "tar": as_tar, "tar.xz": lambda m: PACKERS["xz"](as_tar(m))}
@@ -42,7 +43,7 @@ def test_members_may_be_packed_and_strays_are_left_out(pack):
         "logs/old.zip": as_zip({"log.2": as_frame(ROWS[:20]).to_parquet()}),
     }
     assert read_back("t", pack(members)) == ROWS
-    assert "not read from t: logs/README.txt" in trace_of("t").notes
+    assert Note("not read from t: logs/README.txt") in trace_of("t").notes
     assert read_back("t", members="*.gz") == ROWS[20:40]
     assert read_back("t", members=["log", "logs/old.zip"]) == ROWS[:20] + ROWS[40:]
 

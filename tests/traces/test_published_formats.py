@@ -65,7 +65,7 @@ def test_random_requests_are_read_back(name, steps):
         time = (read.columns["time"] - read.columns["time"][0]).round(3)
         found = list(zip(time, ids_of(read), read.columns["size"], strict=True))
         assert found == [row[:3] for row in expected if not row[3]]
-        assert f"format: {name};" in read.notes[0] and len(read.ids) == len(set(ids_of(read)))
+        assert f"format: {name};" in read.notes[0].text and len(read.ids) == len(set(ids_of(read)))
     if change:
         read = trace("t", strict=True, versions=True)
         marked = list(zip(ids_of(read), read.columns["changes"], strict=True))
@@ -204,7 +204,7 @@ def test_a_far_year_and_unused_dates_are_refused_under_a_header_too():
     ],
 )
 def test_what_the_content_cannot_settle_is_a_warning(header, row, warning):
-    warnings = [note for note in trace(table(row, header)).notes if note.startswith("Warning: ")]
+    warnings = [note.text for note in trace(table(row, header)).notes if note.is_warning]
     assert [warning in note for note in warnings] == [True] * bool(warning)
 
 
@@ -221,7 +221,7 @@ def test_what_the_content_cannot_settle_is_a_warning(header, row, warning):
 def test_real_traces(shared_traces, name, requests, contents):
     read = trace(shared_traces / name)
     assert len(read.content) == requests and contents in (None, len(read.ids))
-    assert not any(note.startswith("Warning") for note in read.notes)
+    assert not any(note.is_warning for note in read.notes)
 
 
 @pytest.mark.parametrize(

@@ -40,12 +40,13 @@ def test_long_ids_hash_as_in_pandas():
 
 def outcome(keys):
     try:
-        instance, notes = first_instance(load_scenario({"workload": keys}))
+        instance, inputs = first_instance(scenario := load_scenario({"workload": keys}))
     except simulator.InputError as error:
         return str(error)
     requests, versions = instance.requests, instance._versions
     columns = [requests.content, requests.slot, requests.deadline, requests.time]
     columns += [requests.exact_due, instance.ids, instance.sizes, *(versions or ())]
+    notes = list(map(str, inputs.notes(scenario)))
     return instance.slots, [np.asarray(column).tolist() for column in columns], notes
 
 

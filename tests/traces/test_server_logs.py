@@ -223,7 +223,7 @@ def rows_of(trace):
 
 
 def noted(trace, text):
-    return any(text in note for note in trace.notes)
+    return any(text in str(note) for note in trace.notes)
 
 
 @pytest.fixture
@@ -317,7 +317,7 @@ def test_w3c_fields_that_come_late_are_used_and_warned_of():
     lines += ["2024-03-01 22:00:01 a.org /x id=1 200 900", "2024-03-01 22:00:01 a.org /y - 404 9"]
     trace = read(lines)
     assert rows_of(trace)[299:] == [(0, "/x", 0), (1, "/x?id=1", 900)]
-    assert sum(note.startswith("Warning: only some #Fields") for note in trace.notes) == 4
+    assert sum(str(note).startswith("Warning: only some #Fields") for note in trace.notes) == 4
 
 
 def test_w3c_times_follow_each_date_and_cross_midnight():
@@ -370,7 +370,7 @@ def test_the_parts_of_a_content_count_as_used():
     assert (
         read([as_json(nginx)(Hit(0))])
         .notes[1]
-        .endswith(
+        .text.endswith(
             "content = http_host + url, size = body_bytes_sent; "
             "not used: remote_addr, request_time, upstream.status, upstream.size"
         )

@@ -32,7 +32,7 @@ def test_ticks_of_windows_and_dotnet(year, unit):
 def test_an_uptime_is_not_taken_for_a_date(first):
     rows = [(first + (t - START) * 10**6, *rest) for t, *rest in ROWS]
     try:
-        doubt = next(note for note in trace_of("t", as_csv(rows)).notes if "Warning: " in note)
+        doubt = next(note.text for note in trace_of("t", as_csv(rows)).notes if note.is_warning)
     except InputError as error:
         doubt = str(error)
     assert "in the year" in doubt and "time_unit" in doubt
@@ -108,7 +108,7 @@ def test_several_servers_and_small_batches(monkeypatch):
 def test_rows_whose_order_hides_the_pass_bring_a_warning(order):
     header, *rows = local_log(BERLIN + np.arange(-7200, 7200, 30)).splitlines(keepends=True)
     notes = trace_of("t", header + b"".join(order(rows)), timezone="Europe/Berlin").notes
-    assert any(note.startswith("Warning: ") and "repeats in autumn" in note for note in notes)
+    assert any(note.is_warning and "repeats in autumn" in note.text for note in notes)
 
 
 @pytest.mark.parametrize("name", ["msec", "time_msec", "time_s", "timestamps"])

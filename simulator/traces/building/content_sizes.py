@@ -4,14 +4,15 @@ import numpy as np
 
 from simulator.model.requests import read_only
 from simulator.support.compiling import compiled, prefetch
+from simulator.support.notes import Note
 
 
 def content_sizes(
     content: np.ndarray, stated: np.ndarray | None, contents: int, versions: bool
-) -> tuple[np.ndarray, list[str]]:
+) -> tuple[np.ndarray, list[Note]]:
     """Each content's largest, and notes on what that changed."""
     if stated is None:
-        note = "there is no size column, so every content has size 1"
+        note = Note("there is no size column, so every content has size 1")
         return np.ones(contents, np.int64), [note] * bool(contents)
     extremes, notes = np.zeros((contents, 2), stated.dtype), []
     _find_extremes(read_only(content), read_only(stated), extremes)
@@ -27,16 +28,20 @@ def content_sizes(
     if varying and not versions:
         added = largest[content].sum(dtype=float) - stated.sum(dtype=float) - unstated
         notes.append(
-            f"contents whose size varies, taken at their largest: {varying:,}; {adding(added)}. "
-            "With workload.versions, a new size is a new version"
+            Note(
+                f"contents whose size varies, taken at their largest: {varying:,}; "
+                f"{adding(added)}. With workload.versions, a new size is a new version"
+            )
         )
     if unsized:
         notes.append(
-            f"requests of size 0 or none, taken at their content's size: {unsized:,}"
-            + f"; {adding(unstated)}" * bool(unstated and not versions)
+            Note(
+                f"requests of size 0 or none, taken at their content's size: {unsized:,}"
+                + f"; {adding(unstated)}" * bool(unstated and not versions)
+            )
         )
     if never := np.count_nonzero(largest == 0):
-        notes.append(f"contents that never have a size, taken as 1: {never:,}")
+        notes.append(Note(f"contents that never have a size, taken as 1: {never:,}"))
     return np.maximum(largest, 1).astype(np.int64), notes
 
 

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from simulator.support import limits
+from simulator.support.notes import Note
 from simulator.traces.files.streams import TextBlock, parsed_ahead
 from simulator.traces.formats.layout import ONE_COLUMN, Layout, split_line
 from simulator.traces.table import Batch, Table
@@ -32,7 +33,7 @@ def open_delimited(
         body = (block.from_line(layout.first_line) for block in blocks())
         return parsed_ahead(parse, (block for block in body if block.data))
 
-    notes = [f"lines skipped above the table: {layout.skipped}"] if layout.skipped else []
+    notes = [Note(f"lines skipped above the table: {layout.skipped}")] if layout.skipped else []
     return Table(name, layout.names, batches, notes=notes, head=layout.rows)
 
 

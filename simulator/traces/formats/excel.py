@@ -8,25 +8,30 @@ from pathlib import Path
 from typing import Any
 
 from simulator.support.errors import InputError, suggestion
+from simulator.support.notes import Note, warning
 from simulator.traces.files.streams import Member, byte_blocks, refused_if_damaged
 
 _MOST_ROWS = 2**20
 _EXACT_BELOW = 1e15
 
 
-def sheet_as_csv(path: Path, sheet: str | int | None, decimal: str) -> tuple[Path, list[str]]:
+def sheet_as_csv(path: Path, sheet: str | int | None, decimal: str) -> tuple[Path, list[Note]]:
     """A file with a line for each row of the sheet, and notes on it."""
     name, rows = _read_sheet(path, sheet)
-    notes = [f"sheet: {name}"]
+    notes = [Note(f"sheet: {name}")]
     if len(rows) >= _MOST_ROWS:
         notes.append(
-            f"Warning: the sheet is full, and Excel drops rows after the first {_MOST_ROWS:,}. "
-            "Use the file that it was made from."
+            warning(
+                f"the sheet is full, and Excel drops rows after the first {_MOST_ROWS:,}. "
+                "Use the file that it was made from."
+            )
         )
     if any(type(cell) is float and abs(cell) >= _EXACT_BELOW for row in rows for cell in row):
         notes.append(
-            "Warning: the sheet has numbers of over 15 digits, which Excel rounds. If they are "
-            "ids, different contents may have become one; store them as text."
+            warning(
+                "the sheet has numbers of over 15 digits, which Excel rounds. If they are "
+                "ids, different contents may have become one; store them as text."
+            )
         )
     text = io.StringIO()
     csv.writer(text).writerows([_as_text(cell, decimal) for cell in row] for row in rows)

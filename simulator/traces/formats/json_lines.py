@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.support.errors import InputError
+from simulator.support.notes import Note, warning
 from simulator.traces.files.streams import TextBlock, parsed_ahead
 from simulator.traces.formats.json_values import Keys, leaves, parse_object, read_columns, text_of
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
@@ -77,8 +78,9 @@ def _open(file: TraceFile) -> Table:
         if others and not rows:
             raise InputError(f"{file.path}: no line is a request. Check [workload.columns].")
         if others:
-            warning = "Warning: " * (others > rows)
-            file.notes.append(f"{warning}lines of other kinds than requests skipped: {others:,}")
+            file.notes.append(
+                Note(f"lines of other kinds than requests skipped: {others:,}", others > rows)
+            )
 
     table = Table("jsonl", names, batches)
     # Zeek leaves out what never crossed the wire.
@@ -109,7 +111,7 @@ def _with_assumed_fields(table: Table, parts: dict[str, list[str]], file: TraceF
             yield batch
         for part, count in gaps.items():
             file.notes.append(
-                f"Warning: lines without {parts[part][0]}, {_ASSUMED[part][1]}: {count:,}"
+                warning(f"lines without {parts[part][0]}, {_ASSUMED[part][1]}: {count:,}")
             )
 
     return replace(table, batches=batches)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from simulator.support.errors import InputError
+from simulator.support.notes import Note
 from simulator.traces.files.finding import StoredFile, find_files, listed
 from simulator.traces.formats.excel import sheet_as_csv
 from simulator.traces.options import Source
@@ -15,14 +16,14 @@ OpenTable = Callable[[Path, Source], Table | None]
 
 def open_tables(source: Source, open_table: OpenTable) -> Iterator[tuple[Path, Table]]:
     """Files that hold nothing are left out."""
-    notes: list[str] = []
+    notes: list[Note] = []
     for found in find_files(source.path, source.members):
         if len(found.files) > 1 and not source.members:
             _refuse_if_of_several_kinds(found, source, open_table)
         if found.files and found.files != [found.path]:
-            notes.append(f"read from {found.path.name}: {listed(_names(found))}")
+            notes.append(Note(f"read from {found.path.name}: {listed(_names(found))}"))
         if found.left_out:
-            notes.append(f"not read from {found.path.name}: {listed(found.left_out)}")
+            notes.append(Note(f"not read from {found.path.name}: {listed(found.left_out)}"))
         for path in found.files:
             table = (
                 _open_sheet(path, source, open_table)

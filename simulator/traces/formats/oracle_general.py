@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from simulator.support.errors import InputError
+from simulator.support.notes import warning
 from simulator.support.text import marked_encoding
 from simulator.traces.formats.records import RecordBlock, open_records, whole_records
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
@@ -63,8 +64,10 @@ def _open(file: TraceFile) -> Table:
         furthest = int(last["next"].max(initial=0, where=last["next"] < _POSITIONS))
         if furthest > count:
             file.notes.append(
-                f"Warning: {path.name} has {count:,} records, but one names record {furthest:,} "
-                "as its next access. The file is a part of a longer trace, or was cut short."
+                warning(
+                    f"{path.name} has {count:,} records, but one names record {furthest:,} "
+                    "as its next access. The file is a part of a longer trace, or was cut short."
+                )
             )
 
     return replace(open_records(path, "oracle_general", _RECORD, _NAMES, checked), time_unit="s")

@@ -6,6 +6,7 @@ from functools import partial
 
 import pyarrow.compute as pc
 
+from simulator.support.notes import warning
 from simulator.traces.formats import web
 from simulator.traces.formats.line_pattern import matches_pattern, open_by_pattern
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
@@ -32,9 +33,11 @@ def _open(file: TraceFile) -> Table:
         # Where queries are logged, a few URLs still end in a question mark.
         if stripped > whole:
             file.notes.append(
-                f"Warning: Squid stripped the query from {stripped:,} URLs, so contents that "
-                "differ only in it are merged, and hit ratios are too high. Log with "
-                "`strip_query_terms off`."
+                warning(
+                    f"Squid stripped the query from {stripped:,} URLs, so contents that "
+                    "differ only in it are merged, and hit ratios are too high. Log with "
+                    "`strip_query_terms off`."
+                )
             )
 
     return replace(table, batches=batches)

@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
+from simulator.support.notes import Note
 from simulator.support.text import Decoder
 from simulator.traces.files.streams import TextBlock, byte_blocks, text_blocks
 from simulator.traces.formats.layout import Layout, Sample, find_layout
@@ -21,7 +22,7 @@ _SAMPLE_LINES = 200
 class TraceFile:
     path: Path
     source: Source
-    notes: list[str] = field(default_factory=list)
+    notes: list[Note] = field(default_factory=list)
     """A format adds here what it finds out while it reads the rows."""
 
     @cached_property
@@ -55,7 +56,7 @@ class TraceFile:
         yield from text_blocks(self.path, decoder)
         if decoder.met_legacy_bytes:
             self.notes.append(
-                "bytes that are not UTF-8 were read as Windows-1252 (see workload.encoding)"
+                Note("bytes that are not UTF-8 were read as Windows-1252 (see workload.encoding)")
             )
 
     def has_suffix(self, suffix: str) -> bool:

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.support.errors import InputError, shorten
+from simulator.support.notes import Note, warning
 from simulator.traces.formats import web
 from simulator.traces.formats.sections import LogSection, all_names, declared_fields, read_sections
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
@@ -90,10 +91,10 @@ def _parts(names: list[str]) -> dict[str, list[str]]:
 
 def _check_partial_fields(
     parts: dict[str, list[str]], declared: list[tuple[str, ...]]
-) -> list[str]:
+) -> list[Note]:
     """Warns of the parts that only some sections have, and drops such a host from `parts`."""
     lowered = [{field.lower() for field in fields} for fields in declared]
-    notes = []
+    gaps = []
 
     def lacking(*names: str) -> bool:
         return any(fields.isdisjoint(name.lower() for name in names) for fields in lowered)
@@ -102,7 +103,7 @@ def _check_partial_fields(
         if steady := [name for name in hosts if not lacking(name)]:
             parts["host"] = steady
         else:
-            notes.append((hosts[0], "equal paths on different sites count as one content"))
+            gaps.append((hosts[0], "equal paths on different sites count as one content"))
     for part, effect in [
         ("query", "a URL is known by its path alone where it is missing"),
         ("method", "the other rows count as GET"),
@@ -112,8 +113,8 @@ def _check_partial_fields(
         whole_uri = parts.get("target", [])[:1] if part == "query" else []
         whole_uri = [name for name in whole_uri if name.lower().endswith("uri")]
         if part in parts and lacking(parts[part][0], *whole_uri):
-            notes.append((parts[part][0], effect))
-    return [f"Warning: only some #Fields lines have {name}, so {effect}" for name, effect in notes]
+            gaps.append((parts[part][0], effect))
+    return [warning(f"only some #Fields lines have {name}, so {effect}") for name, effect in gaps]
 
 
 def _dated(

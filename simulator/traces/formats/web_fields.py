@@ -7,6 +7,7 @@ from functools import lru_cache
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from simulator.support.notes import warning
 from simulator.traces.formats import web
 from simulator.traces.table import Table, usual_roles
 
@@ -125,8 +126,10 @@ def as_web_log(table: Table, parts: dict[str, list[str]]) -> Table:
         table = web.with_role(table, "time")
     if "query" not in parts and re.search("(stem|clientrequestpath)$", plain(parts["target"][0])):
         table.notes.append(
-            f"Warning: the log has no queries, so URLs with the same {parts['target'][0]} "
-            "count as one content. Log the query too if it selects the content."
+            warning(
+                f"the log has no queries, so URLs with the same {parts['target'][0]} "
+                "count as one content. Log the query too if it selects the content."
+            )
         )
     method, status = (parts[part][0] if part in parts else None for part in ("method", "status"))
     return web.with_http_rules(table, method, status)

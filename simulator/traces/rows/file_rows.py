@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from simulator.support.errors import InputError
+from simulator.support.notes import Note
 from simulator.traces.options import Source
 from simulator.traces.roles import NAME_ROLES, ROLES
 from simulator.traces.rows.role_columns import Roles
@@ -60,6 +61,12 @@ class FileRows:
             taken.update(sources if computed in taken else [computed])
         return [at for at, name in enumerate(self.table.names) if at not in taken and name]
 
+    def header(self, role: str) -> str | None:
+        """The names of a role's columns for a note, or None if the file lacks the role."""
+        text = " + ".join(self.table.names[at] for at in self.roles.get(role, []))
+        converted = role == "size" and SIZE_UNIT.search(text)
+        return text + " (turned into bytes)" * bool(converted) if role in self.roles else None
+
     def position(self, name: str | None) -> int | None:
         return None if name is None else position_of(name, self.table.names, "workload.format")
 
@@ -89,7 +96,8 @@ def refuse_if_unusable(files: list[FileRows], counts: Counter[str], source: Sour
         seen = sorted(set().union(*(rows.filtered_values for rows in files)))
         hint = f" (the rows have {', '.join(seen)})" if seen else ""
         raise InputError(
-            f'{name}: no row has {_filter_text(files[0])}{hint}. Change [workload.filter]; "*" keeps all.'
+            f"{name}: no row has {_filter_text(files[0])}{hint}. Change [workload.filter]; "
+            '"*" keeps all.'
         )
 
 
@@ -99,34 +107,30 @@ def _filter_text(rows: FileRows) -> str:
     return " and ".join(rules)
 
 
-def summary_notes(files: list[FileRows], counts: Counter[str], clock: TimeParser) -> list[str]:
+def summary_notes(files: list[FileRows], counts: Counter[str], clock: TimeParser) -> list[Note]:
     first, word = files[0], files[0].table.row_word
-    used = {role: " + ".join(first.table.names[at] for at in p) for role, p in first.roles.items()}
+    used = {role: first.header(role) for role in first.roles}
     if "time" in used and first.columns:
-        used["time"] += f" ({clock.describe()})"
-    if SIZE_UNIT.search(used.get("size", "")):
-        used["size"] += " (turned into bytes)"
+        used["time"] = f"{used['time']} ({clock.describe()})"
     unused = [first.table.names[at] for at in first.unused()]
     formats = ", ".join(dict.fromkeys(rows.table.format for rows in files))
+    several = f" in {len(files)} files" * (len(files) > 1)
+    roles = ", ".join(f"{role} = {used[role]}" for role in (*ROLES, "due") if role in used)
     notes = [
-        f"format: {formats}; {counts['rows']:,} {word}s"
-        + f" in {len(files)} files" * (len(files) > 1),
-        "columns: "
-        + ", ".join(f"{role} = {used[role]}" for role in (*ROLES, "due") if role in used)
-        + f"; not used: {', '.join(unused[:12])}" * bool(unused),
+        Note(f"format: {formats}; {counts['rows']:,} {word}s{several}"),
+        Note(f"columns: {roles}" + f"; not used: {', '.join(unused[:12])}" * bool(unused)),
         *dict.fromkeys(note for rows in files for note in rows.table.notes),
     ]
     if not first.selection.requests and (
         status := [n for n in unused if bare_name(n) in _STATUS_NAMES]
     ):
-        notes.append(f"rows of any '{status[0]}' count as requests (see [workload.filter])")
+        notes.append(Note(f"rows of any '{status[0]}' count as requests (see [workload.filter])"))
     if counts["broken"]:
         place = next(rows for rows in files if rows.first_broken).broken_place()
         # Rows that were left out anyway must not make the loss look small.
         much = counts["broken"] > 0.1 * (counts["asked"] + counts["broken"])
         notes.append(
-            "Warning: " * much
-            + f"broken {word}s skipped: {counts['broken']:,}; the first is {place}"
+            Note(f"broken {word}s skipped: {counts['broken']:,}; the first is {place}", much)
         )
     for key, text in [
         ("empty", f"empty {word}s skipped"),
@@ -136,9 +140,9 @@ def summary_notes(files: list[FileRows], counts: Counter[str], clock: TimeParser
         ("repeats", "requests added by the count column"),
         ("never", f"{word}s skipped for a count of 0"),
         ("negative", "negative sizes, taken as unknown"),
-        ("long", "Warning: check the columns of requests with more cells than the header"),
+        ("long", "check the columns of requests with more cells than the header"),
         ("fractional", "fractional sizes rounded up"),
     ]:
         if counts[key]:
-            notes.append(f"{text}: {counts[key]:,}")
+            notes.append(Note(f"{text}: {counts[key]:,}", is_warning=key == "long"))
     return notes

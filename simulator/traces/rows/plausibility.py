@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from simulator.support.errors import InputError
+from simulator.support.notes import Note, warning
 from simulator.traces.options import Source
 from simulator.traces.rows.reader import FileRows
 from simulator.traces.rows.role_columns import first_rows
@@ -43,7 +44,9 @@ class _Doubt:
     refuse: bool = False
 
 
-def check_plausibility(rows: FileRows, source: Source, clock: TimeParser, timed: bool) -> list[str]:
+def check_plausibility(
+    rows: FileRows, source: Source, clock: TimeParser, timed: bool
+) -> list[Note]:
     """Warnings about one file. `timed` is false if the scenario has no use for times."""
     if "content" not in rows.columns:
         return []
@@ -64,9 +67,9 @@ def check_plausibility(rows: FileRows, source: Source, clock: TimeParser, timed:
     )
     guess = "the columns are a guess, and " * rows.table.guessed
     return [
-        f"Warning: {doubt.cause}. Consider workload.{doubt.keys}."
+        warning(f"{doubt.cause}. Consider workload.{doubt.keys}.")
         if doubt.keys
-        else f"Warning: {guess}{doubt.cause}. {settle}"
+        else warning(f"{guess}{doubt.cause}. {settle}")
         for doubt in doubts
     ]
 

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.support.notes import Note, warning
+
 _JITTER = 60
 """By how many seconds a log may be out of order, as requests are written when they end."""
 _MARGIN = 600
@@ -23,7 +25,7 @@ class RepeatedHour(NamedTuple):
 
 
 class LocalClock:
-    """Reads every repeated time as the first pass, until `settle` has seen all the rows."""
+    """Reads every repeated time as the first pass, and corrects that once all rows are read."""
 
     def __init__(self, timezone: str) -> None:
         self._timezone = timezone
@@ -60,7 +62,7 @@ class LocalClock:
     def repeats_in(self, time: np.ndarray) -> bool:
         return any(repeat.holds(time, _MARGIN).any() for repeat in self._repeats)
 
-    def resolve_repeated_hour(self, files: list[dict[str, np.ndarray]]) -> list[str]:
+    def resolve_repeated_hour(self, files: list[dict[str, np.ndarray]]) -> list[Note]:
         """Moves the second passes in each file's columns to their true times. Returns notes."""
         files = [columns for columns in files if "time" in columns]
         moved = unsure = 0
@@ -74,12 +76,12 @@ class LocalClock:
                 columns["time"][later] += repeat.length
                 if "deadline" in columns and "slot" not in columns:
                     columns["deadline"][later & repeat.holds(columns["deadline"])] += repeat.length
-        notes = [f"requests in the second pass of the hour that repeats in autumn: {moved:,}"]
-        warning = (
-            f"Warning: {unsure:,} requests lie in the hour that repeats in autumn, and their order "
+        note = Note(f"requests in the second pass of the hour that repeats in autumn: {moved:,}")
+        doubt = warning(
+            f"{unsure:,} requests lie in the hour that repeats in autumn, and their order "
             "does not show in which pass. They may be an hour off; times in UTC would settle it."
         )
-        return notes * bool(moved) + [warning] * bool(unsure)
+        return [note] * bool(moved) + [doubt] * bool(unsure)
 
 
 def _oldest_first(

@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from simulator.support.errors import shorten
+from simulator.support.notes import Note
 from simulator.traces.options import Source
 from simulator.traces.values.dates import DateParser
 from simulator.traces.values.numbers import BadValue, NumberParser, as_text, matches
@@ -66,7 +67,7 @@ class TimeParser:
         local = self.dates.local
         return time is not None and (self.dates.undated or bool(local and local.repeats_in(time)))
 
-    def resolve_repeated_hour(self, files: list[dict[str, np.ndarray]]) -> list[str]:
+    def resolve_repeated_hour(self, files: list[dict[str, np.ndarray]]) -> list[Note]:
         """Corrects, in each file's columns, the times that only the whole trace makes clear."""
         return self.dates.local.resolve_repeated_hour(files) if self.dates.local else []
 

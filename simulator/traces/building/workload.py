@@ -1,0 +1,171 @@
+"""From a trace to a workload: which requests count, and their sizes, slots and deadlines."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+
+from simulator.model.due_times import DECIMALS
+from simulator.model.labels import Labels
+from simulator.model.requests import Requests
+from simulator.model.workload import HOUR, Workload, slot_of
+from simulator.support import limits
+from simulator.support.errors import InputError
+from simulator.support.notes import Note, warning
+from simulator.traces.building.content_sizes import content_sizes
+from simulator.traces.building.slotting import KeptRequests, assign_slots
+from simulator.traces.building.versioning import split_versions
+from simulator.traces.options import Slotting
+from simulator.traces.reading import Trace
+from simulator.traces.roles import CELL_ROLES
+from simulator.traces.rows.sampling import out_of_order
+from simulator.traces.start_end import time_interval
+from simulator.traces.table import Columns
+from simulator.traces.values.arrays import as_arrow
+from simulator.traces.values.id_sample import in_sample
+from simulator.traces.values.ids import without_unused_ids
+
+_SHARE_TOLERANCE = 0.1  # a sample's share of the requests may be this far off without a warning
+
+
+def to_workload(
+    trace: Trace,
+    options: Slotting,
+    slot_length: float | None,
+    drain: bool,
+    versions: bool,
+    uses_up: bool = False,
+) -> tuple[Workload, list[Note]]:
+    """The workload and the notes for the user. `slot_length` is None unless the user gave it.
+
+    If it `uses_up` the trace, it needs no second copy of the columns.
+    """
+    rows = KeptRequests(trace.take_columns(uses_up), list(trace.notes), trace.hidden_disorder)
+    rows.columns["content"] = trace.content
+    try:
+        return _build(rows, trace, options, slot_length, drain, versions), rows.notes
+    except ValueError as error:
+        raise InputError(f"{trace.name}: {error}") from None
+
+
+def _build(
+    rows: KeptRequests,
+    trace: Trace,
+    options: Slotting,
+    given_length: float | None,
+    drain: bool,
+    versions: bool,
+) -> Workload:
+    length = given_length or HOUR
+    if (options.deadline, options.deadline_slack) != (None, None) and "deadline" in rows.columns:
+        del rows.columns["deadline"]
+        rows.columns.pop("due", None)
+        rows.notes.append(Note("the scenario's deadline rule replaces the trace's deadline column"))
+    needs_earliest = options.has_start_or_end and "time" in rows.columns and len(rows)
+    earliest = rows.columns["time"].min() if needs_earliest else None
+    versioned = sized = ends = None
+    if versions and len(rows):
+        rows.note_disorder()
+        rows.columns, versioned = split_versions(rows.columns)
+    if not (options.has_start_or_end or options.sample < 1 or options.slots or versions):
+        # All rows stay, so the size column can be freed before the slots take memory.
+        sized = content_sizes(trace.content, rows.columns.pop("size", None), len(trace.ids), False)
+    slots = assign_slots(
+        rows, partial(time_interval, options, trace.clock, earliest), options, given_length
+    )
+    if options.sample < 1:
+        _sample(rows, trace.ids, options.sample)
+    if rows.columns["slot"].max(initial=0) > slots:
+        rows.keep(rows.columns["slot"] <= slots, f"requests left out after slot {slots:,}")
+    deadline, due = _deadlines(rows.columns, options.deadline, length)
+    if not drain and (moved := np.count_nonzero(deadline > slots)):
+        rows.notes.append(
+            Note(f"deadlines past the last slot, moved to it: {moved:,} (see workload.drain)")
+        )
+    content, ids = _contents(rows, trace)
+    sizes, notes = sized or content_sizes(
+        content, rows.columns.pop("size", None), len(ids), versions
+    )
+    rows.notes += notes
+    if versioned and len(content):
+        originals = len(ids)
+        content, ids, sizes, ends = versioned.finish(
+            rows.columns | {"content": content}, ids, sizes
+        )
+        rows.count("later versions, each a content of its own", len(ids) - originals)
+    workload = Workload.build(
+        content=content,
+        slot=rows.columns["slot"],
+        time=rows.columns["time"],
+        deadline=deadline,
+        due=due,
+        request_class=_labels(rows, trace, "class"),
+        sizes=sizes,
+        ids=ids,
+        slots=slots,
+        slot_length=length,
+    )
+    requests = _with_cell_labels(workload.requests, rows, trace)
+    return replace(
+        workload, requests=requests, _versions=ends if ends and len(ends.content) else None
+    )
+
+
+def _deadlines(
+    columns: Columns, delay: float | None, length: float
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Each request's deadline as a slot and, if known, as a time. `delay` is workload.deadline."""
+    slot, time = columns["slot"], columns["time"]
+    if not delay:
+        return columns.get("deadline", slot), columns.get("due")
+    due = time + delay
+    deadline = np.maximum(slot, slot_of(due, length))
+    return deadline, np.maximum(due.round(DECIMALS, out=due), time, out=due)
+
+
+def _contents(rows: KeptRequests, trace: Trace) -> tuple[np.ndarray, np.ndarray]:
+    content, ids = rows.columns["content"], trace.ids
+    if len(content) < len(trace.content):
+        content, ids = without_unused_ids(content, ids)
+    if len(ids) == len(content) > 20:
+        rows.notes.append(
+            warning("no content is requested twice: check that `content` is the right column")
+        )
+    return content, ids
+
+
+def _with_cell_labels(requests: Requests, rows: KeptRequests, trace: Trace) -> Requests:
+    labels = {role: one for role in CELL_ROLES if (one := _labels(rows, trace, role))}
+    if labels and out_of_order(rows.columns["time"]):  # Workload.build has sorted the requests
+        order = np.argsort(rows.columns["time"], kind="stable")
+        labels = {role: one[order] for role, one in labels.items()}
+    return replace(requests, _labels={**(requests._labels or {}), **labels}) if labels else requests
+
+
+def _sample(rows: KeptRequests, ids: np.ndarray, share: float) -> None:
+    column = pa.array(ids, pa.large_string()) if ids.dtype == object else as_arrow(ids)
+    whole, sampled = rows.total(), in_sample(column, share)[rows.columns["content"]]
+    rows.keep(sampled, "requests left out by workload.sample", unweighted=True)
+    if whole and abs(len(rows) / whole / share - 1) > _SHARE_TOLERANCE:
+        rows.notes.append(
+            warning(
+                f"the sample has {100 * share:g}% of the contents, but "
+                f"{100 * len(rows) / whole:.3g}% of the requests, so its hit ratios may be far "
+                "from the whole trace's. Its backhaul, divided by workload.sample, is the safer "
+                "figure"
+            )
+        )
+
+
+def _labels(rows: KeptRequests, trace: Trace, role: str) -> Labels | None:
+    """The column of a role such as the class, with only the names in use, in alphabetical order."""
+    if role not in rows.columns:
+        return None
+    codes, names = rows.columns[role], trace.names[role]
+    used = sorted(np.flatnonzero(np.bincount(codes)).tolist(), key=names.__getitem__)
+    if role == "class":
+        limits.check("classes", len(used), limits.CLASSES, "Check workload.columns.class.")
+    renumbered = np.zeros(len(names), np.int32)
+    renumbered[used] = np.arange(len(used))
+    return Labels(renumbered[codes], tuple(names[code] for code in used))
