@@ -16,45 +16,19 @@ from simulator.support.units import Duration
 from simulator.traces.roles import ROLES
 
 _FORMAT_ALIASES = {
-    "tsv": "csv",
-    "delimited": "csv",
-    "common": "clf",
-    "combined": "clf",
-    "apache": "clf",
-    "nginx": "clf",
+    **dict.fromkeys(["tsv", "delimited"], "csv"),
+    **dict.fromkeys(["common", "combined", "apache", "nginx"], "clf"),
     **dict.fromkeys(["json", "ndjson", "caddy", "cloudflare"], "jsonl"),
     **dict.fromkeys(["iis", "cloudfront"], "w3c"),
     "alb": "elb",
     "lrb": "webcachesim",
     "oraclegeneral": "oracle_general",
 }
-Format = Literal[
-    "csv",
-    "clf",
-    "squid",
-    "jsonl",
-    "w3c",
-    "zeek",
-    "s3",
-    "elb",
-    "webcachesim",
-    "ids",
-    "movielens",
-    "twitter",
-    "wikimedia",
-    "arc",
-    "lirs",
-    "msr",
-    "tencent_photo",
-    "ibm_object_store",
-    "meta_kv",
-    "meta_cdn",
-    "cloudphysics",
-    "oracle_general",
-    "vscsi",
-    "lcs",
-    "parquet",
-]
+# These repeat the names in `formats/registry.py`, so that checking a scenario need not load Arrow.
+_Logs = Literal["clf", "squid", "jsonl", "w3c", "zeek", "s3", "elb"]
+_Tables = Literal["webcachesim", "ids", "movielens", "twitter", "wikimedia", "arc", "lirs", "msr"]
+_Storage = Literal["tencent_photo", "ibm_object_store", "meta_kv", "meta_cdn", "cloudphysics"]
+Format = Literal["csv", _Logs, _Tables, _Storage, "oracle_general", "vscsi", "lcs", "parquet"]
 
 
 def _listed(value: Any) -> Any:

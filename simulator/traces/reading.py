@@ -120,7 +120,7 @@ def _read(
         content, ids = without_unused_ids(content[asked], ids)
     if clock.dates.undated and "deadline" not in columns and "time" in columns:
         notes += _roll_over_midnight(columns["time"])
-    names = {role: index.names for role, index in reader.parser.names.items()}
+    names = {role: tuple(index.codes) for role, index in reader.parser.names.items()}
     disorder = sampler.hidden_disorder if sampler else 0
     return Trace(source.name, content, ids, columns, clock, notes, names, kind, header, disorder)
 

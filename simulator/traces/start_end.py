@@ -1,5 +1,7 @@
 """What `workload.start` and `workload.end` mean on a trace's own clock."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from simulator.support.errors import InputError, shorten
@@ -36,13 +38,11 @@ def time_interval(options: Slotting, clock: TimeParser, earliest: float | None) 
             return float(clock.in_seconds(np.array(value)))
         if earliest is None:
             raise InputError("it has no times, so start and end are row numbers. Give one.")
-        try:
-            if value.strip()[-1:].isalpha():
+        if value.strip()[-1:].isalpha():
+            with suppress(ValueError):
                 return earliest + parse_duration(value)
-        except ValueError:
-            pass
         try:
-            seconds = clock.dates.typed(value.strip())
+            seconds = clock.dates.from_scenario(value.strip())
         except BadValue as error:
             raise InputError(f"workload.start or end: {error}") from None
         if np.isnan(seconds):

@@ -4,6 +4,7 @@ import lzma
 import struct
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from simulator import InputError
 from simulator.traces.export import export_workload
 from simulator.traces.files import streams
 from simulator.traces.formats import trace_file
+from simulator.traces.formats.registry import FORMATS
+from simulator.traces.options import Format
 from simulator.traces.values import id_index
 
 START = 1_710_403_200  # 2024-03-14 08:00 UTC
@@ -299,3 +302,7 @@ def test_an_export_is_compressed_as_its_name_says(packer):
     export_workload(load(write("t.csv", CSV)), path)
     assert path.read_bytes()[:2] == PACKERS[packer](b"x")[:2]
     assert listing(load(path)) == CLEAN
+
+
+def test_a_scenario_can_name_every_format_of_the_registry():
+    assert {"csv", *(known.name for known in FORMATS)} == set(get_args(Format))

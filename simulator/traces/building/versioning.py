@@ -8,6 +8,7 @@ import numpy as np
 from simulator.model.due_times import DECIMALS
 from simulator.model.versions import Versions
 from simulator.support.compiling import compiled
+from simulator.traces.table import Columns
 
 _NONE = -1
 
@@ -30,7 +31,7 @@ class VersionedRows:
     """Each row's time on the trace's own clock, or 0."""
 
     def finish(
-        self, columns: dict[str, np.ndarray], ids: np.ndarray, sizes: np.ndarray
+        self, columns: Columns, ids: np.ndarray, sizes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Versions]:
         """Each kept request's version, and the versions' ids, sizes and ends.
 
@@ -49,7 +50,7 @@ class VersionedRows:
         content = np.argsort(order).astype(np.int32)[version]
         return content, names, np.where(own_size > 0, own_size, sizes[original]), ends
 
-    def _ends(self, row: np.ndarray, columns: dict[str, np.ndarray], volume: int) -> Versions:
+    def _ends(self, row: np.ndarray, columns: Columns, volume: int) -> Versions:
         rows, time = columns["row"], columns["time"]
         content = np.flatnonzero((row != _NONE) & (row <= rows.max(initial=0)))
         content = content[np.argsort(row[content])]
@@ -61,7 +62,7 @@ class VersionedRows:
         return Versions(content.astype(np.int32), position.astype(np.int32), when, volume)
 
 
-def split_versions(columns: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], VersionedRows]:
+def split_versions(columns: Columns) -> tuple[Columns, VersionedRows]:
     """The requests in order, without the rows that change contents, with a `version` and `row`."""
     if clock := [columns[role] for role in ("time", "slot") if role in columns]:
         order = np.lexsort(clock)

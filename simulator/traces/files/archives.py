@@ -14,11 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.support.errors import InputError
-from simulator.traces.files.streams import (
-    byte_blocks,
-    is_packed,
-    refused_if_damaged,
-)
+from simulator.traces.files.streams import byte_blocks, is_packed, refused_if_damaged
 
 Opener = Callable[[], Any]
 ReadAt = Callable[[int, int], bytes]

@@ -158,11 +158,8 @@ def _choose(path: Path, names: list[str], wanted: Sequence[str]) -> list[str]:
         return chosen
     chosen = []
     for pattern in (pattern.replace("\\", "/") for pattern in wanted):
-        matches = [name for name in names if name == pattern] or [
-            name
-            for name in names
-            if fnmatchcase(name, pattern) or fnmatchcase(name, f"*/{pattern}")
-        ]
+        globbed = (n for n in names if fnmatchcase(n, pattern) or fnmatchcase(n, f"*/{pattern}"))
+        matches = [pattern] if pattern in names else list(globbed)
         if not matches:
             raise InputError(f"{path}: nothing in it matches workload.members '{pattern}'. {holds}")
         chosen += matches

@@ -119,10 +119,8 @@ def text_blocks(path: Path, decoder: Decoder, size: int = BLOCK_BYTES) -> Iterat
         cut = _outside_quotes(data, cut) if piece else len(data)
         data, rest = data[:cut], data[cut:]
         if b"\r" in data:
-            data = (
-                re.sub(rb"\r+\n", b"\n", data) if b"\r\r" in data else data.replace(b"\r\n", b"\n")
-            )
-            data = data.replace(b"\r", b"\n")
+            data = re.sub(rb"\r+\n", b"\n", data) if b"\r\r" in data else data
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if data and not data.endswith(b"\n"):
             data += b"\n"
         block = TextBlock(data, int(np.count_nonzero(_where(data, b"\n"))), line)
@@ -142,9 +140,8 @@ def _check_line_lengths(path: Path, block: TextBlock, unfinished: int) -> None:
         data.find(b"\n", at, at + half) >= 0 for at in range(0, len(data), half)
     ):
         return
-    too_long = (
-        np.diff(block.ends, prepend=-1, append=len(data) + unfinished) > limits.LINE_BYTES + 1
-    )
+    lengths = np.diff(block.ends, prepend=-1, append=len(data) + unfinished)
+    too_long = lengths > limits.LINE_BYTES + 1
     if too_long.any():
         raise InputError(
             f"{path}, line {block.first_line + too_long.argmax()}: longer than the limit of "

@@ -1,1 +1,1 @@
-"""A file per format. Each turns a file into a table of named columns."""
+"""Turning a file into a table of named columns. `registry` lists the formats and picks one."""

@@ -13,6 +13,7 @@ from simulator.support.notes import Note
 from simulator.traces.files.streams import TextBlock, parsed_ahead
 from simulator.traces.formats.layout import ONE_COLUMN, Layout, split_line
 from simulator.traces.table import Batch, Table
+from simulator.traces.values.arrays import as_numpy
 from simulator.traces.values.ids import plain_integers
 
 _MOST_LINES_IN_A_CELL = 20
@@ -25,10 +26,11 @@ def open_delimited(
         csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
 
         def parse(block: TextBlock) -> Batch:
-            fast = _regular(block, layout, wanted, numeric) or _regular(
-                block, layout, wanted, set()
+            return (
+                _regular(block, layout, wanted, numeric)
+                or _regular(block, layout, wanted, set())
+                or _irregular(block, layout, wanted)
             )
-            return fast or _irregular(block, layout, wanted)
 
         body = (block.from_line(layout.first_line) for block in blocks())
         return parsed_ahead(parse, (block for block in body if block.data))
@@ -72,9 +74,8 @@ def _regular(
         return None
     columns = {}
     for at, chunks in zip(wanted, table.columns, strict=True):
-        column = columns[at] = (
-            chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
-        )
+        column = chunks.chunk(0) if chunks.num_chunks == 1 else chunks.combine_chunks()
+        columns[at] = column
         if pa.types.is_string(column.type):
             # To Arrow, a quote after a space is part of the cell.
             if b'"' in data and pc.any(pc.starts_with(column, " ")).as_py():
@@ -96,9 +97,7 @@ def _irregular(block: TextBlock, layout: Layout, wanted: list[int]) -> Batch:
     else:
         rows, unreadable = pc.split_pattern(lines, layout.separator), []
     cells, starts = rows.values, rows.offsets.to_numpy()
-    filled = np.append(
-        0, np.cumsum(pc.binary_length(pc.utf8_trim_whitespace(cells)).to_numpy() > 0)
-    )
+    filled = np.append(0, np.cumsum(as_numpy(pc.binary_length(pc.utf8_trim_whitespace(cells))) > 0))
     blank = filled[starts[1:]] == filled[starts[:-1]]
     extra = filled[starts[1:]] > filled[np.minimum(starts[:-1] + len(layout.names), starts[1:])]
     lengths = np.diff(starts)

@@ -47,9 +47,8 @@ def _read_sheet(path: Path, sheet: str | int | None) -> tuple[str, list[list[Any
         if part := zipfile.ZipFile(io.BytesIO(data)).testzip():
             raise OSError(f"{part} fails its checksum")
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = (
-            workbook.sheet_names if sheet is None else [_find(path, sheet, workbook.sheet_names)]
-        )
+        names = workbook.sheet_names
+        names = names if sheet is None else [_find(path, sheet, names)]
         filled = [found for found in map(workbook.get_sheet_by_name, names) if found.height]
     if len(filled) > 1:
         raise InputError(

@@ -18,6 +18,10 @@ _COMMENT_MARK = re.compile(
     r"^\s*(#+|//|%(?= )) *((fields|columns|format|header) *: *)?", re.IGNORECASE
 )
 _BRACKETS = re.compile(r"\[[^\[\]]*\]|\([^()]*\)")
+_UNEVEN = (
+    "its lines have differing numbers of columns. Set [workload.columns], and a "
+    "[workload.filter] for the rows that matter"
+)
 
 Sample = list[tuple[int, str]]
 
@@ -42,12 +46,10 @@ def split_line(line: str, separator: str) -> list[str]:
     """Raises csv.Error for a quote that is not closed."""
     if '"' not in line:
         return line.split() if separator == " " else line.split(separator)
-    if len(separator) > 1 or separator == " ":
-        line = (
-            line.replace("\t", " ").strip()
-            if separator == " "
-            else line.replace(separator, ONE_COLUMN)
-        )
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    elif len(separator) > 1:
+        line = line.replace(separator, ONE_COLUMN)
     delimiter = separator if len(separator) == 1 else ONE_COLUMN
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True, strict=True))
@@ -88,27 +90,13 @@ def find_layout(sample: Sample, source: Source) -> Layout:
 
 def _by_rows(sample: Sample, separators: list[str], source: Source) -> Layout:
     body = [entry for entry in sample if not entry[1].startswith("#")] or sample
-    separator, width = _by_consistency(body, separators)
     # With a filter and columns, the user has said where to look in rows of any length.
     any_length = bool((source.filter or source.changes) and "content" in source.columns)
-    if width == 1 and any_length:
-        separator = max(separators, key=lambda s: sum(len(_cells(x, s)) > 1 for _, x in body))
-        width = len(_cells(body[0][1], separator))
-    ragged = 2 * sum(bool(re.search(r"\S[\t;,|]", line)) for _, line in body) > len(body)
-    spaced = 2 * sum(bool(re.match(r"\s*\d[\d.]* +\S+ +\S", line)) for _, line in body) > len(body)
-    if width == 1 and (ragged or spaced) and len(separators) > 1:
-        raise InputError(
-            "its lines have differing numbers of columns. Set [workload.columns], and a "
-            '[workload.filter] for the rows that matter, or workload.format = "ids" if each '
-            "line is one id."
-        )
+    separator, width = _separator_of_rows(body, separators, any_length)
     every = [(number, _cells(line, separator)) for number, line in body]
     rows = [(number, cells) for number, cells in every if len(cells) == width and any(cells)]
     if not rows and any(len(cells) > 1 for _, cells in every):
-        raise InputError(
-            "its lines have differing numbers of columns. Set [workload.columns], and a "
-            "[workload.filter] for the rows that matter."
-        )
+        raise InputError(f"{_UNEVEN}.")
     if not rows:
         return Layout(separator, ["content"], sample[-1][0] + 1, headed=True)
     named = [i for i, (_, cells) in enumerate(rows[:3]) if all(cells) and not _has_value(cells)]
@@ -126,6 +114,19 @@ def _by_rows(sample: Sample, separators: list[str], source: Source) -> Layout:
         width = max([width, *(int(c) for c in chosen if re.fullmatch(r"\d\d?", str(c)))])
     names = [f"column {position}" for position in range(1, width + 1)]
     return Layout(separator, names, first, _lines_before(sample, first))
+
+
+def _separator_of_rows(body: Sample, separators: list[str], any_length: bool) -> tuple[str, int]:
+    """The separator and the number of columns. Uneven rows must not pass for a list of ids."""
+    separator, width = _by_consistency(body, separators)
+    if width == 1 and any_length:
+        separator = max(separators, key=lambda s: sum(len(_cells(x, s)) > 1 for _, x in body))
+        width = len(_cells(body[0][1], separator))
+    ragged = 2 * sum(bool(re.search(r"\S[\t;,|]", line)) for _, line in body) > len(body)
+    spaced = 2 * sum(bool(re.match(r"\s*\d[\d.]* +\S+ +\S", line)) for _, line in body) > len(body)
+    if width == 1 and (ragged or spaced) and len(separators) > 1:
+        raise InputError(f'{_UNEVEN}, or workload.format = "ids" if each line is one id.')
+    return separator, width
 
 
 def _header_cells(line: str, separator: str, below: list[list[str]]) -> list[str]:
@@ -186,10 +187,7 @@ def _by_consistency(sample: Sample, separators: list[str]) -> tuple[str, int]:
         widths = Counter(len(_cells(line, separator)) for _, line in sample)
         width, lines = max(widths.items(), key=lambda item: item[::-1])
         # Spaces also occur inside cells, so they separate only if nothing else does.
-        if (
-            2 * lines >= len(sample)
-            and width > best_width
-            and (separator != " " or best_width == 1)
-        ):
+        allowed = separator != " " or best_width == 1
+        if allowed and 2 * lines >= len(sample) and width > best_width:
             best, best_width = separator, width
     return best, best_width

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from simulator.support.errors import InputError
@@ -25,12 +26,8 @@ def open_tables(source: Source, open_table: OpenTable) -> Iterator[tuple[Path, T
         if found.left_out:
             notes.append(Note(f"not read from {found.path.name}: {listed(found.left_out)}"))
         for path in found.files:
-            table = (
-                _open_sheet(path, source, open_table)
-                if found.is_workbook
-                else open_table(path, source)
-            )
-            if table:
+            opener = partial(_open_sheet, open_table) if found.is_workbook else open_table
+            if table := opener(path, source):
                 table.notes.extend(notes)
                 notes = []
                 yield path, table
@@ -55,7 +52,7 @@ def _refuse_if_of_several_kinds(found: StoredFile, source: Source, open_table: O
         raise InputError(f"{found.path}: its members have different columns. {remedy}")
 
 
-def _open_sheet(path: Path, source: Source, open_table: OpenTable) -> Table | None:
+def _open_sheet(open_table: OpenTable, path: Path, source: Source) -> Table | None:
     text, notes = sheet_as_csv(path, source.sheet, source.decimal or ".")
     table = open_table(text, source.model_copy(update={"separator": ",", "encoding": "utf-8"}))
     if table is None:

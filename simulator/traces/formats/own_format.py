@@ -3,6 +3,7 @@
 import io
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
@@ -35,23 +36,14 @@ def open_own_format(path: Path, source: Source, cls: type[TraceFormat]) -> Table
         rows, first = _rows(path, source, cls), 1
         while some := list(islice(rows, _BATCH_ROWS)):
             whole = np.array([row is not None for row in some])
-            columns = {
-                at: pa.array([row[at] for row in some if row is not None], pa.string())
-                for at in wanted
-            }
+            kept = [row for row in some if row is not None]
+            columns = {at: pa.array([row[at] for row in kept], pa.string()) for at in wanted}
             numbers = np.arange(first, first + len(some))
             yield Batch(columns, numbers[whole], numbers[~whole])
             first += len(some)
 
-    return Table(
-        cls.__name__,
-        list(names),
-        batches,
-        _rule(cls.filter),
-        row_word="row",
-        time_unit=cls.time_unit,
-        changes=_rule(cls.changes),
-    )
+    table = Table(cls.__name__, list(names), batches, row_word="row", time_unit=cls.time_unit)
+    return replace(table, filter=_rule(cls.filter), changes=_rule(cls.changes))
 
 
 def _rule(rule: Mapping[str, Any]) -> dict[str, list[str]]:

@@ -84,9 +84,8 @@ def _with_time_index(schema: pa.Schema, periods: dict[str, Any]) -> list[str]:
     names = schema.names
     if _UNNAMED_INDEX not in names:
         return names
-    holds_times = _UNNAMED_INDEX in periods or pa.types.is_temporal(
-        schema.field(_UNNAMED_INDEX).type
-    )
+    kind = schema.field(_UNNAMED_INDEX).type
+    holds_times = _UNNAMED_INDEX in periods or pa.types.is_temporal(kind)
     if holds_times and all(
         bare_name(names[at]) == "date" for at in usual_roles(names).get("time", [])
     ):

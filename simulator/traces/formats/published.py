@@ -1,7 +1,9 @@
 """What the published tables share: fixed columns, told by the look of their cells."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from simulator.support.errors import InputError
@@ -35,3 +37,8 @@ def open_published(file: TraceFile, name: str, columns: list[str], **rules: Any)
         )
     names = layout.names if layout.headed else columns
     return replace(open_delimited(replace(layout, names=names), file.blocks, name), **rules)
+
+
+def published(name: str, columns: list[str], **rules: Any) -> Callable[[TraceFile], Table]:
+    """The `open` of a format whose columns and rules are the same in every file."""
+    return partial(open_published, name=name, columns=columns, **rules)

@@ -4,30 +4,28 @@ from dataclasses import replace
 from pathlib import Path
 
 from simulator.support.errors import InputError
-from simulator.traces.formats.arc import ARC
+from simulator.traces.formats.block_traces import ARC, CLOUDPHYSICS, IDS, LIRS, MSR
 from simulator.traces.formats.clf import CLF
-from simulator.traces.formats.cloudphysics import CLOUDPHYSICS
 from simulator.traces.formats.delimited import open_delimited
-from simulator.traces.formats.ibm_object_store import IBM_OBJECT_STORE
-from simulator.traces.formats.id_lists import IDS, LIRS
 from simulator.traces.formats.json_lines import JSON_LINES
+from simulator.traces.formats.key_value_traces import IBM_OBJECT_STORE, META_KV, TWITTER
 from simulator.traces.formats.lcs import LCS
 from simulator.traces.formats.load_balancer import LOAD_BALANCER
-from simulator.traces.formats.meta import META_CDN, META_KV
-from simulator.traces.formats.movielens import MOVIELENS
-from simulator.traces.formats.msr import MSR
+from simulator.traces.formats.media_traces import (
+    META_CDN,
+    MOVIELENS,
+    TENCENT_PHOTO,
+    WEBCACHESIM,
+    WIKIMEDIA,
+)
 from simulator.traces.formats.oracle_general import ORACLE_GENERAL
 from simulator.traces.formats.parquet import PARQUET
 from simulator.traces.formats.s3 import S3
 from simulator.traces.formats.squid import SQUID
-from simulator.traces.formats.tencent_photo import TENCENT_PHOTO
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
-from simulator.traces.formats.twitter import TWITTER
 from simulator.traces.formats.unsupported import refuse_if_pointer, refuse_unless_text
 from simulator.traces.formats.vscsi import VSCSI
 from simulator.traces.formats.w3c import W3C
-from simulator.traces.formats.webcachesim import WEBCACHESIM
-from simulator.traces.formats.wikimedia import WIKIMEDIA
 from simulator.traces.formats.zeek import ZEEK
 from simulator.traces.options import Source
 from simulator.traces.table import Table

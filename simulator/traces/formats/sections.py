@@ -81,9 +81,8 @@ def _parse(
     is_row = ~empty & ~pc.starts_with(lines, "#").to_numpy(zero_copy_only=False)
     lines, numbers = lines.filter(is_row), block.line_numbers[is_row]
     fields = [field.lower() for field in section.fields]
-    places = {
-        name: fields.index(name.lower()) for name in wanted.values() if name.lower() in fields
-    }
+    names = [name for name in wanted.values() if name.lower() in fields]
+    places = {name: fields.index(name.lower()) for name in names}
     cells, whole = _cells(lines, section, sorted(set(places.values())))
     columns = {}
     for at, name in wanted.items():

@@ -8,11 +8,9 @@ from simulator.traces.files.compression import COMPRESSION
 from simulator.traces.files.streams import damaged, is_compressed
 from simulator.traces.formats.trace_file import TraceFile
 
+_LFS_POINTER = rb"(\xef\xbb\xbf)?version https://(git-lfs|hawser)\.github\.com/spec/"
 _POINTERS = {
-    rb"(\xef\xbb\xbf)?version https://(git-lfs|hawser)\.github\.com/spec/": (
-        "a Git LFS pointer",
-        "git lfs pull",
-    ),
+    _LFS_POINTER: ("a Git LFS pointer", "git lfs pull"),
     rb"(/|(\.\./)*\.git/)annex/objects/\S+\s*$": ("a git-annex pointer", "git annex get"),
 }
 _PACKED_SUFFIXES = {*COMPRESSION, ".zip", ".tar", ".tgz", ".xlsx"}

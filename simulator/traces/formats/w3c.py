@@ -79,13 +79,11 @@ def _named(names: list[str], word: str) -> str | None:
 
 def _parts(names: list[str]) -> dict[str, list[str]]:
     """A field of the client's own exchange is preferred, but any prefix will do."""
-    parts = find_parts(names, lambda name: [])
+    parts = find_parts(names)
     unprefixed = {_PREFIX.sub("", name): name for name in reversed(names)}
-    for part, found in find_parts(list(unprefixed), lambda name: []).items():
-        if part in ("target", "query", "method", "status"):
-            known = parts.setdefault(part, [])
-            if not known:
-                known += [unprefixed[name] for name in found]
+    for part, found in find_parts(list(unprefixed)).items():
+        if part in ("target", "query", "method", "status") and part not in parts:
+            parts[part] = [unprefixed[name] for name in found]
     return parts
 
 
@@ -124,7 +122,7 @@ def _dated(
     stated, latest = "", np.nan
     for section, batch in runs:
         if section.date != stated:
-            stated, latest = section.date, _moment(file, section.date)
+            stated, latest = section.date, _stated_date(file, section.date)
         undated = pc.equal(batch.columns[date], "")
         if undated.true_count and stated:
             text = batch.columns[time]
@@ -144,7 +142,7 @@ def _dated(
         yield batch
 
 
-def _moment(file: TraceFile, text: str) -> float:
+def _stated_date(file: TraceFile, text: str) -> float:
     """As the clock showed it, in seconds since 1970."""
     try:
         clock = re.sub(r"(:\d\d)\s*(Z|[A-Z]{3,4}|[-+]\d\d:?\d\d)$", r"\1", text)

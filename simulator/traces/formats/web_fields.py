@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -38,9 +38,6 @@ _CLIENT = re.compile(r"(remote|client|src)(addr|address|ip|host)?$|^(c?ip|idorig
 _ADDRESS = re.compile(r"[\d.]+|[\da-f]*:[\da-f]*:[\da-f:.]*")
 _MOST_SITES_IN_A_SAMPLE = 20
 
-Examples = Callable[[str], list[str]]
-"""A field's values in the first rows."""
-
 
 def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "", name.lower())
@@ -67,8 +64,10 @@ def key_pattern(part: str) -> str:
     return "(?i:" + "|".join("[-_.]?".join(name) for name in names) + ")"
 
 
-def find_parts(names: list[str], examples: Examples) -> dict[str, list[str]]:
-    """The fields for each part, the best first. A field's values must fit its name."""
+def find_parts(
+    names: list[str], examples: Callable[[str], list[str]] = lambda name: []
+) -> dict[str, list[str]]:
+    """The fields for each part, best first. A field's `examples` of values must fit its name."""
     ranked = sorted((found[1], found[0], name) for name in names if (found := part_of(name)))
     parts: dict[str, list[str]] = {}
     for _, part, name in ranked:
@@ -99,16 +98,8 @@ def _fits(part: str, name: str, values: list[str], names: list[str]) -> bool:
 def as_web_log(table: Table, parts: dict[str, list[str]]) -> Table:
     """Gives a table its roles and rules. One without URLs stays as it is."""
     parts = dict(parts)
-    for line in parts.get("line", [])[:1]:
-        for part, name, pattern in [
-            ("method", "method", r"^(?P<part>[A-Za-z]+) "),
-            ("target", "url", r"^[A-Za-z]+ +(?P<part>.*?)(?: +HTTP/[0-9.]+)?$"),
-        ]:
-            # nginx's $uri is rewritten and has no query, so the line itself is better.
-            if part not in parts or (part == "target" and not _has_whole_target(parts)):
-                name = f"{line} {name}" if name in table.names else name
-                table = web.with_column(table, name, [line], _extractor(pattern))
-                parts[part] = [name]
+    if "line" in parts:
+        table = _with_request_line(table, parts)
     if "target" not in parts:
         return table
     chosen = {}
@@ -135,9 +126,21 @@ def as_web_log(table: Table, parts: dict[str, list[str]]) -> Table:
     return web.with_http_rules(table, method, status)
 
 
-def _has_whole_target(parts: dict[str, list[str]]) -> bool:
-    return plain(parts["target"][0]).endswith(("requesturi", "url"))
+def _with_request_line(table: Table, parts: dict[str, list[str]]) -> Table:
+    """Cuts the method and URL out of "GET /a HTTP/1.1" where needed, and adds them to `parts`."""
+    line = parts["line"][0]
+    # nginx's $uri is rewritten and has no query, so the line itself is better.
+    if "target" in parts and not plain(parts["target"][0]).endswith(("requesturi", "url")):
+        del parts["target"]
+    for part, name, pattern in [
+        ("method", "method", r"^(?P<part>[A-Za-z]+) "),
+        ("target", "url", r"^[A-Za-z]+ +(?P<part>.*?)(?: +HTTP/[0-9.]+)?$"),
+    ]:
+        if part not in parts:
+            parts[part] = [f"{line} {name}" if name in table.names else name]
+            table = web.with_column(table, parts[part][0], [line], partial(_extract, pattern))
+    return table
 
 
-def _extractor(pattern: str) -> Callable[[pa.Array], pa.Array]:
-    return lambda text: pc.struct_field(pc.extract_regex(text, pattern), 0).fill_null("")
+def _extract(pattern: str, text: pa.Array) -> pa.Array:
+    return pc.struct_field(pc.extract_regex(text, pattern), 0).fill_null("")

@@ -22,7 +22,7 @@ def _open(file: TraceFile) -> Table:
         runs = read_sections(file, _directive, {at: names[at] for at in wanted}, {})
         return (batch for _, batch in runs)
 
-    return as_web_log(Table("zeek", names, batches), find_parts(names, lambda name: []))
+    return as_web_log(Table("zeek", names, batches), find_parts(names))
 
 
 def _directive(section: LogSection, line: str) -> LogSection:

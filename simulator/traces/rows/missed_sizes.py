@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from simulator.traces.table import Columns
 
-def fill_missed_sizes(content: np.ndarray, columns: dict[str, np.ndarray], versions: bool) -> int:
+
+def fill_missed_sizes(content: np.ndarray, columns: Columns, versions: bool) -> int:
     """Take them from the content's other rows, writes included. Returns how many were found.
 
     The size is the largest. With versions it is the next, which the miss went on to store,

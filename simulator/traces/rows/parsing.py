@@ -17,8 +17,7 @@ from simulator.traces.roles import NAME_ROLES, ROLES
 from simulator.traces.rows.file_rows import FileRows
 from simulator.traces.table import SIZE_UNIT, Batch, Columns, Table, bare_name
 from simulator.traces.values.arrays import as_numpy
-from simulator.traces.values.ids import compact_ids
-from simulator.traces.values.names import NameIndex
+from simulator.traces.values.ids import NameIndex, compact_ids
 from simulator.traces.values.numbers import BadValue, NumberParser, as_text, matches
 from simulator.traces.values.times import TimeParser
 
@@ -106,7 +105,7 @@ class CellParser:
     def _refuse_impossible_cells(self, values: Columns, asked: np.ndarray) -> None:
         """Leaving such a request out, or guessing its cell, would change the result unseen."""
         for role in (role for role in ("cell", "reach") if role in values):
-            names = self.names[role].names
+            names = list(self.names[role].codes)
             for code in np.flatnonzero(np.bincount(values[role][asked])):
                 if role == "cell" and names[code] in ("", "-"):
                     cause = (

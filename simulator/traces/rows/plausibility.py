@@ -18,7 +18,7 @@ from simulator.traces.options import Source
 from simulator.traces.rows.reader import FileRows
 from simulator.traces.rows.role_columns import first_rows
 from simulator.traces.rows.sampling import UNSAMPLED_ROWS
-from simulator.traces.table import bare_name
+from simulator.traces.table import Columns, bare_name
 from simulator.traces.values.numbers import as_text
 from simulator.traces.values.time_units import named_unit
 from simulator.traces.values.times import TimeParser
@@ -60,7 +60,7 @@ def check_plausibility(
     for doubt in doubts:
         if doubt.refuse:
             raise InputError(_refusal(rows, doubt))
-    settle = (
+    remedy = (
         f'Confirm it with workload.format = "{rows.table.format}", or set [workload.columns].'
         if rows.table.guessed
         else "Check [workload.columns]."
@@ -69,7 +69,7 @@ def check_plausibility(
     return [
         warning(f"{doubt.cause}. Consider workload.{doubt.keys}.")
         if doubt.keys
-        else warning(f"{guess}{doubt.cause}. {settle}")
+        else warning(f"{guess}{doubt.cause}. {remedy}")
         for doubt in doubts
     ]
 
@@ -93,9 +93,7 @@ def _about_contents(rows: FileRows) -> Iterator[_Doubt]:
         yield _Doubt("every request is for the same content", refuse=rows.table.guessed)
 
 
-def _about_sizes(
-    rows: FileRows, columns: dict[str, np.ndarray], source: Source
-) -> Iterator[_Doubt]:
+def _about_sizes(rows: FileRows, columns: Columns, source: Source) -> Iterator[_Doubt]:
     if "size" not in columns or "size" in source.columns:
         return
     size, guessed = columns["size"], rows.table.guessed
@@ -128,7 +126,7 @@ def _are_dates(seconds: np.ndarray | None) -> bool:
 
 
 def _about_times(
-    rows: FileRows, columns: dict[str, np.ndarray], source: Source, clock: TimeParser, timed: bool
+    rows: FileRows, columns: Columns, source: Source, clock: TimeParser, timed: bool
 ) -> Iterator[_Doubt]:
     if "time" not in columns or "slot" in columns or not clock.describe().startswith("numbers"):
         return
@@ -155,15 +153,11 @@ def _about_times(
 
 
 def _about_unused(
-    rows: FileRows, columns: dict[str, np.ndarray], source: Source, timed: bool
+    rows: FileRows, columns: Columns, source: Source, timed: bool
 ) -> Iterator[_Doubt]:
     table = rows.table
-    lacks_dates = (
-        timed
-        and "time" not in source.columns
-        and "slot" not in columns
-        and not _are_dates(columns.get("time"))
-    )
+    wants_times = timed and "time" not in source.columns and "slot" not in columns
+    lacks_dates = wants_times and not _are_dates(columns.get("time"))
     selected = rows.selection.requests or rows.selection.changes or rows.selection.stated
     for at, cells in _unused_cells(rows, lacks_dates and "time" not in columns).items():
         name, values = table.names[at], set(cells)
@@ -198,12 +192,13 @@ def _about_unused(
 
 
 def _dates_in(cells: list[str]) -> str | None:
+    """None unless the cells are dates. Otherwise it says whether they are "in order"."""
     if len(set(cells)) < 2:
         return None
     in_order = cells in (sorted(cells), sorted(cells, reverse=True))
     if sum(bool(_DATE.fullmatch(cell)) for cell in cells) >= 0.9 * len(cells):
         return "in order" if in_order else "in any order"
-    # Ids can be as large, but do not come in order.
+    # Ids can be as large as seconds since 1970, but do not come in order.
     counted = in_order and len(cells) >= _ENOUGH and all(map(_SINCE_1970.fullmatch, cells))
     return "in order" if counted else None
 

@@ -8,18 +8,11 @@ import pyarrow.compute as pc
 
 from simulator.traces.options import Source
 from simulator.traces.table import Batch, Table, position_of
+from simulator.traces.values.arrays import as_numpy
 from simulator.traces.values.numbers import as_text
 
 Rule = dict[int, list[str]]
 """The values allowed in each of some columns."""
-
-
-@dataclass(frozen=True)
-class _Coded:
-    """A column as its distinct values in lower case, and each row's index into them."""
-
-    values: pa.Array
-    indices: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -43,11 +36,13 @@ class Selection:
         """Masks of the requests and of the changes."""
         asked = np.ones(len(batch.lines), bool)
         changed = np.full(len(asked), bool(self.changes))
-        coded = {at: _coded(batch.columns[at]) for at in self.changes | self.requests}
+        # Such columns have few distinct values, so only those are compared.
+        used = self.changes | self.requests
+        coded = {at: as_text(batch.columns[at]).dictionary_encode() for at in used}
         for position, marks in self.changes.items():
-            changed &= among(coded[position], marks)
+            changed &= _among_distinct(coded[position], marks)
         for position, allowed in self.requests.items():
-            passes = among(coded[position], allowed)
+            passes = _among_distinct(coded[position], allowed)
             asked &= passes
             if position in self.stated and position not in self.changes:
                 changed &= passes
@@ -57,16 +52,14 @@ class Selection:
         return asked & ~changed, changed
 
 
-def _coded(column: pa.Array) -> _Coded:
-    coded = as_text(column).dictionary_encode()
-    return _Coded(pc.utf8_lower(coded.dictionary), coded.indices.to_numpy())
+def among(column: pa.Array, allowed: list[str]) -> np.ndarray:
+    """Marks the rows that have one of these values, in any letter case."""
+    return _among_distinct(as_text(column).dictionary_encode(), allowed)
 
 
-def among(column: pa.Array | _Coded, allowed: list[str]) -> np.ndarray:
-    """In any letter case. Such a column has few distinct values, so only those are compared."""
-    coded = column if isinstance(column, _Coded) else _coded(column)
+def _among_distinct(coded: pa.DictionaryArray, allowed: list[str]) -> np.ndarray:
     values = pa.array([value.lower() for value in allowed], pa.string())
-    return pc.is_in(coded.values, values).to_numpy(zero_copy_only=False).take(coded.indices)
+    return as_numpy(pc.is_in(pc.utf8_lower(coded.dictionary), values)).take(as_numpy(coded.indices))
 
 
 def _by_position(rule: dict[str, list[str]], table: Table, key: str) -> Rule:

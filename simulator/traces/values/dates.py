@@ -16,20 +16,8 @@ from simulator.traces.values.repeated_hour import LocalClock
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _FILLER = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*|st|nd|rd|th|of|at")
-_ZONE_HOURS = {
-    **dict.fromkeys(["z", "utc", "gmt"], 0),
-    "cet": 1,
-    "cest": 2,
-    "eet": 2,
-    "eest": 3,
-    "jst": 9,
-    "edt": -4,
-    "est": -5,
-    "mdt": -6,
-    "mst": -7,
-    "pdt": -7,
-    "pst": -8,
-}
+_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
+_ZONE_HOURS |= {"edt": -4, "est": -5, "mdt": -6, "mst": -7, "pdt": -7, "pst": -8}
 _REWRITES = [
     (r"^\[(.*)\]$", r"\1"),
     (r"^(\d{4})(\d\d)(\d\d)[t _-]?(\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
@@ -54,7 +42,7 @@ class DateParser:
         self.local = LocalClock(timezone) if timezone else None
         self._first_offset = 0.0
 
-    def note_style(self, text: pa.Array) -> None:
+    def learn_style(self, text: pa.Array) -> None:
         """See from the first values whether they are bare times of day, and what zone they name."""
         values = [value.lower() for value in text.to_pylist() if ":" in value]
         self.undated = bool(values) and all(re.fullmatch(r"[\d:.,]+ ?([ap]m)?", v) for v in values)
@@ -75,7 +63,7 @@ class DateParser:
         except BadValue as error:
             raise BadValue(int(np.argmax(rows == error.row)), str(error)) from None
 
-    def typed(self, text: str) -> float:
+    def from_scenario(self, text: str) -> float:
         """A date from the scenario. Without a zone, it is in that of the trace."""
         values = pa.array([text])
         seconds = float(DateParser(self.day_first, self.timezone, None)(values)[0])
@@ -93,10 +81,9 @@ class DateParser:
     def _by_pattern(self, text: pa.Array) -> np.ndarray:
         import pandas as pd
 
+        values = text.to_pylist()
         try:
-            parsed = pd.to_datetime(
-                text.to_pylist(), format=self.pattern, errors="coerce", utc=True
-            )
+            parsed = pd.to_datetime(values, format=self.pattern, errors="coerce", utc=True)
         except (ValueError, re.error) as error:
             raise BadValue(0, f"workload.time_format is not valid ({error}). Correct it.") from None
         seconds = (parsed - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()
@@ -106,13 +93,8 @@ class DateParser:
         text = pc.utf8_lower(original)
         for pattern, replacement in _REWRITES:
             text = pc.replace_substring_regex(text, pattern, replacement)
-        parts = dict(
-            zip(
-                re.findall(r"\?P<(\w+)>", _PARTS),
-                pc.extract_regex(text, _PARTS).flatten(),
-                strict=True,
-            )
-        )
+        groups = pc.extract_regex(text, _PARTS)
+        parts = dict(zip((group.name for group in groups.type), groups.flatten(), strict=True))
 
         def each(name: str, read: Callable[[str], object]) -> np.ndarray:
             encoded = parts[name].fill_null("?").dictionary_encode()
@@ -152,9 +134,8 @@ class DateParser:
 
 
 def _refuse_if_year_could_lead(dates: pa.Array, text: pa.Array) -> None:
-    short = [
-        re.fullmatch(r"(\d\d)\D\d\d?\D(\d\d?)", date or "") for date in dates.unique().to_pylist()
-    ]
+    distinct = dates.drop_null().unique().to_pylist()
+    short = [re.fullmatch(r"(\d\d)\D\d\d?\D(\d\d?)", date) for date in distinct]
     firsts, lasts = ({date[part] for date in short if date} for part in (1, 2))
     if len(lasts) > len(firsts):
         raise BadValue(
@@ -192,8 +173,7 @@ def _midnight(year: str, month: int, day: int) -> float:
 
 
 def _zone_offset(zone: str) -> float:
-    if offset := re.fullmatch(
-        r"(?:utc|gmt)?\s*([-+])(\d\d?):?(\d\d)?(?:\s+[a-z()]+|\[.*\])?", zone
-    ):
+    pattern = r"(?:utc|gmt)?\s*([-+])(\d\d?):?(\d\d)?(?:\s+[a-z()]+|\[.*\])?"
+    if offset := re.fullmatch(pattern, zone):
         return int(offset[1] + "1") * (int(offset[2]) * 3600 + int(offset[3] or 0) * 60)
     return _ZONE_HOURS.get(zone, np.nan) * 3600

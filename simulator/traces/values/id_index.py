@@ -54,9 +54,8 @@ class IdIndex:
         if self._kind == pa.string():
             keys, words, starts = _hash(*text_bytes(ids))
             if self._pool_used + len(words) > len(self._pool):
-                self._pool = np.append(
-                    self._pool, np.zeros(len(self._pool) + len(words), np.uint64)
-                )
+                more = np.zeros(len(self._pool) + len(words), np.uint64)
+                self._pool = np.append(self._pool, more)
         else:
             keys = as_numpy(ids).view(np.uint64).copy()
             words, starts = np.zeros(0, np.uint64), np.zeros(0, np.int64)

@@ -1,4 +1,4 @@
-"""Content ids, kept exactly as written."""
+"""Content ids, and names such as those of classes. Both are kept exactly as written."""
 
 from contextlib import suppress
 
@@ -49,3 +49,17 @@ def plain_integers(text: pa.Array) -> pa.Array | None:
     unusual = np.frombuffer(text.buffers()[2], np.uint8)[offsets] < ord("1")
     same = numbers.filter(unusual).cast(pa.string()).equals(text.filter(unusual))
     return numbers if same else None
+
+
+class NameIndex:
+    """Gives names numbers that hold across batches and files."""
+
+    def __init__(self) -> None:
+        self.codes: dict[str, int] = {}
+
+    def add(self, columns: list[pa.Array]) -> np.ndarray:
+        """Each row's number. The cells of several columns are joined into one name."""
+        encoded = pc.binary_join_element_wise(*map(as_text, columns), " ").dictionary_encode()
+        names = encoded.dictionary.to_pylist()
+        known = [self.codes.setdefault(name, len(self.codes)) for name in names]
+        return np.array(known, np.int32)[encoded.indices.to_numpy()]

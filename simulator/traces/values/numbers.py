@@ -80,14 +80,10 @@ class NumberParser:
         self.decimal = self.decimal or self._find_mark(text)
         if self.decimal:
             group = "," if self.decimal == "." else "."
-            grouped = matches(
-                text,
-                rf"^[-+]?\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}([{self.decimal}]\d*)?$",
-            )
-            stray = pc.match_substring(text, group)
-            text = pc.if_else(
-                grouped, pc.replace_substring(text, group, ""), pc.if_else(stray, "", text)
-            )
+            groups = rf"\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}"
+            grouped = matches(text, rf"^[-+]?{groups}([{self.decimal}]\d*)?$")
+            ungrouped = pc.if_else(pc.match_substring(text, group), "", text)
+            text = pc.if_else(grouped, pc.replace_substring(text, group, ""), ungrouped)
             text = pc.replace_substring(text, ",", ".")
         text = pc.if_else(matches(text, _PLAIN), text, None)
         return text.cast(pa.float64()).to_numpy(zero_copy_only=False)

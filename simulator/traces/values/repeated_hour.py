@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simulator.support.notes import Note, warning
+from simulator.traces.table import Columns
 
 _JITTER = 60
 """By how many seconds a log may be out of order, as requests are written when they end."""
@@ -62,7 +63,7 @@ class LocalClock:
     def repeats_in(self, time: np.ndarray) -> bool:
         return any(repeat.holds(time, _MARGIN).any() for repeat in self._repeats)
 
-    def resolve_repeated_hour(self, files: list[dict[str, np.ndarray]]) -> list[Note]:
+    def resolve_repeated_hour(self, files: list[Columns]) -> list[Note]:
         """Moves the second passes in each file's columns to their true times. Returns notes."""
         files = [columns for columns in files if "time" in columns]
         moved = unsure = 0
@@ -84,9 +85,7 @@ class LocalClock:
         return [note] * bool(moved) + [doubt] * bool(unsure)
 
 
-def _oldest_first(
-    files: list[dict[str, np.ndarray]], repeat: RepeatedHour
-) -> list[dict[str, np.ndarray]]:
+def _oldest_first(files: list[Columns], repeat: RepeatedHour) -> list[Columns]:
     """Views of the columns. Rows may run from the newest, and so may the files' names."""
 
     def trend(time: np.ndarray) -> float:

@@ -7,16 +7,8 @@ import numpy as np
 
 from simulator.traces.values.numbers import BadValue
 
-SECONDS_IN = {
-    "ns": 1e-9,
-    "ticks": 1e-7,
-    "us": 1e-6,
-    "ms": 1e-3,
-    "s": 1.0,
-    "min": 60.0,
-    "h": 3600.0,
-    "d": 86400.0,
-}
+SECONDS_IN = {"ns": 1e-9, "ticks": 1e-7, "us": 1e-6, "ms": 1e-3}
+SECONDS_IN |= {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 # The ticks up to 1970 on the clocks of .NET, which starts in year 1, and of Windows, from 1601.
 _TICK_ORIGINS = (621_355_968_000_000_000, 116_444_736_000_000_000)
 _EARLIEST, _LATEST = (calendar.timegm((year, 1, 1, 0, 0, 0)) for year in (1990, 2050))

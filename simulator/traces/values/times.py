@@ -6,6 +6,7 @@ import pyarrow as pa
 from simulator.support.errors import shorten
 from simulator.support.notes import Note
 from simulator.traces.options import Source
+from simulator.traces.table import Columns
 from simulator.traces.values.dates import DateParser
 from simulator.traces.values.numbers import BadValue, NumberParser, as_text, matches
 from simulator.traces.values.time_units import SECONDS_IN, tick_origin, unit_of
@@ -47,7 +48,7 @@ class TimeParser:
         if self._as_dates is None:
             self._as_dates = self._holds_dates(as_text(column[:2000]))
             if self._as_dates:
-                self.dates.note_style(as_text(column[:20]))
+                self.dates.learn_style(as_text(column[:20]))
         if self._as_dates:
             return self.dates(as_text(column))
         values = self._numbers(column)
@@ -67,7 +68,7 @@ class TimeParser:
         local = self.dates.local
         return time is not None and (self.dates.undated or bool(local and local.repeats_in(time)))
 
-    def resolve_repeated_hour(self, files: list[dict[str, np.ndarray]]) -> list[Note]:
+    def resolve_repeated_hour(self, files: list[Columns]) -> list[Note]:
         """Corrects, in each file's columns, the times that only the whole trace makes clear."""
         return self.dates.local.resolve_repeated_hour(files) if self.dates.local else []
 
