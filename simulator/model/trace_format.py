@@ -21,4 +21,8 @@ class TraceFormat(ABC):
 
     @abstractmethod
     def rows(self, file: IO[Any]) -> Iterable[Sequence[Any] | None]:
-        """Each row of an open, unpacked file, or None for one that is broken."""
+        """Each row of a file, with a value for each of `columns`, or None for a broken row.
+
+        Args:
+            file: The open file, already unpacked. It gives bytes if `binary` is set, or else text.
+        """

@@ -1,4 +1,4 @@
-"""Format 1 read as format 2. What can be derived is, in memory; the stored files stay as they are.
+"""Reading a folder of format 1 as format 2. Missing values are derived, and no file is changed.
 
 Format 1 has no overall bound, no due times and no count of the deadlines that were cut short.
 """

@@ -69,7 +69,7 @@ def _some(cells: tuple[str, ...]) -> str:
 
 
 def _natural(name: str) -> tuple[list[tuple[int, str]], str]:
-    """Puts c2 before c10."""
+    """A sort key that puts c2 before c10."""
     parts = re.split(r"([0-9]+)", name)
     return [
         (len(p.lstrip("0")), p.lstrip("0")) if at % 2 else (0, p) for at, p in enumerate(parts)
@@ -89,7 +89,7 @@ def _reached(reach: Labels, home: Labels) -> list[list[str]]:
 def cover(
     requests: Requests, spec: NetworkSpec, cells: tuple[str, ...], rng: np.random.Generator
 ) -> Zones:
-    """Only zones that are in use, and in order, so equal coverage has equal numbers."""
+    """Finds each request's zone. Zones in use are sorted, so equal coverage gets equal numbers."""
     if spec.positions is not None:
         zones, zone = _by_place(requests, spec, spec.positions, rng)
     elif home := labels_of(requests, "cell"):
@@ -116,7 +116,7 @@ def _by_columns(home: Labels, reach: Labels | None, cells: tuple[str, ...]) -> Z
 
 
 def _clients(requests: Requests) -> tuple[list[str], np.ndarray]:
-    """Their names, and each request's user. A request with no client is a further user."""
+    """The clients' names, and each request's user. A request without a client is a new user."""
     column = labels_of(requests, "client")
     if column is None:
         return [], np.arange(len(requests))

@@ -67,7 +67,7 @@ def roles_to_read(spec: NetworkSpec | None) -> tuple[str, ...]:
 
 
 def network_recipe(setting: Setting, trace: Workload | None) -> tuple[NetworkRecipe, list[Note]]:
-    """Finds what faults it can before any run starts. Also returns notes for the user."""
+    """Settles the cells, so that faults show before any run starts. Also returns notes."""
     spec, origin = setting.network, setting.workload.origin
     assert spec is not None
     cells, given = spec.cells, None

@@ -32,9 +32,10 @@ def short_hash(value: Any) -> str:
 
 
 class Inputs:
-    """Without `hashing`, files are known by name only, which is enough if nothing is stored.
+    """The traces that a study has read, with their hashes and the notes on them.
 
-    If each trace is `slotted_once`, its rows are not kept for another slotting.
+    Without `hashing`, files are known by name only, which is enough if nothing is stored. If each
+    trace is `slotted_once`, its rows are not kept for another slotting.
     """
 
     def __init__(self, folder: Path, hashing: bool, slotted_once: bool) -> None:
@@ -126,7 +127,7 @@ class Inputs:
 
     @contextmanager
     def _content_hashes(self, source: Source) -> Iterator[list[str]]:
-        """Filled in when the block ends. Files are hashed meanwhile, on another core."""
+        """Hashes the files in a thread, and fills the yielded list as the block ends."""
         from simulator.traces.files.finding import stored_files
 
         if not self._hashing:

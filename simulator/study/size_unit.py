@@ -22,6 +22,7 @@ class SizeUnitEvidence:
         if size_header is None:
             self._lacks_sizes |= contents > 0
         else:
+            # Only the name counts, up to any comma or semicolon.
             self._by_header.add("byte" in re.split("[,;]", size_header.lower())[0])
 
     def is_bytes(self, scenario: Scenario) -> bool:

@@ -1,1 +1,1 @@
-"""Traces as users have them. `reading.read_trace` is the one door; each format has a reader."""
+"""Reading traces as users have them. Every trace goes through `reading.read_trace`."""

@@ -27,7 +27,7 @@ def is_native(names: list[str]) -> bool:
 
 
 def id_cells(ids: np.ndarray) -> pa.Array:
-    """Ids as they go into a CSV file."""
+    """Ids for a CSV file, escaped so that a spreadsheet takes none for a formula."""
     return pa.array(ids if ids.dtype.kind in "iu" else [as_cell(str(i)) for i in ids.tolist()])
 
 
@@ -37,7 +37,7 @@ def write_table(table: pa.Table, stream: Any) -> None:
 
 
 def export_workload(workload: Workload, path: Path) -> None:
-    """A name that ends in .gz, .bz2, .xz or .zst is compressed."""
+    """Writes the requests as CSV, compressed if the name ends in .gz, .bz2, .xz or .zst."""
     requests = workload.requests
     ids, sizes = id_cells(workload.ids).take(requests.content), workload.sizes[requests.content]
     table = pa.table([requests.slot, requests.deadline, ids, sizes, requests.time], NATIVE_COLUMNS)

@@ -1,4 +1,4 @@
-"""The one door for traces: any source in, columns of requests and an account of the reading out."""
+"""Reading a trace from any source into columns of requests, with notes on how that went."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -41,16 +41,16 @@ class Trace:
     clock: TimeParser
     notes: list[Note]
     names: dict[str, tuple[str, ...]]
-    """For roles such as "class", the name behind each number in the column."""
+    """For roles such as "class", the name that each number in the column stands for."""
     format: str | None
     """The format of the first file. It is None if all files are empty."""
     size_header: str | None
     """The name of the size column, as the notes give it."""
     hidden_disorder: int = 0
-    """If rows were dropped for a sample, how many more are out of time order than it seems."""
+    """How many rows out of time order were among those that sampling dropped."""
 
     def take_columns(self, for_good: bool) -> Columns:
-        """Read-only, unless they are taken `for_good`, which leaves the trace without them."""
+        """The columns, read-only. If taken `for_good`, they are writable and leave the trace."""
         if not for_good:
             return {role: read_only(column) for role, column in self.columns.items()}
         return {role: self.columns.pop(role) for role in list(self.columns)}
@@ -63,10 +63,10 @@ def read_trace(
     cell_roles: tuple[str, ...] = (),
     sampled_for: Slotting | None = None,
 ) -> Trace:
-    """`timed` is false if the scenario has no use for the trace's times.
+    """Reads all files of a trace. `timed` is false if the scenario has no use for its times.
 
     Of the columns that say where a request is made, only `cell_roles` are read. A trace that is
-    `thinned_for` a sample lacks most other rows, and serves only that sample, start and end.
+    read with `sampled_for` lacks most other rows, and serves only that sample, start and end.
     """
     read = partial(_read, source, own_format, timed, cell_roles)
     if sampled_for is None:

@@ -34,7 +34,7 @@ class Sites(NamedTuple):
     positions: np.ndarray
     digest: str
     unread: tuple[str, ...]
-    """Columns that look like settings of each site."""
+    """The columns that look like settings of a site. They are not read, so they get a warning."""
 
 
 def read_sites(path: Path) -> Sites:
@@ -120,7 +120,7 @@ def _coordinates(texts: list[str], axis: str, places: list[str]) -> np.ndarray:
 
 
 def _refuse_if_far_apart(longitude: np.ndarray, latitude: np.ndarray, places: list[str]) -> None:
-    """A plane would bring them closer than they are."""
+    """Sites are projected on a plane, which would bring distant ones closer than they are."""
     lon, lat = np.radians(longitude), np.radians(latitude)
     points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     away = _EARTH_RADIUS * np.linalg.norm(points - np.median(points, axis=0), axis=1)
@@ -142,7 +142,7 @@ def _projected(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
 
 
 def _names(texts: list[str], places: list[str]) -> tuple[str, ...]:
-    """Without spaces, which separate the cells of a `reach` column."""
+    """The sites' names with underscores for spaces, which separate the cells in `reach`."""
     names = tuple("_".join(text.split()) for text in texts)
     counts = Counter(names)
     if bare_name(names[-1]) in ("total", "sum", "average", "mean"):

@@ -11,7 +11,7 @@ from simulator.traces.values.numbers import BadValue
 from simulator.traces.values.times import TimeParser
 
 Interval = tuple[float, float]
-"""From the first up to but not including the second. One that is not set is infinite."""
+"""The start is included and the end is not. One that is not set is infinite."""
 
 UNLIMITED: Interval = (-np.inf, np.inf)
 
@@ -26,9 +26,9 @@ def slot_interval(options: Slotting) -> Interval:
 
 
 def time_interval(options: Slotting, clock: TimeParser, earliest: float | None) -> Interval:
-    """A number is on the trace's own clock; text is a date, or a duration after `earliest`.
+    """Reads start and end as seconds. `earliest` is the trace's first time, if it has times.
 
-    That is None for a trace without times.
+    A number is on the trace's own clock. Text is a date, or a duration after `earliest`.
     """
 
     def read(value: float | str | None, unset: float) -> float:

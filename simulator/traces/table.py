@@ -1,4 +1,4 @@
-"""What every reader makes of a file: named columns, delivered in batches of rows."""
+"""What every format makes of a file: named columns, delivered in batches of rows."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -51,13 +51,13 @@ class Table:
     guessed: bool = False
     """Whether the columns got their names from their positions alone."""
     marker: str | None = None
-    """An id that is no request."""
+    """An id that marks a place in the file, and is no request."""
     consecutive: bool = False
     """Whether a count means that many ids in a row, instead of repeats of one."""
     sparse_size: str | None = None
     """A size column that is 0 or less where the traced cache did not know the size."""
     fallback_size: str | None = None
-    """A column to fall back on if no row of a content has that size."""
+    """The column that gives the size if no row of a content has a `sparse_size`."""
     most_rows: int = 0
     """How many rows there are at most, if the file's length tells."""
     made_from: dict[int, list[int]] = field(default_factory=dict)

@@ -10,7 +10,7 @@ from simulator.support.notes import Note
 def content_sizes(
     content: np.ndarray, stated: np.ndarray | None, contents: int, versions: bool
 ) -> tuple[np.ndarray, list[Note]]:
-    """Each content's largest, and notes on what that changed."""
+    """Gives each content the largest size that is stated for it, and notes what that changes."""
     if stated is None:
         note = Note("there is no size column, so every content has size 1")
         return np.ones(contents, np.int64), [note] * bool(contents)
@@ -47,7 +47,7 @@ def content_sizes(
 
 @compiled(allocates=False)
 def _find_extremes(content: np.ndarray, stated: np.ndarray, extremes: np.ndarray) -> None:
-    """Each content's smallest size other than 0, and its largest."""
+    """Fills `extremes` with each content's smallest size other than 0, and its largest."""
     for row in range(len(content)):
         prefetch(extremes, content[min(row + 32, len(content) - 1)])
         smallest, largest = extremes[content[row], 0], extremes[content[row], 1]

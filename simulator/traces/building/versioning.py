@@ -14,17 +14,17 @@ _NONE = -1
 
 
 class _VersionTable(NamedTuple):
-    """By version, in the order of their first requests."""
+    """Each array has an entry for each version, in the order of their first requests."""
 
     size: np.ndarray
-    """0 if none of its requests states one."""
+    """The version's size, which is 0 if none of its requests states one."""
     outdated_by: np.ndarray
-    """The row that outdates it."""
+    """The row of the write, delete or new size that ends the version."""
 
 
 @dataclass(frozen=True)
 class VersionedRows:
-    """Found on all rows of a trace, before any is left out."""
+    """The versions of a whole trace. Rows that are left out later still end a version."""
 
     found: _VersionTable
     stamps: np.ndarray
@@ -63,7 +63,7 @@ class VersionedRows:
 
 
 def split_versions(columns: Columns) -> tuple[Columns, VersionedRows]:
-    """The requests in order, without the rows that change contents, with a `version` and `row`."""
+    """Sorts the rows, gives each request a `version` and `row`, and drops writes and deletes."""
     if clock := [columns[role] for role in ("time", "slot") if role in columns]:
         order = np.lexsort(clock)
         columns = {role: column[order] for role, column in columns.items()}

@@ -25,7 +25,7 @@ _FAULTS = (tarfile.TarError, ValueError, OverflowError, struct.error, NotImpleme
 
 
 class _Window(io.RawIOBase):
-    """A stretch of a larger file. It holds no file open, so there can be thousands."""
+    """Reads one part of a larger file. It holds no file open, so there can be thousands."""
 
     def __init__(self, read_at: ReadAt, start: int, size: int) -> None:
         self._read_at, self._start, self._size, self._position = read_at, start, size, 0
@@ -62,7 +62,7 @@ def _read_file_at(path: Path, offset: int, count: int) -> bytes:
 
 
 class Spool:
-    """One temporary file without a name, for archives that can only be read from their start."""
+    """A temporary file that compressed and nested archives are unpacked to, for random access."""
 
     def __init__(self) -> None:
         self._file: Any = None
@@ -70,7 +70,7 @@ class Spool:
         self._lock = threading.Lock()
 
     def add(self, path: Path) -> tuple[int, int]:
-        """Where the file's unpacked bytes start, and how many they are."""
+        """Unpacks a file into the spool. Returns where its bytes start, and how many they are."""
         try:
             if self._file is None:
                 self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
@@ -99,7 +99,7 @@ class Spool:
 
 
 def members_of(path: Path, spool: Spool) -> dict[str, Opener | None] | None:
-    """How to open each file in an archive, with None for a link. None if it is no archive."""
+    """How to open each file in an archive, with None for a link. Other files give None."""
     head = next(byte_blocks(path, _TAR_BLOCK), b"")
     is_zip = head.startswith((b"PK\x03\x04", _ZIP_END))
     if not is_zip and not _is_tar_header(head):

@@ -23,8 +23,8 @@ else:
 DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError)
 """What reading a damaged file raises."""
 
-_PACKED_BYTES = 2**16  # read at a time
-_PIECE_BYTES = 2**17  # unpacked at a time; larger pieces fall out of the processor's cache
+_PACKED_BYTES = 2**16  # are read at a time
+_PIECE_BYTES = 2**17  # are unpacked at a time; more would not fit the processor's cache
 _MAGIC_BYTES = 16
 _MOST_LAYERS = 4
 
@@ -44,7 +44,7 @@ class _GzipDecompressor:
 
 
 def _zstd_decompressor() -> Any:
-    """One that allows the window of `zstd --long=31`."""
+    """A decompressor that allows the large window of `zstd --long=31`."""
     window = zstd.DecompressionParameter.window_log_max
     return zstd.ZstdDecompressor(options={window: window.bounds()[1]})
 
@@ -71,7 +71,7 @@ COMPRESSION = {
 
 
 class _Unpacker(io.RawIOBase):
-    """All the streams of a compressed file, one after the other. Zeros may pad them."""
+    """Unpacks all streams of a compressed file in turn. Zeros may pad them."""
 
     def __init__(self, packed: Any, compression: Compression) -> None:
         self._packed, self._compression = packed, compression
@@ -95,7 +95,7 @@ class _Unpacker(io.RawIOBase):
         return filled
 
     def _in_stream(self) -> bool:
-        """Moves on to the next stream if one has ended. False after the last."""
+        """Moves on to the next stream if one has ended. Returns False after the last."""
         if self._stream is not None and self._stream.eof:
             rest = self._stream.unused_data.lstrip(b"\0")
             while len(rest) < _MAGIC_BYTES and (more := self._packed.read(_PACKED_BYTES)):
@@ -108,7 +108,7 @@ class _Unpacker(io.RawIOBase):
 
 
 def unpacked(stream: Any) -> Any:
-    """A buffered stream without its compression, judged by its content; itself if it has none."""
+    """Wraps a buffered stream so that it reads unpacked, if its first bytes show compression."""
     for _ in range(_MOST_LAYERS):  # a download can add a second layer
         head = stream.peek(_MAGIC_BYTES)
         found = [kind for kind in COMPRESSION.values() if re.match(kind.magic, head)]

@@ -13,7 +13,7 @@ from simulator.traces.files.archives import Spool, members_of
 from simulator.traces.files.compression import COMPRESSION
 from simulator.traces.files.streams import Member, byte_blocks
 
-# What systems and tools leave beside the data, and what people pack with it.
+# These match what systems and tools leave beside the data, and the documents packed with it.
 _SYSTEM_FILES = re.compile(
     r"(^|/)(\.[^./]|__MACOSX/|_temporary/|_(SUCCESS|(common_)?metadata|committed|started)"
     r"|Thumbs\.db$|desktop\.ini$)"
@@ -28,7 +28,7 @@ _DEEPEST_ARCHIVE = 3
 
 @dataclass(frozen=True)
 class StoredFile:
-    """What one stored file holds: itself, or the chosen members if it is an archive."""
+    """A file on disk or in an archive. `files` is that file, or an archive's chosen members."""
 
     path: Path
     files: list[Path]
@@ -44,7 +44,7 @@ def stored_files(patterns: list[Path]) -> list[Path]:
 
 
 def find_files(patterns: list[Path], members: Sequence[str] = ()) -> list[StoredFile]:
-    """`members` are globs that choose within archives. Without any, all but the strays count."""
+    """`members` are globs that choose within archives. By default, all that may be data count."""
     spool = Spool()
     found = [
         part for path in stored_files(patterns) for part in _expand_archive(path, members, spool)

@@ -1,4 +1,4 @@
-"""Reading a file as bytes or lines whatever their compression."""
+"""Reading a file as bytes or as lines, whatever its compression."""
 
 import io
 import os
@@ -24,7 +24,7 @@ from simulator.traces.files.compression import DAMAGE, unpacked
 Block = TypeVar("Block")
 Parsed = TypeVar("Parsed")
 
-BLOCK_BYTES = 3 * 2**20  # a whole number of oracleGeneral records
+BLOCK_BYTES = 3 * 2**20  # this holds a whole number of oracleGeneral records
 
 
 class Member(type(Path())):  # type: ignore[misc]
@@ -150,7 +150,7 @@ def _check_line_lengths(path: Path, block: TextBlock, unfinished: int) -> None:
 
 
 def parsed_ahead(parse: Callable[[Block], Parsed], blocks: Iterator[Block]) -> Iterator[Parsed]:
-    """`parse` of each block, in order. Threads work a few blocks ahead of the caller."""
+    """Yields each block's `parse`, in order. Threads work a few blocks ahead of the caller."""
     threads = min(os.cpu_count() or 1, 4)
     with ThreadPoolExecutor(1) as reader, ThreadPoolExecutor(threads) as parsers:
 
@@ -177,7 +177,7 @@ def _outside_quotes(data: bytes, cut: int) -> int:
 
 
 def _as_utf8(path: Path, decoder: Decoder, size: int) -> Iterator[bytes]:
-    """Pieces of the file, and an empty one to end with."""
+    """Yields the file in pieces of UTF-8, and then an empty piece that marks the end."""
     try:
         for block in byte_blocks(path, size):
             if piece := block if decoder.is_plain(block) else decoder.decode(block).encode():

@@ -17,7 +17,7 @@ _FROM_TIME = (
 _LINE = r"^\s*(?P<host>\S+)\s+\S+\s+[^\[\s][^\[]*" + _FROM_TIME
 _SITE = r"(?:[\w.*-]*[A-Za-z_][\w.-]*(?::\d+)?|[\d.]+:\d+)"
 _CLIENT = r"(?:[\w-]+(?:\.[\w-]+)+|[\dA-Fa-f]*:[\dA-Fa-f:.]+|localhost),?"
-# A site, then the three fields of a plain line, of which the first is an address.
+# Such a line has a site and then the three fields of a plain line, which start with an address.
 _SITE_FIRST = rf"^\s*{_SITE}\s+{_CLIENT}\s+[^\[\s]+\s+[^\[\s]"
 _LINE_WITH_CLIENT = (
     rf"^\s*(?P<host>\S+)\s+(?:(?P<client>{_CLIENT})\s+[^\[\s]+|\S+)\s+[^\[\s][^\[]*{_FROM_TIME}"
@@ -34,7 +34,7 @@ def _open(file: TraceFile) -> Table:
 
 
 def _address(host: pa.Array, client: pa.Array, url: pa.Array) -> pa.Array:
-    """In a plain line among the others, `host` is the client."""
+    """Joins the site and the URL. In lines without a site, `host` is the client and is left out."""
     return web.address(pc.if_else(pc.equal(client, ""), "", host), url, None)
 
 

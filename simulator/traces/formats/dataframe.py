@@ -1,4 +1,4 @@
-"""pandas DataFrames."""
+"""A pandas DataFrame as a table, and a hash of its values that names it in a study."""
 
 import hashlib
 from collections.abc import Iterator

@@ -62,7 +62,7 @@ def _read_sheet(path: Path, sheet: str | int | None) -> tuple[str, list[list[Any
 
 
 def _find(path: Path, sheet: str | int, names: list[str]) -> str:
-    """By its name, or else by its position from 1."""
+    """Finds a sheet by its name, or else by its position from 1."""
     for name in names:
         if name.strip().lower() == str(sheet).strip().lower():
             return name

@@ -19,7 +19,7 @@ from simulator.traces.formats.web_fields import as_web_log, find_parts, key_patt
 from simulator.traces.table import Batch, Table, bare_name, usual_roles
 from simulator.traces.values.numbers import as_text, matches
 
-# What nginx, Traefik and a container's start-up script print between requests.
+# This matches what nginx, Traefik and a container's start-up script print between requests.
 _MESSAGE = r'^\s*(\d{4}/\d\d/\d\d \S+ \[\w+\]|time="[^"]+" level=|nginx: |\S+\.sh: |#)'
 _CADDY_ACCESS = "http.log.access"
 _SEARCHED_PARTS = ("time", "host", "target", "line", "query", "method", "status", "size")
@@ -40,7 +40,7 @@ class _Field:
     beside_url: bool = False
 
     def kind(self, numeric: bool) -> type:
-        """A float would round a long id."""
+        """The type to read it as. Only `numeric` fields become floats, which round long ids."""
         if self.kinds in ({int}, {list}):
             return next(iter(self.kinds))
         return float if numeric and float in self.kinds and self.kinds <= {int, float} else str
@@ -83,7 +83,7 @@ def _open(file: TraceFile) -> Table:
             )
 
     table = Table("jsonl", names, batches)
-    # Zeek leaves out what never crossed the wire.
+    # Zeek omits the status of a request that got no answer, so none is assumed for its logs.
     return as_web_log(
         table if "id.orig_h" in fields else _with_assumed_fields(table, parts, file), parts
     )
@@ -141,7 +141,7 @@ def _learn_late_fields(fields: dict[str, _Field], file: TraceFile) -> None:
             seen |= {"method", "target", "query"}
         if "target" in seen:
             seen.add("line")
-        # These always hold the query.
+        # These fields include the query, so no field for it needs to be found.
         if {"requesturi", "clientrequesturi", "requestpath", "idorigh"} & set(
             map(bare_name, fields)
         ):
@@ -167,7 +167,7 @@ def _with_key(lines: pa.Array, pattern: str) -> pa.Array:
 def _parse(
     keys: dict[int, Keys], kinds: dict[Keys, type], request_keys: list[Keys], block: TextBlock
 ) -> tuple[Batch, int]:
-    """The rows, and the number of lines of other kinds, which have no `telling` field."""
+    """The rows, and how many lines were no requests because they have none of `request_keys`."""
     lines, numbers = block.lines(), block.line_numbers
     trimmed = pc.ascii_trim_whitespace(lines)
     braced = pc.and_(pc.starts_with(trimmed, "{"), pc.ends_with(trimmed, "}"))

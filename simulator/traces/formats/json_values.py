@@ -1,4 +1,4 @@
-"""Columns out of lines that each hold a JSON object."""
+"""Extracting columns from lines that each hold a JSON object."""
 
 import json
 import re
@@ -18,7 +18,7 @@ _TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), list: pa.list_
 
 
 def parse_object(line: str, numbers_as_text: bool = True) -> dict[str, Any] | None:
-    """None if the line is no JSON object. As text, numbers keep all their digits."""
+    """Returns None if the line is no JSON object. As text, numbers keep all their digits."""
     if "\\x" in line:  # nginx's default escape, which JSON does not have
         line = re.sub(r"\\(.)", lambda m: "\\u00" if m[1] == "x" else m[0], line)
     number = _number_text if numbers_as_text else None
@@ -30,7 +30,7 @@ def parse_object(line: str, numbers_as_text: bool = True) -> dict[str, Any] | No
 
 
 def _number_text(number: str) -> str:
-    """Exports write 200 as 200.0."""
+    """Drops the ".0" that some exports add to whole numbers, such as a status."""
     return re.sub(r"\.0+$", "", number) if "." in number else number
 
 

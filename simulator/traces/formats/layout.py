@@ -32,12 +32,12 @@ class Layout:
     names: list[str]
     first_line: int
     skipped: int = 0
-    """Lines of title or comment above the table."""
+    """How many lines of title or comment stand above the table."""
     headed: bool = False
     rows: list[list[str]] = field(default_factory=list)
     """The cells of the first rows."""
     uneven: bool = False
-    """Whether a filter is to say which rows matter, whatever their length."""
+    """Whether rows of any length are passed on, so that the user's filter can judge them."""
     required: int | None = None
     """If set, a row may leave out any cells after this many."""
 
@@ -130,7 +130,7 @@ def _separator_of_rows(body: Sample, separators: list[str], any_length: bool) ->
 
 
 def _header_cells(line: str, separator: str, below: list[list[str]]) -> list[str]:
-    """A header may be a comment, and a name may explain itself in brackets."""
+    """Splits a header, which may be written as a comment or have separators inside brackets."""
     names = _cells(line, separator)
     widths = {len(cells) for cells in below}
     if names[:1] == ["#"] and widths == {len(names)}:
@@ -151,7 +151,7 @@ def _lines_before(sample: Sample, line: int) -> int:
 
 
 def _by_header(sample: Sample, separators: list[str], source: Source) -> Layout | None:
-    """The line and separator that give the most names that we or the user know."""
+    """Looks for the header: the line and separator that give the most names that are known."""
     mapped = {
         bare_name(c) for columns in source.columns.values() for c in columns if isinstance(c, str)
     }

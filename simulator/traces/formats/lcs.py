@@ -19,10 +19,10 @@ from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
 _HEADER_BYTES = 8192
-_MAGIC = struct.pack("<Q", 0x123456789ABCDEF0)  # at both ends of the header
+_MAGIC = struct.pack("<Q", 0x123456789ABCDEF0)  # it stands at both ends of the header
 _START = [("time", "<u4"), ("id", "<u8")]
 _NEXT = ("next", "<i8")
-_MARKS = ("marks", "<u4")  # the operation in the lowest byte, and the tenant above it
+_MARKS = ("marks", "<u4")  # the lowest byte is the operation, and the rest is the tenant
 _THIRD = [*_START, ("size", "<i8"), _MARKS, ("ttl", "<u4"), _NEXT]
 _RECORDS = {
     1: np.dtype([*_START, ("size", "<u4"), _NEXT]),

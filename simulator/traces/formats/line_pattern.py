@@ -24,7 +24,7 @@ def matches_pattern(pattern: str, file: TraceFile) -> bool:
 def open_by_pattern(
     name: str, pattern: str, file: TraceFile, order: list[str] | None = None
 ) -> Table:
-    """The columns stand as in the pattern, unless `order` lists them."""
+    """Opens a log whose columns are the pattern's groups, in their own order or in `order`."""
     names = order or list(re.compile(pattern).groupindex)
 
     def batches(wanted: list[int], numeric: set[int]) -> Iterator[Batch]:

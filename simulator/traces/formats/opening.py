@@ -16,7 +16,7 @@ OpenTable = Callable[[Path, Source], Table | None]
 
 
 def open_tables(source: Source, open_table: OpenTable) -> Iterator[tuple[Path, Table]]:
-    """Files that hold nothing are left out."""
+    """Yields each file with its table, and leaves out the files that hold nothing."""
     notes: list[Note] = []
     for found in find_files(source.path, source.members):
         if len(found.files) > 1 and not source.members:
@@ -38,7 +38,7 @@ def _names(found: StoredFile) -> list[str]:
 
 
 def _refuse_if_of_several_kinds(found: StoredFile, source: Source, open_table: OpenTable) -> None:
-    """Nobody chose these members, so a table of tags must not pass for more requests."""
+    """Without workload.members, another table in the archive must not pass for more requests."""
     remedy = (
         f"The archive holds {listed(_names(found))}. Choose among them with workload.members, "
         'such as "*.log"; "*" takes all.'

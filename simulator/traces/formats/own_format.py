@@ -1,4 +1,4 @@
-"""Running a user's TraceFormat."""
+"""Reading a file with a TraceFormat that the user has written."""
 
 import io
 import traceback

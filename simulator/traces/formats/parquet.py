@@ -1,4 +1,4 @@
-"""Parquet files, with the columns that their folders' names and pandas' notes add."""
+"""Parquet files, with the columns that partition folders and pandas' metadata add."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

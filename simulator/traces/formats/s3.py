@@ -41,7 +41,7 @@ def _open(file: TraceFile) -> Table:
 
 
 def _object(bucket: pa.Array, key: pa.Array, request: pa.Array) -> pa.Array:
-    """Of the query only a version selects the content. A signature differs for each request."""
+    """Names the object. Of the query it keeps only the version, as signatures differ each time."""
     name = pc.binary_join_element_wise(bucket, key, "/")
     asked = pc.extract_regex(request, r"[?&](?P<version>versionId=[^& ]+)")
     return pc.coalesce(pc.binary_join_element_wise(name, pc.struct_field(asked, 0), "?"), name)

@@ -1,4 +1,4 @@
-"""Logs in which lines that start with # declare the fields of the rows below, again and again."""
+"""Logs in which lines that start with # declare the fields below them, and may change them."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -23,18 +23,18 @@ class LogSection:
 
     fields: tuple[str, ...] = ()
     separator: str | None = None
-    """None for tabs if the rows have them, else spaces."""
+    """If this is None, tabs separate the cells if the rows have them, and otherwise spaces."""
     unset: tuple[str, ...] = ()
-    """What stands for no value, besides a dash."""
+    """The marks that stand for a missing value, besides a dash."""
     date: str = ""
 
 
 Directive = Callable[[LogSection, str], LogSection]
-"""The section as a line that starts with # leaves it."""
+"""Takes a section and a line that starts with #, and returns the section after that line."""
 
 
 def sections(file: TraceFile, directive: Directive) -> Iterator[tuple[LogSection, TextBlock]]:
-    """Runs of lines that are read alike. Directives that change nothing are left among them."""
+    """Yields runs of lines that are read alike. Directives that change nothing stay in them."""
     section = LogSection()
     for block in file.blocks():
         data, start, line = block.data, 0, block.first_line
@@ -122,7 +122,7 @@ def _cells(
 def _with_quoted_rows(
     lines: pa.Array, width: int, cells: dict[int, pa.Array], whole: np.ndarray
 ) -> tuple[dict[int, pa.Array], np.ndarray]:
-    """A space inside quotes separates nothing."""
+    """Reads rows with too many cells again, since a space inside quotes separates nothing."""
     groups = (f"(?{f'P<f{at}>' if at in cells else ':'}{_QUOTED_OR_BARE})" for at in range(width))
     found = pc.extract_regex(pc.if_else(whole, None, lines), "^" + r"\s+".join(groups) + "$")
     cells = {at: pc.coalesce(c, pc.struct_field(found, f"f{at}")) for at, c in cells.items()}

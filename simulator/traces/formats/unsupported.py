@@ -14,7 +14,7 @@ _POINTERS = {
     rb"(/|(\.\./)*\.git/)annex/objects/\S+\s*$": ("a git-annex pointer", "git annex get"),
 }
 _PACKED_SUFFIXES = {*COMPRESSION, ".zip", ".tar", ".tgz", ".xlsx"}
-# Zero aside, the control characters that no text file has many kinds of.
+# A file with several kinds of these control characters is not text. Zeros are counted apart.
 _CONTROLS = bytes([*range(1, 8), *range(14, 26), *range(28, 32)])
 _NOT_CONTROLS = bytes(set(range(256)) - set(_CONTROLS))
 _UNPACK = "Unpack it, or pack it with gzip, bzip2, xz, zstd or zip."
@@ -71,10 +71,10 @@ def refuse_unless_text(file: TraceFile) -> None:
     for pattern, (what, remedy) in _BINARY.items() if controls or zeros else ():
         if re.match(pattern, head, re.DOTALL):
             raise InputError(f"{path}: this is {what}, which is not read. {remedy}")
-    # A crash can leave a few zero bytes in a log, and more if the user vouches for it.
+    # A crash can leave a few zero bytes in a log, and any number pass if the user names the format.
     blank = zeros > len(head) // 50 and not (source.format or source.encoding)
     noisy = len(controls) > len(head) // 50 and len(set(controls)) > 2
-    # Browsers unpack a download and keep its name, but nothing so short is a whole file.
+    # Text with the name of a packed file is fine, since browsers unpack downloads and keep names.
     if packed_by_name and (len(head) < 8 or len(controls) + zeros > len(head) // 50):
         raise damaged(path, f"it does not start as a {path.suffix} file does")
     if blank or noisy:

@@ -25,7 +25,7 @@ _RECORDS = {
     2: np.dtype([*_COMMAND, *_TRANSFER, *_PLACE, ("response_time", "<u8")]),
 }
 _NAMES = ["time", "id", "size", "operation"]
-# SCSI's codes: READ and WRITE of 6, 10, 12 and 16 bytes, WRITE AND VERIFY, and WRITE SAME.
+# These are SCSI's READ and WRITE of 6, 10, 12 and 16 bytes, WRITE AND VERIFY, and WRITE SAME.
 _READS = [0x08, 0x28, 0xA8, 0x88]
 _WRITES = [0x0A, 0x2A, 0xAA, 0x8A, 0x2E, 0xAE, 0x8E, 0x41, 0x93]
 _OPERATIONS = ["read" if c in _READS else "write" if c in _WRITES else "other" for c in range(256)]

@@ -21,7 +21,7 @@ from simulator.traces.values.numbers import BadValue, matches
 
 _FIELDS = re.compile(r"#\s*fields\s*:\s*([^,;|]+)$", re.IGNORECASE)
 _DATE = re.compile(r"#\s*(?:start-)?date\s*:\s*(.+)", re.IGNORECASE)
-# Who sent or knew a field: the client, the server or a remote one, or from one to another.
+# A prefix says whose field it is: the client's, the server's or a remote server's.
 _PREFIX = re.compile(r"^(?:cs|sc|sr|rs|c|s|r|x)-", re.IGNORECASE)
 _TIME_OF_DAY = r"^\d\d?:\d\d"
 _CLOCK = ("date", "time")
@@ -29,7 +29,7 @@ _DAY = 86_400
 
 
 def _recognises(file: TraceFile) -> bool:
-    """`#Fields:` above any rows, or later if the file was cut from a longer one."""
+    """Looks for `#Fields:` anywhere, since the file may have been cut from a longer one."""
     return any(_FIELDS.match(line) for line in file.lines)
 
 
@@ -78,7 +78,7 @@ def _named(names: list[str], word: str) -> str | None:
 
 
 def _parts(names: list[str]) -> dict[str, list[str]]:
-    """A field of the client's own exchange is preferred, but any prefix will do."""
+    """Finds the parts of a request. It prefers the client's own fields, but takes any prefix."""
     parts = find_parts(names)
     unprefixed = {_PREFIX.sub("", name): name for name in reversed(names)}
     for part, found in find_parts(list(unprefixed)).items():
@@ -143,7 +143,7 @@ def _dated(
 
 
 def _stated_date(file: TraceFile, text: str) -> float:
-    """As the clock showed it, in seconds since 1970."""
+    """Reads a `#Date` as seconds since 1970. Its zone is ignored, since the rows have none."""
     try:
         clock = re.sub(r"(:\d\d)\s*(Z|[A-Z]{3,4}|[-+]\d\d:?\d\d)$", r"\1", text)
         seconds = float(DateParser(None, None, None)(pa.array([clock]))[0])

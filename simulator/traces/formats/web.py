@@ -16,7 +16,7 @@ _ACCEPTED = ["200", "201", "202", "204", "205", "301", "302", "303"]
 
 
 def with_http_rules(table: Table, method: str | None, status: str | None) -> Table:
-    """`method` and `status` name the columns, if the log has them."""
+    """Makes requests of served GETs. `method` and `status` name columns, if the log has them."""
     reads = {name: rule for name, rule in [(method, ["GET"]), (status, SERVED)] if name}
     writes = {name: rule for name, rule in [(method, _WRITES), (status, _ACCEPTED)] if name}
     return replace(table, filter=reads, changes=writes if method else {})
@@ -45,7 +45,7 @@ def with_role(table: Table, role: str, *columns: str) -> Table:
 
 
 def with_first_set(table: Table, columns: list[str]) -> tuple[Table, str]:
-    """One column for several that say the same, of which a row may have any."""
+    """Merges fields that mean the same into one column, which has the first that a row sets."""
     if len(columns) == 1:
         return table, columns[0]
 
@@ -70,7 +70,7 @@ def with_address(table: Table, host: str | None, target: str, query: str | None)
 
 
 def address(host: pa.Array | None, target: pa.Array, query: pa.Array | None) -> pa.Array:
-    """A host or query that the target holds already is not added again."""
+    """Joins host, target and query, without repeating a part that the target holds already."""
     target = _null_if_unset(target)
     if query is not None:
         query = _null_if_unset(pc.utf8_ltrim(query, "?"))

@@ -84,9 +84,9 @@ def _mostly_match(values: list[str], pattern: str) -> bool:
 
 
 def _fits(part: str, name: str, values: list[str], names: list[str]) -> bool:
-    if part == "time" and plain(name).endswith("requesttime"):  # to nginx, a duration
+    if part == "time" and plain(name).endswith("requesttime"):  # in nginx it is a duration
         return not _mostly_match(values, r"\d{1,8}(\.\d*)?")
-    if part == "host" and name.lower() == "host":  # to Apache and its parsers, the client
+    if part == "host" and name.lower() == "host":  # in Apache's logs it is the client
         hosts = set(values)
         clients = sum(bool(_ADDRESS.fullmatch(host)) for host in hosts) > 1
         named_elsewhere = any(_CLIENT.search(plain(other)) for other in names)

@@ -14,7 +14,7 @@ _TYPES |= dict.fromkeys([*NAME_ROLES, "weight"], np.int32)
 class GrowingColumns:
     """A thread does the copying, since writing to fresh memory takes as long as parsing.
 
-    Room that is not written takes no memory, so there is plenty from the start.
+    Columns are allocated generously, because pages that are never written take no memory.
     """
 
     def __init__(self, expected_rows: int) -> None:

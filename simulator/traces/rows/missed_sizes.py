@@ -6,10 +6,10 @@ from simulator.traces.table import Columns
 
 
 def fill_missed_sizes(content: np.ndarray, columns: Columns, versions: bool) -> int:
-    """Take them from the content's other rows, writes included. Returns how many were found.
+    """Takes missing sizes from a content's other rows, writes too. Returns how many it found.
 
-    The size is the largest. With versions it is the next, which the miss went on to store,
-    or else the one before.
+    It takes the largest size. With versions it takes the next, which the miss went on to store, or
+    else the one before.
     """
     missed, size = columns.pop("missed"), columns["size"]
     if not missed.any():

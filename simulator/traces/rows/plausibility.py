@@ -1,6 +1,7 @@
-"""Checking a reading for sense. A doubtful guess is refused; what cannot be settled is a warning.
+"""Checking that the columns hold what they were taken for.
 
-What the scenario states is never refused here.
+A doubtful guess is refused, and other doubts become warnings. What the scenario states is never
+refused here.
 """
 
 import json
@@ -40,7 +41,7 @@ _COUNT_NAMES = ("count", "requests", "requestcount", "numrequests", "hits", "vie
 class _Doubt:
     cause: str
     keys: str = ""
-    """What to put in the scenario. If empty, the columns as they were read."""
+    """The keys that would settle the doubt. If empty, the user is asked to check the columns."""
     refuse: bool = False
 
 
@@ -119,7 +120,7 @@ def _about_sizes(rows: FileRows, columns: Columns, source: Source) -> Iterator[_
 
 
 def _are_dates(seconds: np.ndarray | None) -> bool:
-    """Whether nearly all lie between 1990 and 2040."""
+    """Whether nearly all values, taken as seconds since 1970, lie between 1990 and 2040."""
     if seconds is None:
         return False
     return bool(np.mean((seconds > 20 * _YEAR) & (seconds < 70 * _YEAR)) > 0.95)
@@ -211,7 +212,7 @@ def _unused_cells(rows: FileRows, worth_reading: bool) -> dict[int, list[str]]:
     cells = {}
     for batch in table.batches(unused, set()):
         for at, column in batch.columns.items():
-            with suppress(pa.ArrowException):  # a column of lists, say
+            with suppress(pa.ArrowException):  # a column of lists, say, has no text
                 cells[at] = [cell for cell in as_text(column[:200]).to_pylist() if cell]
         break
     return cells

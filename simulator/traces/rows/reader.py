@@ -131,7 +131,7 @@ class RowReader:
         return {"content": self.ids.add(ids), **values}
 
     def _repeated(self, ids: pa.Array, values: Columns, rows: FileRows) -> tuple[pa.Array, Columns]:
-        """Each request as often as its count says. A change needs to happen only once."""
+        """Repeats each request as often as its count says. A write or delete stays one row."""
         count, asked = values.pop("count"), ~values.get("changes", np.zeros(len(ids), bool))
         count = np.where(asked, count, 1)
         total = self._kept + count.sum(dtype=float)

@@ -46,7 +46,7 @@ def first_rows(table: Table, roles: Roles) -> str:
 
 
 def _resolve(table: Table, chosen: dict[str, list[int | str]]) -> Roles:
-    """The user's choices, then the format's, then usual names. An empty choice turns a role off."""
+    """The user's choice wins, then the format's, then a usual name. [] turns a role off."""
     names = table.names
     mapped = {
         role: [position_of(column, names, f"workload.columns.{role}") for column in columns]

@@ -19,26 +19,26 @@ from simulator.traces.values.id_sample import in_sample
 from simulator.traces.values.times import TimeParser
 
 UNSAMPLED_ROWS = 100_000
-"""So many stay whatever they are, for the check of sense."""
+"""This many rows at the start are never dropped, because `plausibility` checks them."""
 
 
 class NeedsAllRows(Exception):
-    """The slots of the rows that stayed depend on more than is known of the others."""
+    """Raised if the slots depend on rows that were dropped, so the trace must be read whole."""
 
 
 class RowSampler:
-    """For one reading of a trace. `edges` are known if an earlier reading guessed them wrong."""
+    """Samples one reading of a trace. `interval` is given if an earlier one guessed it wrong."""
 
     def __init__(self, options: Slotting, versions: bool, interval: Interval | None = None) -> None:
         self._options, self._versions = options, versions
         self.interval = interval
         self.has_dropped = False
         self.hidden_disorder = 0
-        """How many more rows are out of time order than those that stay would show."""
+        """How many rows out of time order were among the dropped ones. A note reports the total."""
         self._rows = self._requests = 0
 
     def weights(self, ids: pa.Array, columns: Columns, clock: TimeParser) -> np.ndarray:
-        """For each row of a batch, and 0 for those to drop."""
+        """How many rows each row of a batch stands for. Those that get 0 are to be dropped."""
         count = len(ids)
         asked = ~columns["changes"] if "changes" in columns else np.ones(count, bool)
         place = columns.get("slot", columns.get("time"))
@@ -72,17 +72,18 @@ class RowSampler:
         return weights
 
     def interval_for(self, columns: Columns, clock: TimeParser) -> Interval:
-        """Were these all the requests."""
+        """What start and end would mean if these rows were the whole trace."""
         try:
             if "slot" in columns:
                 return slot_interval(self._options)
             earliest = columns["time"].min() if "time" in columns else None
             return time_interval(self._options, clock, earliest)
-        except InputError:  # slotting will say so
+        except InputError:  # slotting reports the fault, with the trace's name
             return UNLIMITED
 
 
 def out_of_order(time: np.ndarray) -> int:
+    """How many times are earlier than the one before them."""
     return int(np.count_nonzero(time[1:] < time[:-1]))
 
 

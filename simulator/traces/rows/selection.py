@@ -20,7 +20,7 @@ class Selection:
     requests: Rule
     changes: Rule
     stated: frozenset[int]
-    """The columns of the user's own filter."""
+    """The positions of the columns that the user's own filter names."""
     changes_stated: bool
 
     @classmethod
@@ -33,7 +33,7 @@ class Selection:
         return cls(requests, marks, frozenset(own), bool(source.changes))
 
     def split(self, batch: Batch) -> tuple[np.ndarray, np.ndarray]:
-        """Masks of the requests and of the changes."""
+        """Returns a mask of the rows that are requests, and one of the writes and deletes."""
         asked = np.ones(len(batch.lines), bool)
         changed = np.full(len(asked), bool(self.changes))
         # Such columns have few distinct values, so only those are compared.

@@ -15,7 +15,7 @@ def as_arrow(numbers: np.ndarray) -> pa.Array:
 
 
 def as_numpy(column: pa.Array) -> np.ndarray:
-    """Read-only. Nulls become NaN."""
+    """The column as a read-only array, in which nulls are NaN."""
     if column.null_count or not len(column) or column.type not in _TYPES:
         return column.to_numpy(zero_copy_only=False)
     numbers = np.frombuffer(column.buffers()[1], _TYPES[column.type], column.offset + len(column))
@@ -24,7 +24,7 @@ def as_numpy(column: pa.Array) -> np.ndarray:
 
 
 def text_bytes(text: pa.Array) -> tuple[np.ndarray, np.ndarray]:
-    """The eight bytes from each byte of the text on, and where each value starts and ends."""
+    """For fast hashing: the 64-bit word that starts at each byte, and each value's offset."""
     offsets = np.frombuffer(text.buffers()[1], np.int32)[text.offset : text.offset + len(text) + 1]
     data = np.frombuffer(text.buffers()[2], np.uint8)[offsets[0] : offsets[-1]]
     padded = np.append(data, np.zeros(8, np.uint8))

@@ -43,7 +43,7 @@ class DateParser:
         self._first_offset = 0.0
 
     def learn_style(self, text: pa.Array) -> None:
-        """See from the first values whether they are bare times of day, and what zone they name."""
+        """Learns from the first values whether they lack a date, and which zone they name."""
         values = [value.lower() for value in text.to_pylist() if ":" in value]
         self.undated = bool(values) and all(re.fullmatch(r"[\d:.,]+ ?([ap]m)?", v) for v in values)
         zone = re.search(r":\d\d(?:[.,]\d+)? ?([-+a-z][^\]]*)", values[0]) if values else None
@@ -64,7 +64,7 @@ class DateParser:
             raise BadValue(int(np.argmax(rows == error.row)), str(error)) from None
 
     def from_scenario(self, text: str) -> float:
-        """A date from the scenario. Without a zone, it is in that of the trace."""
+        """Reads a date that the user typed. Without a zone, it is in that of the trace."""
         values = pa.array([text])
         seconds = float(DateParser(self.day_first, self.timezone, None)(values)[0])
         zoned = DateParser(self.day_first, "Etc/GMT-1", None)(values)[0] == seconds

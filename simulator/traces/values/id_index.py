@@ -17,10 +17,10 @@ _ROWS_AT_ONCE = 2**16
 
 
 class IdIndex:
-    """A row of the table holds a key, and a code + 1. An integer id is its own key.
+    """A hash table of ids. Each row holds a key and the id's code + 1. An integer is its own key.
 
-    For text the key is a hash, and the row also says where in the pool the text is kept, so
-    that two ids with the same hash stay two contents.
+    For text the key is a hash, and the row also says where in the pool the text is kept, so that
+    two ids with the same hash stay two contents.
     """
 
     def __init__(self) -> None:
@@ -78,7 +78,7 @@ class IdIndex:
         if self._kind == pa.string():
             ids = pa.chunked_array(self._ids).to_numpy()
             order = np.argsort(np.concatenate(self._keys))
-        else:  # several times faster than argsort
+        else:  # sorting and looking up is several times faster than argsort
             ids = as_numpy(pa.concat_arrays(self._ids))
             order = self.add(as_arrow(np.sort(ids)))
         index = np.empty(self._count, np.int32)
@@ -99,7 +99,7 @@ def _mix(value: np.uint64) -> np.uint64:
 def _hash(
     word_at_byte: np.ndarray, offsets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each id's hash; and the ids as a length followed by eight bytes to the word."""
+    """Returns the ids' hashes, their lengths and bytes as 64-bit words, and where each starts."""
     count = len(offsets) - 1
     keys, starts = np.empty(count, np.uint64), np.zeros(count + 1, np.int64)
     words, used = np.empty(2 * count + offsets[count] // 8, np.uint64), 0

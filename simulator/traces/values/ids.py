@@ -37,7 +37,7 @@ def without_unused_ids(content: np.ndarray, ids: np.ndarray) -> tuple[np.ndarray
 
 
 def plain_integers(text: pa.Array) -> pa.Array | None:
-    """The column as integers, unless one is written like 007, +7 or -0."""
+    """The column as integers, or None if that would change an id such as 007, +7 or -0."""
     try:
         text[:100].cast(pa.int64())
         numbers = text.cast(pa.int64())

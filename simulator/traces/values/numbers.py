@@ -31,7 +31,7 @@ def as_text(column: pa.Array) -> pa.Array:
 
 
 def _binary_as_text(column: pa.Array) -> pa.Array:
-    """UUIDs and bytes as text, so that different values stay different."""
+    """Writes UUIDs and bytes as text, in such a way that different values stay different."""
     if pa.types.is_dictionary(column.type):
         return _binary_as_text(column.dictionary).take(column.indices)
     is_uuid = getattr(column.type, "extension_name", None) == "arrow.uuid"
@@ -66,7 +66,7 @@ class NumberParser:
         self.decimal, self._point_is_decimal = decimal, point_is_decimal
 
     def __call__(self, column: pa.Array) -> np.ndarray:
-        """Integers if every value is one; else floats, with NaN for what is no number."""
+        """Returns integers if every value is one, or else floats with NaN for what is no number."""
         if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
             return column.cast(pa.float64()).to_numpy(zero_copy_only=False)
         with suppress(pa.ArrowException):

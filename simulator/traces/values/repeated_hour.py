@@ -14,7 +14,7 @@ _MARGIN = 600
 
 
 class RepeatedHour(NamedTuple):
-    """The first pass, in seconds since 1970 in UTC."""
+    """`start` is when the clocks first enter the hour, in seconds since 1970 in UTC."""
 
     start: float
     length: float
@@ -33,7 +33,7 @@ class LocalClock:
         self._repeats: list[RepeatedHour] = []
 
     def to_utc(self, seconds: np.ndarray) -> np.ndarray:
-        """NaN for a time that the clocks skip in spring."""
+        """Turns local times into UTC. A time that the clocks skip in spring becomes NaN."""
         offsets = self._offsets(seconds, "NaT")
         if (odd := np.isnan(offsets) & np.isfinite(seconds)).any():
             offsets[odd] = self._both_offsets(seconds[odd]).min(axis=0)
@@ -86,7 +86,7 @@ class LocalClock:
 
 
 def _oldest_first(files: list[Columns], repeat: RepeatedHour) -> list[Columns]:
-    """Views of the columns. Rows may run from the newest, and so may the files' names."""
+    """Views of the columns in time order, since rows and files may both run from the newest."""
 
     def trend(time: np.ndarray) -> float:
         return np.sign(np.diff(time)).sum()
@@ -130,7 +130,7 @@ def _second_pass(time: np.ndarray, repeat: RepeatedHour) -> tuple[np.ndarray, in
 
 
 def _after_clock_change(clock: np.ndarray, length: float) -> np.ndarray | None:
-    """`clock` is in seconds from the start of the hour. None if it does not fall back."""
+    """Marks the rows after the clock falls back, if it does. `clock` is 0 as the hour starts."""
     falls = -np.diff(clock)
     if not len(falls) or falls.max() < _JITTER:
         return None

@@ -1,4 +1,4 @@
-"""The unit of times that are numbers. A guess that gives no likely date is doubted in `sense`."""
+"""The unit of times that are numbers. `plausibility` questions a guess that gives an odd date."""
 
 import calendar
 import re
@@ -9,7 +9,7 @@ from simulator.traces.values.numbers import BadValue
 
 SECONDS_IN = {"ns": 1e-9, "ticks": 1e-7, "us": 1e-6, "ms": 1e-3}
 SECONDS_IN |= {"s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
-# The ticks up to 1970 on the clocks of .NET, which starts in year 1, and of Windows, from 1601.
+# So many ticks had passed by 1970 on .NET's clock (from year 1) and on Windows' (from 1601).
 _TICK_ORIGINS = (621_355_968_000_000_000, 116_444_736_000_000_000)
 _EARLIEST, _LATEST = (calendar.timegm((year, 1, 1, 0, 0, 0)) for year in (1990, 2050))
 _AFTER_1973 = {"ns": 1e17, "us": 1e14, "ms": 1e11}
@@ -35,7 +35,7 @@ def named_unit(name: str) -> str | None:
 
 
 def unit_of(values: np.ndarray, name: str) -> str:
-    """From the column's name, or else the unit that makes the times dates of our age."""
+    """Takes the unit from the column's name, or else picks one that gives likely dates."""
     typical, named = _typical(values), named_unit(name)
     if name.lower().endswith("msec") and _EARLIEST <= typical < _LATEST:
         return "s"  # nginx's $msec is seconds with three decimals

@@ -35,7 +35,7 @@ class TimeParser:
         self._as_dates = True if self.dates.pattern else None
 
     def __call__(self, column: pa.Array, name: str) -> np.ndarray:
-        """Seconds, with NaN for what is no time."""
+        """Returns the column as seconds, with NaN for what is no time."""
         if pa.types.is_date(column.type):
             column = column.cast(pa.timestamp("s"))
         if pa.types.is_timestamp(column.type):
