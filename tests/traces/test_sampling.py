@@ -93,6 +93,7 @@ def traces(draw):
     return keys | {"data": pd.DataFrame(columns)}
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(traces(), st.sampled_from([5, 16, 1000]))
 def test_dropping_rows_while_reading_changes_nothing(keys, batch):

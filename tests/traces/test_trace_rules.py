@@ -163,6 +163,7 @@ def test_a_trace_without_requests_runs(text):
     assert frame.total_cost.tolist() == frame.gap.tolist() == [0, 0, 0]
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(
     st.lists(
