@@ -19,7 +19,7 @@ from simulator import InputError
 from simulator.traces.export import export_workload
 from simulator.traces.files import streams
 from simulator.traces.formats import trace_file
-from simulator.traces.formats.registry import FORMATS
+from simulator.traces.formats.registry import formats
 from simulator.traces.options import Format
 from simulator.traces.values import id_index
 
@@ -305,4 +305,6 @@ def test_an_export_is_compressed_as_its_name_says(packer):
 
 
 def test_a_scenario_can_name_every_format_of_the_registry():
-    assert {"csv", *(known.name for known in FORMATS)} == set(get_args(Format))
+    assert {"csv", *(known.name for known in formats(True) + formats(False))} == set(
+        get_args(Format)
+    )

@@ -87,6 +87,4 @@ def _column(records: np.ndarray, name: str) -> pa.Array:
     return pa.array(records["marks"] >> 8) if name == "tenant" else number_column(records, name)
 
 
-LCS = FileFormat(
-    "lcs", _recognises, _open, binary=True, certain=True, fits_name=lambda f: f.has_suffix("lcs")
-)
+LCS = FileFormat("lcs", _recognises, _open, certain=True, fits_name=lambda f: f.has_suffix("lcs"))

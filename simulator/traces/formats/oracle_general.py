@@ -73,4 +73,4 @@ def _open(file: TraceFile) -> Table:
     return replace(open_records(path, "oracle_general", _RECORD, _NAMES, checked), time_unit="s")
 
 
-ORACLE_GENERAL = FileFormat("oracle_general", _recognises, _open, binary=True, fits_name=_fits_name)
+ORACLE_GENERAL = FileFormat("oracle_general", _recognises, _open, fits_name=_fits_name)

@@ -129,7 +129,6 @@ PARQUET = FileFormat(
     "parquet",
     lambda file: file.head.startswith(b"PAR1"),
     _open,
-    binary=True,
     certain=True,
     fits_name=lambda file: ".parquet" in file.path.name.lower(),
 )

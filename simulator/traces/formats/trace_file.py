@@ -78,7 +78,6 @@ class FileFormat:
     """The caller adds the file's name to an InputError that this raises."""
     also_as_csv: bool = False
     """Whether the format may recognise a file in spite of `format = "csv"`."""
-    binary: bool = False
     certain: bool = False
     """Whether a binary file that it recognises cannot be of another format."""
     fits_name: Callable[[TraceFile], bool] = lambda file: False

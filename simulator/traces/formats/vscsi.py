@@ -74,7 +74,6 @@ VSCSI = FileFormat(
     "vscsi",
     lambda file: _version(file.head) is not None,
     _open,
-    binary=True,
     certain=True,
     fits_name=lambda file: file.has_suffix("vscsi"),
 )
