@@ -113,7 +113,7 @@ class _Run:
             parents_schedule = control.parents_schedule()
         record.rate_changes = self.processes.rate_changes
         if self._parent and record.parent is None:
-            # The parent runs after the cells, so that a policy which sees ahead knows their fetches.
+            # The parent runs after the cells, so that it can be shown their coming fetches.
             setup = self._parent
             if parents_schedule is not None:
                 setup = PolicySetup(lambda: _FixedPlan(parents_schedule), Terms())

@@ -11,17 +11,23 @@ from simulator.model.due_times import due_times
 from simulator.model.instance import Instance
 from simulator.model.workload import Workload
 from simulator.support.files import as_cell, atomic
-from simulator.traces.compression import COMPRESSION
+from simulator.traces.files.compression import COMPRESSION
 
 NATIVE_COLUMNS = ["slot", "deadline", "content", "size", "time"]
-# A further column, if the workload knows its deadlines more exactly than as slots.
+# This column follows if the workload knows its deadlines more exactly than as slots.
 DUE_COLUMN = "due_time"
-# After all others, in a network.
+# These columns come last, and only in a network.
 CELL_COLUMNS = ["cell", "reach"]
 
 
+def is_native(names: list[str]) -> bool:
+    """Whether this is a header that `export_workload` writes."""
+    endings = [[], [DUE_COLUMN], CELL_COLUMNS, [DUE_COLUMN, *CELL_COLUMNS]]
+    return any(names == NATIVE_COLUMNS + ending for ending in endings)
+
+
 def id_cells(ids: np.ndarray) -> pa.Array:
-    """Ids as they go into a CSV file."""
+    """Ids for a CSV file, escaped so that a spreadsheet takes none for a formula."""
     return pa.array(ids if ids.dtype.kind in "iu" else [as_cell(str(i)) for i in ids.tolist()])
 
 
@@ -31,7 +37,7 @@ def write_table(table: pa.Table, stream: Any) -> None:
 
 
 def export_workload(workload: Workload, path: Path) -> None:
-    """A name that ends in .gz, .bz2, .xz or .zst is compressed."""
+    """Writes the requests as CSV, compressed if the name ends in .gz, .bz2, .xz or .zst."""
     requests = workload.requests
     ids, sizes = id_cells(workload.ids).take(requests.content), workload.sizes[requests.content]
     table = pa.table([requests.slot, requests.deadline, ids, sizes, requests.time], NATIVE_COLUMNS)

@@ -13,50 +13,22 @@ from simulator.support import limits
 from simulator.support.errors import suggestion
 from simulator.support.text import plain_name
 from simulator.support.units import Duration
+from simulator.traces.roles import ROLES
 
-CELL_ROLES = ("cell", "reach", "client")
-NAME_ROLES = ("class", *CELL_ROLES)
-ROLES = ("time", "slot", "deadline", "content", "size", "count", *NAME_ROLES)
 _FORMAT_ALIASES = {
-    "tsv": "csv",
-    "delimited": "csv",
-    "common": "clf",
-    "combined": "clf",
-    "apache": "clf",
-    "nginx": "clf",
+    **dict.fromkeys(["tsv", "delimited"], "csv"),
+    **dict.fromkeys(["common", "combined", "apache", "nginx"], "clf"),
     **dict.fromkeys(["json", "ndjson", "caddy", "cloudflare"], "jsonl"),
     **dict.fromkeys(["iis", "cloudfront"], "w3c"),
     "alb": "elb",
     "lrb": "webcachesim",
     "oraclegeneral": "oracle_general",
 }
-Format = Literal[
-    "csv",
-    "clf",
-    "squid",
-    "jsonl",
-    "w3c",
-    "zeek",
-    "s3",
-    "elb",
-    "webcachesim",
-    "ids",
-    "movielens",
-    "twitter",
-    "wikimedia",
-    "arc",
-    "lirs",
-    "msr",
-    "tencent_photo",
-    "ibm_object_store",
-    "meta_kv",
-    "meta_cdn",
-    "cloudphysics",
-    "oracle_general",
-    "vscsi",
-    "lcs",
-    "parquet",
-]
+# These repeat the names in `formats/registry.py`, so that checking a scenario need not load Arrow.
+_Logs = Literal["clf", "squid", "jsonl", "w3c", "zeek", "s3", "elb"]
+_Tables = Literal["webcachesim", "ids", "movielens", "twitter", "wikimedia", "arc", "lirs", "msr"]
+_Storage = Literal["tencent_photo", "ibm_object_store", "meta_kv", "meta_cdn", "cloudphysics"]
+Format = Literal["csv", _Logs, _Tables, _Storage, "oracle_general", "vscsi", "lcs", "parquet"]
 
 
 def _listed(value: Any) -> Any:
@@ -111,7 +83,7 @@ def _columns(table: Any) -> Any:
             raise ValueError(f"unknown key '{role}'. {suggestion(role, ROLES)}")
         if not all(isinstance(c, str) or (type(c) is int and c >= 1) for c in chosen):
             raise ValueError(f"{role} must be a column's name, or its position counted from 1")
-        if len(chosen) > 1 and role in ("slot", "deadline", "count"):
+        if len(chosen) > 1 and ROLES[role].one_column:
             raise ValueError(f"{role} takes one column. Keep one")
     return columns
 
@@ -119,15 +91,14 @@ def _columns(table: Any) -> Any:
 def _filter(table: Any) -> Any:
     if not isinstance(table, dict):
         return table
-    return {
-        str(name): [
-            str(v).lower() if isinstance(v, bool) else str(v).strip() for v in _listed(values)
-        ]
-        for name, values in table.items()
-    }
+    return {str(name): list(map(_cell_text, _listed(values))) for name, values in table.items()}
 
 
-def _moment(value: Any) -> Any:
+def _cell_text(value: Any) -> str:
+    return str(value).lower() if isinstance(value, bool) else str(value).strip()
+
+
+def _date_as_text(value: Any) -> Any:
     return value.isoformat() if isinstance(value, date | datetime) else value
 
 
@@ -156,6 +127,11 @@ class Source(BaseModel):
     strict: bool = False
     max_broken: Annotated[float, Field(ge=0, le=1)] = 0.1
 
+    @property
+    def name(self) -> str:
+        """What messages call the trace."""
+        return ", ".join(map(str, self.path)) or "the DataFrame"
+
     @model_validator(mode="after")
     def _has_rows(self) -> "Source":
         if bool(self.path) == (self.data is not None):
@@ -172,12 +148,12 @@ class Slotting(BaseModel):
     requests_per_slot: Annotated[int, Field(ge=1, le=limits.REQUESTS)] | None = None
     deadline: Duration | None = None
     deadline_slack: Annotated[float, Field(ge=0, le=1)] | None = None
-    start: Annotated[float | str, BeforeValidator(_moment)] | None = None
-    end: Annotated[float | str, BeforeValidator(_moment)] | None = None
+    start: Annotated[float | str, BeforeValidator(_date_as_text)] | None = None
+    end: Annotated[float | str, BeforeValidator(_date_as_text)] | None = None
     sample: Annotated[float, Field(gt=0, le=1)] = 1.0
 
     @property
-    def has_edges(self) -> bool:
+    def has_start_or_end(self) -> bool:
         return (self.start, self.end) != (None, None)
 
     @model_validator(mode="after")

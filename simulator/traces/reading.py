@@ -1,26 +1,29 @@
-"""The one door for traces: any source in, columns of requests and an account of the reading out."""
+"""Reading a trace from any source into columns of requests, with notes on how that went."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from simulator.model.requests import read_only
 from simulator.model.trace_format import TraceFormat
 from simulator.support.errors import InputError
-from simulator.traces.formats.detection import open_table
+from simulator.support.notes import Note
+from simulator.traces.formats.opening import open_tables
 from simulator.traces.formats.own_format import open_own_format
-from simulator.traces.missed_sizes import fill_missed_sizes
-from simulator.traces.opening import open_tables
-from simulator.traces.options import ROLES, Slotting, Source
-from simulator.traces.rows import RowReader, Rows
-from simulator.traces.sense import check_sense
-from simulator.traces.table import SIZE_UNIT, bare
-from simulator.traces.thinning import Thinning
+from simulator.traces.formats.registry import open_table
+from simulator.traces.options import Slotting, Source
+from simulator.traces.rows.file_rows import FileRows, refuse_if_unusable, summary_notes
+from simulator.traces.rows.missed_sizes import fill_missed_sizes
+from simulator.traces.rows.plausibility import check_plausibility
+from simulator.traces.rows.reader import RowReader
+from simulator.traces.rows.sampling import RowSampler
+from simulator.traces.table import Columns, Table
+from simulator.traces.values.ids import without_unused_ids
 from simulator.traces.values.times import TimeParser
-
-_STATUS_NAMES = ("status", "statuscode", "httpstatus", "scstatus", "response")
 
 
 @dataclass(frozen=True)
@@ -34,16 +37,20 @@ class Trace:
     name: str
     content: np.ndarray
     ids: np.ndarray
-    columns: dict[str, np.ndarray]
+    columns: Columns
     clock: TimeParser
-    notes: list[str]
+    notes: list[Note]
     names: dict[str, tuple[str, ...]]
-    """For roles such as "class", the name behind each number in the column."""
-    hidden_falls: int = 0
-    """If rows were dropped for a sample, how many more are out of time order than it seems."""
+    """For roles such as "class", the name that each number in the column stands for."""
+    format: str | None
+    """The format of the first file. It is None if all files are empty."""
+    size_header: str | None
+    """The name of the size column, as the notes give it."""
+    hidden_disorder: int = 0
+    """How many rows out of time order were among those that sampling dropped."""
 
-    def take_columns(self, for_good: bool) -> dict[str, np.ndarray]:
-        """Read-only, unless they are taken `for_good`, which leaves the trace without them."""
+    def take_columns(self, for_good: bool) -> Columns:
+        """The columns, read-only. If taken `for_good`, they are writable and leave the trace."""
         if not for_good:
             return {role: read_only(column) for role, column in self.columns.items()}
         return {role: self.columns.pop(role) for role in list(self.columns)}
@@ -54,23 +61,23 @@ def read_trace(
     own_format: type[TraceFormat] | None = None,
     timed: bool = True,
     cell_roles: tuple[str, ...] = (),
-    thinned_for: Slotting | None = None,
+    sampled_for: Slotting | None = None,
 ) -> Trace:
-    """`timed` is false if the scenario has no use for the trace's times.
+    """Reads all files of a trace. `timed` is false if the scenario has no use for its times.
 
     Of the columns that say where a request is made, only `cell_roles` are read. A trace that is
-    `thinned_for` a sample lacks most other rows, and serves only that sample, start and end.
+    read with `sampled_for` lacks most other rows, and serves only that sample, start and end.
     """
     read = partial(_read, source, own_format, timed, cell_roles)
-    if thinned_for is None:
+    if sampled_for is None:
         return read(None)
-    trace = read(thinning := Thinning(thinned_for, source.versions))
-    if thinning.has_dropped:
+    trace = read(sampler := RowSampler(sampled_for, source.versions))
+    if sampler.has_dropped:
         # A start such as "2h" counts from the earliest time, which need not have come first.
-        edges = thinning.edges_for(trace.columns, trace.clock)
-        if edges != thinning.edges:
+        interval = sampler.interval_for(trace.columns, trace.clock)
+        if interval != sampler.interval:
             del trace
-            return read(Thinning(thinned_for, source.versions, edges))
+            return read(RowSampler(sampled_for, source.versions, interval))
     return trace
 
 
@@ -79,27 +86,58 @@ def _read(
     own_format: type[TraceFormat] | None,
     timed: bool,
     cell_roles: tuple[str, ...],
-    thinning: Thinning | None,
+    sampler: RowSampler | None,
 ) -> Trace:
-    opened = partial(open_own_format, cls=own_format) if own_format else open_table
-    reader = RowReader(source, cell_roles, thinning)
+    reader = RowReader(source, cell_roles, sampler)
+    clock = reader.parser.times
+    files = [reader.read(str(name), table) for name, table in _tables(source, own_format)]
+    counts = sum((rows.counts for rows in files), Counter[str]())
+    refuse_if_unusable(files, counts, source)
+    notes = summary_notes(files, counts, clock) if files else [Note("the file is empty")]
+    kind, header = (files[0].table.format, files[0].header("size")) if files else (None, None)
+    if files := [rows for rows in files if rows.columns]:
+        # Only the largest file is checked, since a small one of a rotated log shows too little.
+        largest = max(
+            files, key=lambda r: len(r.columns["content"]) if sampler else r.counts["asked"]
+        )
+        notes += check_plausibility(largest, source, clock, timed)
+    _align_columns(files)
+    notes += clock.resolve_repeated_hour([rows.columns for rows in files])
+    columns = _joined(files)
+    content, ids = reader.ids.finish(columns.pop("content", np.zeros(0, np.int32)))
+
+    has_dropped = bool(sampler and sampler.has_dropped)
+    if not has_dropped:
+        columns.pop("weight", None)
+    if "missed" in columns and (found := fill_missed_sizes(content, columns, source.versions)):
+        of_some = " (of the rows held for the sample)" * has_dropped
+        notes.append(
+            Note(f"requests without a size, which took it from other rows: {found:,}{of_some}")
+        )
+    if "changes" in columns and not source.versions:  # they were kept only for their sizes
+        asked = ~columns.pop("changes")
+        columns = {role: column[asked] for role, column in columns.items()}
+        content, ids = without_unused_ids(content[asked], ids)
+    if clock.dates.undated and "deadline" not in columns and "time" in columns:
+        notes += _roll_over_midnight(columns["time"])
+    names = {role: tuple(index.codes) for role, index in reader.parser.names.items()}
+    disorder = sampler.hidden_disorder if sampler else 0
+    return Trace(source.name, content, ids, columns, clock, notes, names, kind, header, disorder)
+
+
+def _tables(
+    source: Source, own_format: type[TraceFormat] | None
+) -> Iterable[tuple[Path | str, Table]]:
     if source.data is not None:
         from simulator.traces.formats.dataframe import open_frame
 
-        name, files = "the DataFrame", [reader.read("the DataFrame", open_frame(source.data))]
-    else:
-        name = ", ".join(map(str, source.path))
-        files = [reader.read(str(path), table) for path, table in open_tables(source, opened)]
-    counts = sum((rows.counts for rows in files), Counter[str]())
-    _refuse_if_unusable(name, files, counts, source)
-    notes = _account(files, counts, reader.times) if files else ["the file is empty"]
+        return [(source.name, open_frame(source.data))]
+    opened = partial(open_own_format, cls=own_format) if own_format else open_table
+    return open_tables(source, opened)
 
-    files = [rows for rows in files if rows.columns]
-    if files:  # a small file shows too little, and a rotated log may have one
-        largest = max(
-            files, key=lambda r: len(r.columns["content"]) if thinning else r.counts["asked"]
-        )
-        notes += check_sense(largest, source, reader.times, timed)
+
+def _align_columns(files: list[FileRows]) -> None:
+    """All files must have the same roles. Marks that only some have are False in the others."""
     if odd := [rows for rows in files if rows.roles.keys() != files[0].roles.keys()]:
         raise InputError(
             f"{odd[0].name}: has {', '.join(odd[0].roles)}, but {files[0].name} has "
@@ -108,110 +146,23 @@ def _read(
     for mark in {"changes", "missed"} & {role for rows in files for role in rows.columns}:
         for rows in files:
             rows.columns.setdefault(mark, np.zeros(len(rows.columns["content"]), bool))
-    notes += reader.times.settle([rows.columns for rows in files])
-    # Rotated logs are numbered from the newest, so their times decide their order.
-    files.sort(key=lambda rows: rows.columns["time"][0] if "time" in rows.columns else 0)
+
+
+def _joined(files: list[FileRows]) -> Columns:
+    """Joins the files in the order of their times, as rotated logs are numbered from the newest."""
+    files = sorted(files, key=lambda rows: rows.columns.get("time", [0])[0])
     columns = {}
     for role in list(files[0].columns) if files else []:
         parts = [rows.columns.pop(role) for rows in files]
         columns[role] = parts[0] if len(parts) == 1 else np.concatenate(parts)
-    content, ids = reader.ids.finish(columns.pop("content", np.zeros(0, np.int32)))
-    if "missed" in columns and (found := fill_missed_sizes(content, columns, source.versions)):
-        of_some = " (of the rows held for the sample)" * bool(thinning and thinning.has_dropped)
-        notes.append(f"requests without a size, which took it from other rows: {found:,}{of_some}")
-    if "changes" in columns and not source.versions:
-        asked = ~columns.pop("changes")
-        columns = {role: column[asked] for role, column in columns.items()}
-        present = np.bincount(content[asked], minlength=len(ids)) > 0
-        content, ids = (np.cumsum(present, dtype=np.int32) - 1)[content[asked]], ids[present]
-    if reader.times.dates.undated and "deadline" not in columns and "time" in columns:
-        notes += _roll_over_midnight(columns["time"])
-    if not (thinning and thinning.has_dropped):
-        columns.pop("weight", None)
-    return Trace(
-        name,
-        content,
-        ids,
-        columns,
-        reader.times,
-        notes,
-        {r: index.names for r, index in reader.names.items()},
-        thinning.hidden_falls if thinning else 0,
-    )
+    return columns
 
 
-def _roll_over_midnight(time: np.ndarray) -> list[str]:
+def _roll_over_midnight(time: np.ndarray) -> list[Note]:
     """In rows that are otherwise in order, a time of day that falls back starts the next day."""
     steps = np.diff(time)
     new_day = steps < -12 * 3600
     if not new_day.any() or np.any((steps < -60) & ~new_day):
         return []
     time[1:] += 86_400 * np.cumsum(new_day)
-    return [f"times of day that fall back, taken as the next day: {new_day.sum():,}"]
-
-
-def _refuse_if_unusable(name: str, files: list[Rows], counts: Counter[str], source: Source) -> None:
-    if counts["broken"] > source.max_broken * counts["rows"]:
-        first = max(files, key=lambda rows: rows.counts["broken"])
-        raise InputError(
-            f"{first.broken_place()}. In all, {counts['broken']:,} of {counts['rows']:,} "
-            f"{first.table.row_word}s are broken, more than {source.max_broken:.0%}. Check "
-            "workload.format, columns and time_format, or raise workload.max_broken."
-        )
-    if (counts["filtered"] or counts["changes"]) and not counts["asked"]:
-        if not files[0].selection.requests:
-            raise InputError(f"{name}: every row is a write or delete. Change [workload.changes].")
-        seen = sorted(set().union(*(rows.filtered_values for rows in files)))
-        hint = f" (the rows have {', '.join(seen)})" if seen else ""
-        raise InputError(
-            f'{name}: no row has {_rules(files[0])}{hint}. Change [workload.filter]; "*" keeps all.'
-        )
-
-
-def _rules(rows: Rows) -> str:
-    names, kept = rows.table.names, rows.selection.requests
-    rules = [f"{names[at]} = {' or '.join(values)}" for at, values in kept.items()]
-    return " and ".join(rules)
-
-
-def _account(files: list[Rows], counts: Counter[str], clock: TimeParser) -> list[str]:
-    first, word = files[0], files[0].table.row_word
-    used = {role: " + ".join(first.table.names[at] for at in p) for role, p in first.roles.items()}
-    if "time" in used and first.columns:
-        used["time"] += f" ({clock.describe()})"
-    if SIZE_UNIT.search(used.get("size", "")):
-        used["size"] += " (turned into bytes)"
-    unused = [first.table.names[at] for at in first.unused()]
-    formats = ", ".join(dict.fromkeys(rows.table.format for rows in files))
-    notes = [
-        f"format: {formats}; {counts['rows']:,} {word}s"
-        + f" in {len(files)} files" * (len(files) > 1),
-        "columns: "
-        + ", ".join(f"{role} = {used[role]}" for role in (*ROLES, "due") if role in used)
-        + f"; not used: {', '.join(unused[:12])}" * bool(unused),
-        *dict.fromkeys(note for rows in files for note in rows.table.notes),
-    ]
-    if not first.selection.requests and (status := [n for n in unused if bare(n) in _STATUS_NAMES]):
-        notes.append(f"rows of any '{status[0]}' count as requests (see [workload.filter])")
-    if counts["broken"]:
-        place = next(rows for rows in files if rows.first_broken).broken_place()
-        # Rows that were left out anyway must not make the loss look small.
-        much = counts["broken"] > 0.1 * (counts["asked"] + counts["broken"])
-        notes.append(
-            "Warning: " * much
-            + f"broken {word}s skipped: {counts['broken']:,}; the first is {place}"
-        )
-    for key, text in [
-        ("empty", f"empty {word}s skipped"),
-        ("filtered", f"{word}s filtered out (kept: {_rules(first)})"),
-        ("changes", "writes and deletes, which are no requests"),
-        ("markers", "marker lines skipped"),
-        ("repeats", "requests added by the count column"),
-        ("never", f"{word}s skipped for a count of 0"),
-        ("negative", "negative sizes, taken as unknown"),
-        ("long", "Warning: check the columns of requests with more cells than the header"),
-        ("fractional", "fractional sizes rounded up"),
-    ]:
-        if counts[key]:
-            notes.append(f"{text}: {counts[key]:,}")
-    return notes
+    return [Note(f"times of day that fall back, taken as the next day: {new_day.sum():,}")]

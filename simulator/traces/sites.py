@@ -11,20 +11,20 @@ import pyarrow as pa
 from simulator.model.network import PARENT
 from simulator.support.errors import InputError, shorten
 from simulator.support.files import digest
-from simulator.traces.formats.detection import open_table
-from simulator.traces.opening import open_tables
+from simulator.traces.formats.opening import open_tables
+from simulator.traces.formats.registry import open_table
 from simulator.traces.options import Source
-from simulator.traces.table import Table, bare
+from simulator.traces.table import Table, bare_name, find_columns
 from simulator.traces.values.numbers import BadValue, NumberParser, as_text
 
 _EARTH_RADIUS = 6_371_008.8
 _FURTHEST = 1.5e6  # metres; there the plane shortens distances by 3%
 _USUAL_NAMES = {
-    "name": ["cell", "cellid", "siteid", "site", "id", "name", "sitename", "cellname"],
-    "longitude": ["longitude", "lon", "lng", "long"],
-    "latitude": ["latitude", "lat"],
-    "x": ["x", "xm", "easting"],
-    "y": ["y", "ym", "northing"],
+    "name": "cell cellid siteid site id name sitename cellname",
+    "longitude": "longitude lon lng long",
+    "latitude": "latitude lat",
+    "x": "x xm easting",
+    "y": "y ym northing",
 }
 _LARGEST = {"longitude": 360, "latitude": 90, "x": 1e8, "y": 1e8}
 
@@ -34,14 +34,14 @@ class Sites(NamedTuple):
     positions: np.ndarray
     digest: str
     unread: tuple[str, ...]
-    """Columns that look like settings of each site."""
+    """The columns that look like settings of a site. They are not read, so they get a warning."""
 
 
 def read_sites(path: Path) -> Sites:
     if not path.is_file():
         raise InputError(f"there is no file {path}. Paths are relative to the scenario file.")
     # Naming the columns lets the reader find the header below a title.
-    known: list[int | str] = [name for names in _USUAL_NAMES.values() for name in names]
+    known: list[int | str] = [name for names in _USUAL_NAMES.values() for name in names.split()]
     source = Source(path=[path], columns={"content": known})
     tables = [table for _, table in open_tables(source, open_table)]
     if len(tables) != 1:
@@ -56,17 +56,14 @@ def read_sites(path: Path) -> Sites:
         _refuse_if_far_apart(first, second, places)
         positions = _projected(first, second)
     numbers = [str(number) for number in range(1, len(places) + 1)]
-    unread = tuple(name for name in table.names if bare(name) in ("radius", "range", "capacity"))
+    unread = tuple(
+        name for name in table.names if bare_name(name) in ("radius", "range", "capacity")
+    )
     return Sites(_names(cells.get("name", numbers), places), positions, digest(path), unread)
 
 
 def _columns(table: Table, path: Path) -> dict[str, int]:
-    place = {bare(name): at for at, name in reversed(list(enumerate(table.names)))}
-    found = {
-        role: next(place[name] for name in usual if name in place)
-        for role, usual in _USUAL_NAMES.items()
-        if place.keys() & usual
-    }
+    found = find_columns(table.names, _USUAL_NAMES)
     for axes in (("longitude", "latitude"), ("x", "y")):
         if found.keys() >= set(axes):
             for name in (table.names[found[axis]] for axis in axes):
@@ -123,7 +120,7 @@ def _coordinates(texts: list[str], axis: str, places: list[str]) -> np.ndarray:
 
 
 def _refuse_if_far_apart(longitude: np.ndarray, latitude: np.ndarray, places: list[str]) -> None:
-    """A plane would bring them closer than they are."""
+    """Sites are projected on a plane, which would bring distant ones closer than they are."""
     lon, lat = np.radians(longitude), np.radians(latitude)
     points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     away = _EARTH_RADIUS * np.linalg.norm(points - np.median(points, axis=0), axis=1)
@@ -145,10 +142,10 @@ def _projected(longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
 
 
 def _names(texts: list[str], places: list[str]) -> tuple[str, ...]:
-    """Without spaces, which separate the cells of a `reach` column."""
+    """The sites' names with underscores for spaces, which separate the cells in `reach`."""
     names = tuple("_".join(text.split()) for text in texts)
     counts = Counter(names)
-    if bare(names[-1]) in ("total", "sum", "average", "mean"):
+    if bare_name(names[-1]) in ("total", "sum", "average", "mean"):
         raise InputError(f"{places[-1]}: {shorten(names[-1])} is no site. Remove or rename it.")
     for name, place in zip(names, places, strict=True):
         if not name:

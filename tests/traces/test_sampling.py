@@ -13,8 +13,9 @@ import simulator
 from simulator.api import first_instance
 from simulator.scenario.loading import load_scenario
 from simulator.support import limits
-from simulator.traces import reading, thinning
+from simulator.traces import reading
 from simulator.traces.formats import dataframe
+from simulator.traces.rows import sampling
 from simulator.traces.values.id_sample import in_sample
 
 
@@ -39,12 +40,13 @@ def test_long_ids_hash_as_in_pandas():
 
 def outcome(keys):
     try:
-        instance, notes = first_instance(load_scenario({"workload": keys}))
+        instance, inputs = first_instance(scenario := load_scenario({"workload": keys}))
     except simulator.InputError as error:
         return str(error)
     requests, versions = instance.requests, instance._versions
     columns = [requests.content, requests.slot, requests.deadline, requests.time]
     columns += [requests.exact_due, instance.ids, instance.sizes, *(versions or ())]
+    notes = list(map(str, inputs.notes(scenario)))
     return instance.slots, [np.asarray(column).tolist() for column in columns], notes
 
 
@@ -91,14 +93,15 @@ def traces(draw):
     return keys | {"data": pd.DataFrame(columns)}
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(traces(), st.sampled_from([5, 16, 1000]))
 def test_dropping_rows_while_reading_changes_nothing(keys, batch):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(dataframe, "_BATCH_ROWS", batch)
-        patch.setattr(reading, "check_sense", lambda *_: [])
+        patch.setattr(reading, "check_plausibility", lambda *_: [])
         whole = outcome(keys)  # the first rows all stay
-        patch.setattr(thinning, "WHOLE_ROWS", 0)
+        patch.setattr(sampling, "UNSAMPLED_ROWS", 0)
         assert outcome(keys) == whole
 
 
@@ -116,7 +119,7 @@ def test_times_that_need_their_neighbours(clock, keys, monkeypatch):
         keys, "Europe/Berlin"
     )
     monkeypatch.setattr(dataframe, "_BATCH_ROWS", 20)
-    monkeypatch.setattr(thinning, "WHOLE_ROWS", 0)
+    monkeypatch.setattr(sampling, "UNSAMPLED_ROWS", 0)
     kept = chosen_by_pandas(np.arange(300) % 40, 0.05)
     seconds = (clock - clock[0]).total_seconds()[kept]
     assert kept.any() and outcome(keys)[1][3] == seconds.tolist()
@@ -158,7 +161,7 @@ def test_memory_follows_the_sample(large):
 
 def test_slots_by_count_need_all_rows_that_are_out_of_order(monkeypatch):
     frame = pd.DataFrame({"time": np.arange(400)[::-1] * 3, "id": np.arange(400)})
-    monkeypatch.setattr(thinning, "WHOLE_ROWS", 0)
+    monkeypatch.setattr(sampling, "UNSAMPLED_ROWS", 0)
     monkeypatch.setattr(limits, "REQUESTS", 300)
     with pytest.raises(simulator.InputError, match="unless the rows are in time order"):
         simulator.load_instance(
@@ -179,7 +182,7 @@ def test_one_dropped_time_outside_its_slot_is_noticed(shift, monkeypatch):
     ids = np.where(chosen_by_pandas(range(300), 0.1), 0, np.arange(300))
     frame = pd.DataFrame({"slot": time // 100 + 1, "time": time, "id": np.arange(300)})
     frame.loc[ids[150:160].max(), "time"] += shift
-    monkeypatch.setattr(thinning, "WHOLE_ROWS", 0)
+    monkeypatch.setattr(sampling, "UNSAMPLED_ROWS", 0)
     notes = outcome({"data": frame, "sample": 0.1, "slot_length": 100})[2]
     assert ("do not lie in their slots" in str(notes)) == bool(shift)
 

@@ -4,6 +4,7 @@ import lzma
 import struct
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,11 @@ from support import listing, load, notes_of, write
 
 import simulator
 from simulator import InputError
-from simulator.traces import streams
 from simulator.traces.export import export_workload
-from simulator.traces.formats import detection as formats
+from simulator.traces.files import streams
+from simulator.traces.formats import trace_file
+from simulator.traces.formats.registry import formats
+from simulator.traces.options import Format
 from simulator.traces.values import id_index
 
 START = 1_710_403_200  # 2024-03-14 08:00 UTC
@@ -278,7 +281,9 @@ def test_many_ids_survive_the_tables_growth():
 @pytest.mark.parametrize("size", [1, 7, 50])
 def test_block_boundaries_change_nothing(form, encoding, size, monkeypatch):
     monkeypatch.setattr(
-        formats, "text_blocks", lambda path, decoder, *_: streams.text_blocks(path, decoder, size)
+        trace_file,
+        "text_blocks",
+        lambda path, decoder, *_: streams.text_blocks(path, decoder, size),
     )
     Path("trace").write_bytes(SAME_AS_CLEAN[form].encode(encoding))
     assert listing(load("trace", strict=True)) == CLEAN
@@ -297,3 +302,9 @@ def test_an_export_is_compressed_as_its_name_says(packer):
     export_workload(load(write("t.csv", CSV)), path)
     assert path.read_bytes()[:2] == PACKERS[packer](b"x")[:2]
     assert listing(load(path)) == CLEAN
+
+
+def test_a_scenario_can_name_every_format_of_the_registry():
+    assert {"csv", *(known.name for known in formats(True) + formats(False))} == set(
+        get_args(Format)
+    )

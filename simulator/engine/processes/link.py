@@ -25,7 +25,7 @@ class Link:
         self._woken = clock.event()
         clock.start(self._work(priority))
 
-    def send(self, number: int, size: int, due: float) -> simpy.Event:
+    def send(self, number: int, size: float, due: float) -> simpy.Event:
         """The event of the transfer's end. Those that start together go by their `number`."""
         urgency, done = due if self._discipline == "edf" else 0.0, self._clock.event()
         heappush(self._queue, (urgency, self._clock.now, number, size / self._rate, done))

@@ -16,6 +16,7 @@ from simulator.report.tables.comparison import Comparison, comparison
 from simulator.report.tables.condensing import condensed
 from simulator.report.tables.overview import Overview, savings_overview, sweep_overview
 from simulator.results.tables import Tables
+from simulator.support.notes import Note
 
 _WIDTH, _TABLE_WIDTH = 100, 110
 _LONGEST_TABLE = 40
@@ -34,11 +35,11 @@ def wrapped(text: str, indent: str = "") -> str:
     )
 
 
-def note_lines(notes: list[str]) -> list[str]:
+def note_lines(notes: list[Note]) -> list[str]:
     return [wrapped(note, "  ") for note in routine(notes)]
 
 
-def warning_lines(notes: list[str]) -> list[str]:
+def warning_lines(notes: list[Note]) -> list[str]:
     return [wrapped(f"WARNING: {warning}") for warning in reading_warnings(notes)]
 
 

@@ -8,27 +8,30 @@ from pathlib import Path
 from typing import Any
 
 from simulator.support.errors import InputError, suggestion
-from simulator.traces.archives import Member
-from simulator.traces.compression import DAMAGE
-from simulator.traces.streams import byte_blocks, damaged
+from simulator.support.notes import Note, warning
+from simulator.traces.files.streams import Member, byte_blocks, refused_if_damaged
 
 _MOST_ROWS = 2**20
 _EXACT_BELOW = 1e15
 
 
-def sheet_as_csv(path: Path, sheet: str | int | None, decimal: str) -> tuple[Path, list[str]]:
+def sheet_as_csv(path: Path, sheet: str | int | None, decimal: str) -> tuple[Path, list[Note]]:
     """A file with a line for each row of the sheet, and notes on it."""
     name, rows = _read_sheet(path, sheet)
-    notes = [f"sheet: {name}"]
+    notes = [Note(f"sheet: {name}")]
     if len(rows) >= _MOST_ROWS:
         notes.append(
-            f"Warning: the sheet is full, and Excel drops rows after the first {_MOST_ROWS:,}. "
-            "Use the file that it was made from."
+            warning(
+                f"the sheet is full, and Excel drops rows after the first {_MOST_ROWS:,}. "
+                "Use the file that it was made from."
+            )
         )
     if any(type(cell) is float and abs(cell) >= _EXACT_BELOW for row in rows for cell in row):
         notes.append(
-            "Warning: the sheet has numbers of over 15 digits, which Excel rounds. If they are "
-            "ids, different contents may have become one; store them as text."
+            warning(
+                "the sheet has numbers of over 15 digits, which Excel rounds. If they are "
+                "ids, different contents may have become one; store them as text."
+            )
         )
     text = io.StringIO()
     csv.writer(text).writerows([_as_text(cell, decimal) for cell in row] for row in rows)
@@ -40,16 +43,13 @@ def _read_sheet(path: Path, sheet: str | int | None) -> tuple[str, list[list[Any
     from python_calamine import CalamineError, CalamineWorkbook
 
     data = b"".join(byte_blocks(path))
-    try:
+    with refused_if_damaged(path, CalamineError):
         if part := zipfile.ZipFile(io.BytesIO(data)).testzip():
             raise OSError(f"{part} fails its checksum")
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        names = (
-            workbook.sheet_names if sheet is None else [_find(path, sheet, workbook.sheet_names)]
-        )
+        names = workbook.sheet_names
+        names = names if sheet is None else [_find(path, sheet, names)]
         filled = [found for found in map(workbook.get_sheet_by_name, names) if found.height]
-    except (*DAMAGE, zipfile.BadZipFile, CalamineError) as error:
-        raise damaged(path, error) from None
     if len(filled) > 1:
         raise InputError(
             f"{path}: several sheets hold data: {', '.join(found.name for found in filled)}. "
@@ -62,7 +62,7 @@ def _read_sheet(path: Path, sheet: str | int | None) -> tuple[str, list[list[Any
 
 
 def _find(path: Path, sheet: str | int, names: list[str]) -> str:
-    """By its name, or else by its position from 1."""
+    """Finds a sheet by its name, or else by its position from 1."""
     for name in names:
         if name.strip().lower() == str(sheet).strip().lower():
             return name

@@ -1,8 +1,9 @@
-"""Running a user's TraceFormat."""
+"""Reading a file with a TraceFormat that the user has written."""
 
 import io
 import traceback
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
@@ -12,9 +13,9 @@ import pyarrow as pa
 
 from simulator.model.trace_format import TraceFormat
 from simulator.support.errors import InputError, shorten
-from simulator.support.text import Decoder
+from simulator.traces.files.streams import byte_blocks
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.options import Source
-from simulator.traces.streams import byte_blocks, text_blocks
 from simulator.traces.table import Batch, Table
 from simulator.traces.values.time_units import SECONDS_IN
 
@@ -35,24 +36,14 @@ def open_own_format(path: Path, source: Source, cls: type[TraceFormat]) -> Table
         rows, first = _rows(path, source, cls), 1
         while some := list(islice(rows, _BATCH_ROWS)):
             whole = np.array([row is not None for row in some])
-            columns = {
-                at: pa.array([row[at] for row in some if row is not None], pa.string())
-                for at in wanted
-            }
+            kept = [row for row in some if row is not None]
+            columns = {at: pa.array([row[at] for row in kept], pa.string()) for at in wanted}
             numbers = np.arange(first, first + len(some))
             yield Batch(columns, numbers[whole], numbers[~whole])
             first += len(some)
 
-    changes = _rule(cls.changes)
-    return Table(
-        cls.__name__,
-        list(names),
-        batches,
-        _rule(cls.filter),
-        row_word="row",
-        time_unit=cls.time_unit,
-        changes=changes,
-    )
+    table = Table(cls.__name__, list(names), batches, row_word="row", time_unit=cls.time_unit)
+    return replace(table, filter=_rule(cls.filter), changes=_rule(cls.changes))
 
 
 def _rule(rule: Mapping[str, Any]) -> dict[str, list[str]]:
@@ -98,8 +89,7 @@ def _rows(path: Path, source: Source, cls: type[TraceFormat]) -> Iterator[Sequen
 def _opened(path: Path, source: Source, binary: bool) -> IO[Any]:
     if binary:
         return io.BufferedReader(_Stream(byte_blocks(path)))
-    decoder = Decoder(next(byte_blocks(path, 2**16), b""), source.encoding)
-    blocks = (block.data for block in text_blocks(path, decoder))
+    blocks = (block.data for block in TraceFile(path, source).blocks())
     return io.TextIOWrapper(io.BufferedReader(_Stream(blocks)), "utf-8")
 
 

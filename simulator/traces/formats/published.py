@@ -1,13 +1,16 @@
 """What the published tables share: fixed columns, told by the look of their cells."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from simulator.support.errors import InputError
 from simulator.traces.formats.delimited import open_delimited
 from simulator.traces.formats.layout import Layout
-from simulator.traces.formats.text_format import TextFile
-from simulator.traces.table import Table, bare
+from simulator.traces.formats.trace_file import TraceFile
+from simulator.traces.table import Table, bare_name
 
 ANY = r".*"
 
@@ -21,11 +24,11 @@ def looks_like(layout: Layout, patterns: list[str], share: float = 0.9) -> bool:
 
 
 def has_names(layout: Layout, names: list[str]) -> bool:
-    return layout.headed and set(map(bare, names)) <= set(map(bare, layout.names))
+    return layout.headed and set(map(bare_name, names)) <= set(map(bare_name, layout.names))
 
 
-def open_published(file: TextFile, name: str, columns: list[str]) -> Table:
-    """A header, if the file has one, keeps its own names."""
+def open_published(file: TraceFile, name: str, columns: list[str], **rules: Any) -> Table:
+    """`columns` name the cells unless the file has a header. `rules` are fields of `Table`."""
     layout = file.layout
     if not layout.headed and len(layout.names) != len(columns):
         raise InputError(
@@ -33,4 +36,9 @@ def open_published(file: TextFile, name: str, columns: list[str]) -> Table:
             "Check workload.format and workload.separator."
         )
     names = layout.names if layout.headed else columns
-    return open_delimited(replace(layout, names=names), file.blocks, name)
+    return replace(open_delimited(replace(layout, names=names), file.blocks, name), **rules)
+
+
+def published(name: str, columns: list[str], **rules: Any) -> Callable[[TraceFile], Table]:
+    """The `open` of a format whose columns and rules are the same in every file."""
+    return partial(open_published, name=name, columns=columns, **rules)

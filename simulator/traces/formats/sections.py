@@ -1,4 +1,4 @@
-"""Logs in which lines that start with # declare the fields of the rows below, again and again."""
+"""Logs in which lines that start with # declare the fields below them, and may change them."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,8 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.support.errors import InputError
-from simulator.traces.formats.text_format import TextFile
-from simulator.traces.streams import TextBlock, parsed_ahead
+from simulator.traces.files.streams import TextBlock, parsed_ahead
+from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.table import Batch
 
 _QUOTED_OR_BARE = r'"(?:[^"]|"")*"|\S+'
@@ -18,24 +18,24 @@ _BOM = "\ufeff"  # left inside a file that was joined from several
 
 
 @dataclass(frozen=True)
-class Section:
+class LogSection:
     """What the directives so far say about the rows below them."""
 
     fields: tuple[str, ...] = ()
     separator: str | None = None
-    """None for tabs if the rows have them, else spaces."""
+    """If this is None, tabs separate the cells if the rows have them, and otherwise spaces."""
     unset: tuple[str, ...] = ()
-    """What stands for no value, besides a dash."""
+    """The marks that stand for a missing value, besides a dash."""
     date: str = ""
 
 
-Directive = Callable[[Section, str], Section]
-"""The section as a line that starts with # leaves it."""
+Directive = Callable[[LogSection, str], LogSection]
+"""Takes a section and a line that starts with #, and returns the section after that line."""
 
 
-def sections(file: TextFile, directive: Directive) -> Iterator[tuple[Section, TextBlock]]:
-    """Runs of lines that are read alike. Directives that change nothing are left among them."""
-    section = Section()
+def sections(file: TraceFile, directive: Directive) -> Iterator[tuple[LogSection, TextBlock]]:
+    """Yields runs of lines that are read alike. Directives that change nothing stay in them."""
+    section = LogSection()
     for block in file.blocks():
         data, start, line = block.data, 0, block.first_line
         for at in _directive_starts(data):
@@ -57,7 +57,7 @@ def _directive_starts(data: bytes) -> Iterator[int]:
         at = data.find(b"#", data.index(b"\n", at))
 
 
-def declared_fields(file: TextFile, directive: Directive) -> list[tuple[str, ...]]:
+def declared_fields(file: TraceFile, directive: Directive) -> list[tuple[str, ...]]:
     """Each list of fields in the whole file, once. A late one may add columns."""
     found = dict.fromkeys(section.fields for section, _ in sections(file, directive))
     if not (declared := [fields for fields in found if fields]):
@@ -66,24 +66,23 @@ def declared_fields(file: TextFile, directive: Directive) -> list[tuple[str, ...
 
 
 def read_sections(
-    file: TextFile, directive: Directive, wanted: dict[int, str], absent: dict[str, str]
-) -> Iterator[tuple[Section, Batch]]:
+    file: TraceFile, directive: Directive, wanted: dict[int, str], absent: dict[str, str]
+) -> Iterator[tuple[LogSection, Batch]]:
     """`absent` has the values to assume where a section lacks a field."""
     return parsed_ahead(partial(_parse, wanted, absent), sections(file, directive))
 
 
 def _parse(
-    wanted: dict[int, str], absent: dict[str, str], run: tuple[Section, TextBlock]
-) -> tuple[Section, Batch]:
+    wanted: dict[int, str], absent: dict[str, str], run: tuple[LogSection, TextBlock]
+) -> tuple[LogSection, Batch]:
     section, block = run
     lines = pc.utf8_trim(block.lines(), f" \n{_BOM}")
     empty = pc.binary_length(pc.ascii_ltrim_whitespace(lines)).to_numpy() == 0
     is_row = ~empty & ~pc.starts_with(lines, "#").to_numpy(zero_copy_only=False)
     lines, numbers = lines.filter(is_row), block.line_numbers[is_row]
     fields = [field.lower() for field in section.fields]
-    places = {
-        name: fields.index(name.lower()) for name in wanted.values() if name.lower() in fields
-    }
+    names = [name for name in wanted.values() if name.lower() in fields]
+    places = {name: fields.index(name.lower()) for name in names}
     cells, whole = _cells(lines, section, sorted(set(places.values())))
     columns = {}
     for at, name in wanted.items():
@@ -98,7 +97,7 @@ def _parse(
 
 
 def _cells(
-    lines: pa.Array, section: Section, places: list[int]
+    lines: pa.Array, section: LogSection, places: list[int]
 ) -> tuple[dict[int, pa.Array], np.ndarray]:
     """The columns of the rows that have a cell for each field, and which rows those are."""
     width, separator = len(section.fields), section.separator
@@ -123,7 +122,7 @@ def _cells(
 def _with_quoted_rows(
     lines: pa.Array, width: int, cells: dict[int, pa.Array], whole: np.ndarray
 ) -> tuple[dict[int, pa.Array], np.ndarray]:
-    """A space inside quotes separates nothing."""
+    """Reads rows with too many cells again, since a space inside quotes separates nothing."""
     groups = (f"(?{f'P<f{at}>' if at in cells else ':'}{_QUOTED_OR_BARE})" for at in range(width))
     found = pc.extract_regex(pc.if_else(whole, None, lines), "^" + r"\s+".join(groups) + "$")
     cells = {at: pc.coalesce(c, pc.struct_field(found, f"f{at}")) for at, c in cells.items()}

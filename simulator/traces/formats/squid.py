@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import pyarrow.compute as pc
 
+from simulator.support.notes import warning
 from simulator.traces.formats import web
-from simulator.traces.formats.line_pattern import follows, open_by_pattern
-from simulator.traces.formats.text_format import TextFile
+from simulator.traces.formats.line_pattern import matches_pattern, open_by_pattern
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Batch, Table
 
 _LINE = (
@@ -16,11 +18,7 @@ _LINE = (
 )
 
 
-def recognises(file: TextFile) -> bool:
-    return follows(_LINE, file)
-
-
-def open_squid(file: TextFile) -> Table:
+def _open(file: TraceFile) -> Table:
     table = web.with_http_rules(open_by_pattern("squid", _LINE, file), "method", "status")
     url = table.names.index("url")
 
@@ -35,9 +33,14 @@ def open_squid(file: TextFile) -> Table:
         # Where queries are logged, a few URLs still end in a question mark.
         if stripped > whole:
             file.notes.append(
-                f"Warning: Squid stripped the query from {stripped:,} URLs, so contents that "
-                "differ only in it are merged, and hit ratios are too high. Log with "
-                "`strip_query_terms off`."
+                warning(
+                    f"Squid stripped the query from {stripped:,} URLs, so contents that "
+                    "differ only in it are merged, and hit ratios are too high. Log with "
+                    "`strip_query_terms off`."
+                )
             )
 
     return replace(table, batches=batches)
+
+
+SQUID = FileFormat("squid", partial(matches_pattern, _LINE), _open)

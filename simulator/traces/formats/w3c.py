@@ -10,9 +10,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.support.errors import InputError, shorten
+from simulator.support.notes import Note, warning
 from simulator.traces.formats import web
-from simulator.traces.formats.sections import Section, all_names, declared_fields, read_sections
-from simulator.traces.formats.text_format import TextFile
+from simulator.traces.formats.sections import LogSection, all_names, declared_fields, read_sections
+from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.formats.web_fields import as_web_log, find_parts
 from simulator.traces.table import Batch, Table
 from simulator.traces.values.dates import DateParser
@@ -20,19 +21,19 @@ from simulator.traces.values.numbers import BadValue, matches
 
 _FIELDS = re.compile(r"#\s*fields\s*:\s*([^,;|]+)$", re.IGNORECASE)
 _DATE = re.compile(r"#\s*(?:start-)?date\s*:\s*(.+)", re.IGNORECASE)
-# Who sent or knew a field: the client, the server or a remote one, or from one to another.
+# A prefix says whose field it is: the client's, the server's or a remote server's.
 _PREFIX = re.compile(r"^(?:cs|sc|sr|rs|c|s|r|x)-", re.IGNORECASE)
 _TIME_OF_DAY = r"^\d\d?:\d\d"
 _CLOCK = ("date", "time")
 _DAY = 86_400
 
 
-def recognises(file: TextFile) -> bool:
-    """`#Fields:` above any rows, or later if the file was cut from a longer one."""
+def _recognises(file: TraceFile) -> bool:
+    """Looks for `#Fields:` anywhere, since the file may have been cut from a longer one."""
     return any(_FIELDS.match(line) for line in file.lines)
 
 
-def open_w3c(file: TextFile) -> Table:
+def _open(file: TraceFile) -> Table:
     declared = declared_fields(file, partial(_directive, False))
     names = all_names(declared)
     everywhere = set.intersection(*({field.lower() for field in fields} for fields in declared))
@@ -41,7 +42,7 @@ def open_w3c(file: TextFile) -> Table:
     dated_above = bool(time) and (date or "").lower() not in everywhere and _has_date(file)
     if dated_above and not date:
         names.append(date := "date")
-    notes = _reconcile(parts, declared)
+    notes = _check_partial_fields(parts, declared)
     absent = {parts[p][0]: v for p, v in [("method", "GET"), ("status", "200")] if p in parts}
 
     def batches(wanted: list[int], numeric: set[int]) -> Iterator[Batch]:
@@ -59,7 +60,7 @@ def open_w3c(file: TextFile) -> Table:
     return as_web_log(table, parts)
 
 
-def _directive(with_dates: bool, section: Section, line: str) -> Section:
+def _directive(with_dates: bool, section: LogSection, line: str) -> LogSection:
     if fields := _FIELDS.match(line):
         return replace(section, fields=tuple(fields[1].split()))
     if with_dates and (date := _DATE.match(line)):
@@ -67,7 +68,7 @@ def _directive(with_dates: bool, section: Section, line: str) -> Section:
     return section
 
 
-def _has_date(file: TextFile) -> bool:
+def _has_date(file: TraceFile) -> bool:
     return any(_DATE.match(line) for line in file.lines)
 
 
@@ -77,21 +78,21 @@ def _named(names: list[str], word: str) -> str | None:
 
 
 def _parts(names: list[str]) -> dict[str, list[str]]:
-    """A field of the client's own exchange is preferred, but any prefix will do."""
-    parts = find_parts(names, lambda name: [])
+    """Finds the parts of a request. It prefers the client's own fields, but takes any prefix."""
+    parts = find_parts(names)
     unprefixed = {_PREFIX.sub("", name): name for name in reversed(names)}
-    for part, found in find_parts(list(unprefixed), lambda name: []).items():
-        if part in ("target", "query", "method", "status"):
-            known = parts.setdefault(part, [])
-            if not known:
-                known += [unprefixed[name] for name in found]
+    for part, found in find_parts(list(unprefixed)).items():
+        if part in ("target", "query", "method", "status") and part not in parts:
+            parts[part] = [unprefixed[name] for name in found]
     return parts
 
 
-def _reconcile(parts: dict[str, list[str]], declared: list[tuple[str, ...]]) -> list[str]:
+def _check_partial_fields(
+    parts: dict[str, list[str]], declared: list[tuple[str, ...]]
+) -> list[Note]:
     """Warns of the parts that only some sections have, and drops such a host from `parts`."""
     lowered = [{field.lower() for field in fields} for fields in declared]
-    notes = []
+    gaps = []
 
     def lacking(*names: str) -> bool:
         return any(fields.isdisjoint(name.lower() for name in names) for fields in lowered)
@@ -100,7 +101,7 @@ def _reconcile(parts: dict[str, list[str]], declared: list[tuple[str, ...]]) -> 
         if steady := [name for name in hosts if not lacking(name)]:
             parts["host"] = steady
         else:
-            notes.append((hosts[0], "equal paths on different sites count as one content"))
+            gaps.append((hosts[0], "equal paths on different sites count as one content"))
     for part, effect in [
         ("query", "a URL is known by its path alone where it is missing"),
         ("method", "the other rows count as GET"),
@@ -110,18 +111,18 @@ def _reconcile(parts: dict[str, list[str]], declared: list[tuple[str, ...]]) -> 
         whole_uri = parts.get("target", [])[:1] if part == "query" else []
         whole_uri = [name for name in whole_uri if name.lower().endswith("uri")]
         if part in parts and lacking(parts[part][0], *whole_uri):
-            notes.append((parts[part][0], effect))
-    return [f"Warning: only some #Fields lines have {name}, so {effect}" for name, effect in notes]
+            gaps.append((parts[part][0], effect))
+    return [warning(f"only some #Fields lines have {name}, so {effect}") for name, effect in gaps]
 
 
 def _dated(
-    file: TextFile, runs: Iterator[tuple[Section, Batch]], date: int, time: int
+    file: TraceFile, runs: Iterator[tuple[LogSection, Batch]], date: int, time: int
 ) -> Iterator[Batch]:
     """Rows without a date have that of `#Date`, and a day more for each midnight since."""
     stated, latest = "", np.nan
     for section, batch in runs:
         if section.date != stated:
-            stated, latest = section.date, _moment(file, section.date)
+            stated, latest = section.date, _stated_date(file, section.date)
         undated = pc.equal(batch.columns[date], "")
         if undated.true_count and stated:
             text = batch.columns[time]
@@ -141,8 +142,8 @@ def _dated(
         yield batch
 
 
-def _moment(file: TextFile, text: str) -> float:
-    """As the clock showed it, in seconds since 1970."""
+def _stated_date(file: TraceFile, text: str) -> float:
+    """Reads a `#Date` as seconds since 1970. Its zone is ignored, since the rows have none."""
     try:
         clock = re.sub(r"(:\d\d)\s*(Z|[A-Z]{3,4}|[-+]\d\d:?\d\d)$", r"\1", text)
         seconds = float(DateParser(None, None, None)(pa.array([clock]))[0])
@@ -153,3 +154,6 @@ def _moment(file: TextFile, text: str) -> float:
             f"{file.path}: cannot read #Date: {shorten(text)}. Write it as 2024-03-01 08:00:00."
         )
     return seconds
+
+
+W3C = FileFormat("w3c", _recognises, _open)

@@ -17,10 +17,10 @@ _ROWS_AT_ONCE = 2**16
 
 
 class IdIndex:
-    """A row of the table holds a key, and a code + 1. An integer id is its own key.
+    """A hash table of ids. Each row holds a key and the id's code + 1. An integer is its own key.
 
-    For text the key is a hash, and the row also says where in the pool the text is kept, so
-    that two ids with the same hash stay two contents.
+    For text the key is a hash, and the row also says where in the pool the text is kept, so that
+    two ids with the same hash stay two contents.
     """
 
     def __init__(self) -> None:
@@ -48,16 +48,14 @@ class IdIndex:
         limits.check("contents", self._count, limits.CONTENTS, "Keep fewer with workload.sample.")
         return np.concatenate(codes) if codes else np.zeros(0, np.int32)
 
-    @np.errstate(over="ignore")  # hashes wrap around, which NumPy remarks on if run uncompiled
     def _add(self, ids: pa.Array) -> np.ndarray:
         while 3 * (self._count + len(ids)) > 2 * len(self._table):
             self._table = _rehash(self._table, np.zeros((2 * len(self._table), 2), np.uint64))
         if self._kind == pa.string():
             keys, words, starts = _hash(*text_bytes(ids))
             if self._pool_used + len(words) > len(self._pool):
-                self._pool = np.append(
-                    self._pool, np.zeros(len(self._pool) + len(words), np.uint64)
-                )
+                more = np.zeros(len(self._pool) + len(words), np.uint64)
+                self._pool = np.append(self._pool, more)
         else:
             keys = as_numpy(ids).view(np.uint64).copy()
             words, starts = np.zeros(0, np.uint64), np.zeros(0, np.int64)
@@ -80,7 +78,7 @@ class IdIndex:
         if self._kind == pa.string():
             ids = pa.chunked_array(self._ids).to_numpy()
             order = np.argsort(np.concatenate(self._keys))
-        else:  # several times faster than argsort
+        else:  # sorting and looking up is several times faster than argsort
             ids = as_numpy(pa.concat_arrays(self._ids))
             order = self.add(as_arrow(np.sort(ids)))
         index = np.empty(self._count, np.int32)
@@ -101,7 +99,7 @@ def _mix(value: np.uint64) -> np.uint64:
 def _hash(
     word_at_byte: np.ndarray, offsets: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each id's hash; and the ids as a length followed by eight bytes to the word."""
+    """Returns the ids' hashes, their lengths and bytes as 64-bit words, and where each starts."""
     count = len(offsets) - 1
     keys, starts = np.empty(count, np.uint64), np.zeros(count + 1, np.int64)
     words, used = np.empty(2 * count + offsets[count] // 8, np.uint64), 0
@@ -118,7 +116,7 @@ def _hash(
 
 
 @compiled(allocates=False)
-def _home(table: np.ndarray, key: np.uint64) -> int:
+def _bucket(table: np.ndarray, key: np.uint64) -> int:
     return int(np.int64(_mix(key) & np.uint64(len(table) - 1)))
 
 
@@ -126,7 +124,7 @@ def _home(table: np.ndarray, key: np.uint64) -> int:
 def _rehash(old: np.ndarray, table: np.ndarray) -> np.ndarray:
     for row in range(len(old)):
         if old[row, 1]:
-            at = _home(table, old[row, 0])
+            at = _bucket(table, old[row, 0])
             while table[at, 1]:
                 at = (at + 1) & (len(table) - 1)
             table[at, 0], table[at, 1] = old[row, 0], old[row, 1]
@@ -141,13 +139,13 @@ def _look_up(
     words, starts, pool, used = text
     codes, new, added = np.empty(len(keys), np.int32), np.empty(len(keys), np.int64), 0
     for row in range(len(keys)):
-        prefetch(table, _home(table, keys[min(row + 2 * _AHEAD, len(keys) - 1)]))
+        prefetch(table, _bucket(table, keys[min(row + 2 * _AHEAD, len(keys) - 1)]))
         first = last = 0
         if len(starts):
-            coming = table[_home(table, keys[min(row + _AHEAD, len(keys) - 1)]), 1]
+            coming = table[_bucket(table, keys[min(row + _AHEAD, len(keys) - 1)]), 1]
             prefetch(pool, np.int64(coming) >> _CODE_BITS)
             first, last = starts[row], starts[row + 1]
-        at = _home(table, keys[row])
+        at = _bucket(table, keys[row])
         while table[at, 1]:
             same, kept = table[at, 0] == keys[row], np.int64(table[at, 1]) >> _CODE_BITS
             for word in range(last - first):

@@ -1,4 +1,4 @@
-"""Content ids, kept exactly as written."""
+"""Content ids, and names such as those of classes. Both are kept exactly as written."""
 
 from contextlib import suppress
 
@@ -30,8 +30,14 @@ def compact_ids(columns: list[pa.Array]) -> pa.Array:
     return pc.if_else(empty, None, text) if pc.any(empty).as_py() else text
 
 
+def without_unused_ids(content: np.ndarray, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Numbers the contents anew, in the same order, after some have lost all their requests."""
+    present = np.bincount(content, minlength=len(ids)) > 0
+    return (np.cumsum(present, dtype=np.int32) - 1)[content], ids[present]
+
+
 def plain_integers(text: pa.Array) -> pa.Array | None:
-    """The column as integers, unless one is written like 007, +7 or -0."""
+    """The column as integers, or None if that would change an id such as 007, +7 or -0."""
     try:
         text[:100].cast(pa.int64())
         numbers = text.cast(pa.int64())
@@ -41,6 +47,19 @@ def plain_integers(text: pa.Array) -> pa.Array | None:
         return None
     offsets = np.frombuffer(text.buffers()[1], np.int32)[text.offset : text.offset + len(text)]
     unusual = np.frombuffer(text.buffers()[2], np.uint8)[offsets] < ord("1")
-    return (
-        numbers if numbers.filter(unusual).cast(pa.string()).equals(text.filter(unusual)) else None
-    )
+    same = numbers.filter(unusual).cast(pa.string()).equals(text.filter(unusual))
+    return numbers if same else None
+
+
+class NameIndex:
+    """Gives names numbers that hold across batches and files."""
+
+    def __init__(self) -> None:
+        self.codes: dict[str, int] = {}
+
+    def add(self, columns: list[pa.Array]) -> np.ndarray:
+        """Each row's number. The cells of several columns are joined into one name."""
+        encoded = pc.binary_join_element_wise(*map(as_text, columns), " ").dictionary_encode()
+        names = encoded.dictionary.to_pylist()
+        known = [self.codes.setdefault(name, len(self.codes)) for name in names]
+        return np.array(known, np.int32)[encoded.indices.to_numpy()]

@@ -24,16 +24,16 @@ class BadValue(Exception):
 
 def as_text(column: pa.Array) -> pa.Array:
     """Any column as trimmed text, with nulls as empty text."""
-    text = _spelled_out(column).cast(pa.string()).fill_null("")
+    text = _binary_as_text(column).cast(pa.string()).fill_null("")
     # Looking for a byte that could belong to a space is much faster than trimming.
     plain = np.frombuffer(text.buffers()[2] or b"", np.int8).min(initial=127) > ord(" ")
     return text if plain else pc.utf8_trim_whitespace(text)
 
 
-def _spelled_out(column: pa.Array) -> pa.Array:
-    """UUIDs and bytes as text, so that different values stay different."""
+def _binary_as_text(column: pa.Array) -> pa.Array:
+    """Writes UUIDs and bytes as text, in such a way that different values stay different."""
     if pa.types.is_dictionary(column.type):
-        return _spelled_out(column.dictionary).take(column.indices)
+        return _binary_as_text(column.dictionary).take(column.indices)
     is_uuid = getattr(column.type, "extension_name", None) == "arrow.uuid"
     column = getattr(column, "storage", column)
     if "binary" not in str(column.type).partition("<")[0]:
@@ -66,7 +66,7 @@ class NumberParser:
         self.decimal, self._point_is_decimal = decimal, point_is_decimal
 
     def __call__(self, column: pa.Array) -> np.ndarray:
-        """Integers if every value is one; else floats, with NaN for what is no number."""
+        """Returns integers if every value is one, or else floats with NaN for what is no number."""
         if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
             return column.cast(pa.float64()).to_numpy(zero_copy_only=False)
         with suppress(pa.ArrowException):
@@ -80,14 +80,10 @@ class NumberParser:
         self.decimal = self.decimal or self._find_mark(text)
         if self.decimal:
             group = "," if self.decimal == "." else "."
-            grouped = matches(
-                text,
-                rf"^[-+]?\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}([{self.decimal}]\d*)?$",
-            )
-            stray = pc.match_substring(text, group)
-            text = pc.if_else(
-                grouped, pc.replace_substring(text, group, ""), pc.if_else(stray, "", text)
-            )
+            groups = rf"\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}"
+            grouped = matches(text, rf"^[-+]?{groups}([{self.decimal}]\d*)?$")
+            ungrouped = pc.if_else(pc.match_substring(text, group), "", text)
+            text = pc.if_else(grouped, pc.replace_substring(text, group, ""), ungrouped)
             text = pc.replace_substring(text, ",", ".")
         text = pc.if_else(matches(text, _PLAIN), text, None)
         return text.cast(pa.float64()).to_numpy(zero_copy_only=False)

@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.support.notes import Note, warning
+from simulator.traces.table import Columns
+
 _JITTER = 60
 """By how many seconds a log may be out of order, as requests are written when they end."""
 _MARGIN = 600
 """Rows this close to the hour are looked at with it, so that jitter does not break up its run."""
 
 
-class Repeat(NamedTuple):
-    """The first pass, in seconds since 1970 in UTC."""
+class RepeatedHour(NamedTuple):
+    """`start` is when the clocks first enter the hour, in seconds since 1970 in UTC."""
 
     start: float
     length: float
@@ -23,14 +26,14 @@ class Repeat(NamedTuple):
 
 
 class LocalClock:
-    """Reads every repeated time as the first pass, until `settle` has seen all the rows."""
+    """Reads every repeated time as the first pass, and corrects that once all rows are read."""
 
     def __init__(self, timezone: str) -> None:
         self._timezone = timezone
-        self._repeats: list[Repeat] = []
+        self._repeats: list[RepeatedHour] = []
 
     def to_utc(self, seconds: np.ndarray) -> np.ndarray:
-        """NaN for a time that the clocks skip in spring."""
+        """Turns local times into UTC. A time that the clocks skip in spring becomes NaN."""
         offsets = self._offsets(seconds, "NaT")
         if (odd := np.isnan(offsets) & np.isfinite(seconds)).any():
             offsets[odd] = self._both_offsets(seconds[odd]).min(axis=0)
@@ -54,13 +57,13 @@ class LocalClock:
         minutes = (local // 60 + np.arange(-1440, 1440)) * 60
         offsets = self._both_offsets(minutes)
         at = int(np.argmax(np.ptp(offsets, axis=0) > 0))
-        repeat = Repeat(minutes[at] + offsets[:, at].min(), np.ptp(offsets[:, at]))
+        repeat = RepeatedHour(minutes[at] + offsets[:, at].min(), np.ptp(offsets[:, at]))
         self._repeats += [repeat] * (repeat not in self._repeats)
 
     def repeats_in(self, time: np.ndarray) -> bool:
         return any(repeat.holds(time, _MARGIN).any() for repeat in self._repeats)
 
-    def settle(self, files: list[dict[str, np.ndarray]]) -> list[str]:
+    def resolve_repeated_hour(self, files: list[Columns]) -> list[Note]:
         """Moves the second passes in each file's columns to their true times. Returns notes."""
         files = [columns for columns in files if "time" in columns]
         moved = unsure = 0
@@ -74,18 +77,16 @@ class LocalClock:
                 columns["time"][later] += repeat.length
                 if "deadline" in columns and "slot" not in columns:
                     columns["deadline"][later & repeat.holds(columns["deadline"])] += repeat.length
-        notes = [f"requests in the second pass of the hour that repeats in autumn: {moved:,}"]
-        warning = (
-            f"Warning: {unsure:,} requests lie in the hour that repeats in autumn, and their order "
+        note = Note(f"requests in the second pass of the hour that repeats in autumn: {moved:,}")
+        doubt = warning(
+            f"{unsure:,} requests lie in the hour that repeats in autumn, and their order "
             "does not show in which pass. They may be an hour off; times in UTC would settle it."
         )
-        return notes * bool(moved) + [warning] * bool(unsure)
+        return [note] * bool(moved) + [doubt] * bool(unsure)
 
 
-def _oldest_first(
-    files: list[dict[str, np.ndarray]], repeat: Repeat
-) -> list[dict[str, np.ndarray]]:
-    """Views of the columns. Rows may run from the newest, and so may the files' names."""
+def _oldest_first(files: list[Columns], repeat: RepeatedHour) -> list[Columns]:
+    """Views of the columns in time order, since rows and files may both run from the newest."""
 
     def trend(time: np.ndarray) -> float:
         return np.sign(np.diff(time)).sum()
@@ -102,7 +103,7 @@ def _oldest_first(
     return views[::-1] if trend(middles) < 0 else views
 
 
-def _second_pass(time: np.ndarray, repeat: Repeat) -> tuple[np.ndarray, int]:
+def _second_pass(time: np.ndarray, repeat: RepeatedHour) -> tuple[np.ndarray, int]:
     """Which rows belong to the second pass, and for how many the pass is in doubt."""
     second, unsure = np.zeros(len(time), bool), 0
     near = np.flatnonzero(repeat.holds(time, _MARGIN))
@@ -113,7 +114,7 @@ def _second_pass(time: np.ndarray, repeat: Repeat) -> tuple[np.ndarray, int]:
         rows = run[repeat.holds(time[run])]
         if not len(rows):
             continue
-        later = _after_the_fall(time[rows] - repeat.start, repeat.length)
+        later = _after_clock_change(time[rows] - repeat.start, repeat.length)
         if later is None:
             # The clock never falls back, so only a trace that starts or ends here tells the pass.
             starts_here = nothing_earlier and run[0] == 0
@@ -128,8 +129,8 @@ def _second_pass(time: np.ndarray, repeat: Repeat) -> tuple[np.ndarray, int]:
     return second, unsure
 
 
-def _after_the_fall(clock: np.ndarray, length: float) -> np.ndarray | None:
-    """`clock` is in seconds from the start of the hour. None if it does not fall back."""
+def _after_clock_change(clock: np.ndarray, length: float) -> np.ndarray | None:
+    """Marks the rows after the clock falls back, if it does. `clock` is 0 as the hour starts."""
     falls = -np.diff(clock)
     if not len(falls) or falls.max() < _JITTER:
         return None

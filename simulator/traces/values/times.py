@@ -4,7 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from simulator.support.errors import shorten
+from simulator.support.notes import Note
 from simulator.traces.options import Source
+from simulator.traces.table import Columns
 from simulator.traces.values.dates import DateParser
 from simulator.traces.values.numbers import BadValue, NumberParser, as_text, matches
 from simulator.traces.values.time_units import SECONDS_IN, tick_origin, unit_of
@@ -33,7 +35,7 @@ class TimeParser:
         self._as_dates = True if self.dates.pattern else None
 
     def __call__(self, column: pa.Array, name: str) -> np.ndarray:
-        """Seconds, with NaN for what is no time."""
+        """Returns the column as seconds, with NaN for what is no time."""
         if pa.types.is_date(column.type):
             column = column.cast(pa.timestamp("s"))
         if pa.types.is_timestamp(column.type):
@@ -46,7 +48,7 @@ class TimeParser:
         if self._as_dates is None:
             self._as_dates = self._holds_dates(as_text(column[:2000]))
             if self._as_dates:
-                self.dates.note_style(as_text(column[:20]))
+                self.dates.learn_style(as_text(column[:20]))
         if self._as_dates:
             return self.dates(as_text(column))
         values = self._numbers(column)
@@ -61,14 +63,14 @@ class TimeParser:
             values = values - (self._tick_origin or 0)
         return values * scale if scale >= 1 else values / round(1 / scale)
 
-    def needs_neighbours(self, time: np.ndarray | None) -> bool:
+    def depends_on_order(self, time: np.ndarray | None) -> bool:
         """Whether some of these times are clear only from the rows around them."""
         local = self.dates.local
         return time is not None and (self.dates.undated or bool(local and local.repeats_in(time)))
 
-    def settle(self, files: list[dict[str, np.ndarray]]) -> list[str]:
+    def resolve_repeated_hour(self, files: list[Columns]) -> list[Note]:
         """Corrects, in each file's columns, the times that only the whole trace makes clear."""
-        return self.dates.local.settle(files) if self.dates.local else []
+        return self.dates.local.resolve_repeated_hour(files) if self.dates.local else []
 
     def describe(self) -> str:
         if self._as_dates is False or (self._as_dates is None and self.unit):
