@@ -47,6 +47,17 @@ class EvictionView:
     size unit from each arrival to the next, where fetching that unit costs 1. The first call runs
     the search. All rents are 0 if the workload lets nobody wait.
     """
+    lifetimes: np.ndarray | None = None
+    """For each content, the seconds for which a copy stays fresh. It is None if nothing expires."""
+    fetched_at: np.ndarray | None = None
+    """For each cached content, when its copy left the server, so its age is `now` less that. The
+    engine keeps the array up to date, also for a content that is being offered. It is None if
+    nothing expires.
+    """
+    grace: float = 0.0
+    """For how many seconds a stale copy still hits."""
+    revalidate: bool = False
+    """Whether a stale copy that is still held is renewed at no cost, if it has not changed."""
     _present: Present = field(init=False, repr=False)
 
     def __post_init__(self) -> None:

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
+from simulator.model.freshness import Freshness
 from simulator.model.network import Network
+from simulator.model.requests import facts_of, read_only
 from simulator.model.schedule import Schedule, serving_stay
-from simulator.model.workload import Workload, requested_volume
+from simulator.model.workload import SLOT_NUDGE, Workload, requested_volume
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,19 @@ class Instance(Workload):
     """The `Costs` of a size unit from each source."""
     network: Network | None = None
     """The `Network`, if there are several caches. `capacity` is then that of all together."""
+    _freshness: Freshness = Freshness()
+
+    @cached_property
+    def fresh_slots(self) -> np.ndarray | None:
+        """For each content, for how many slots a load stays fresh, or None if nothing expires.
+
+        Holding it for n slots in a row costs ⌈n / fresh_slots⌉ loads, and with 0 it cannot be held.
+        The figure is `slots` where one load lasts to the end, or is renewed at no cost.
+        """
+        if self.lifetimes is None:
+            return None
+        slots = slots_between_loads(self)
+        return read_only(np.where(renews_for_free(self) & (slots > 0), self.slots, slots), np.int32)
 
     @staticmethod
     def of(workload: Workload, capacity: int, costs: Costs | None = None) -> "Instance":
@@ -82,8 +98,52 @@ class Instance(Workload):
 
     def cost(self, schedule: Schedule) -> float:
         """The counted cost of following `schedule`. Capacity is for the engine to check."""
-        requests = self.counted
+        requests, (content, first, last) = self.counted, holdable(self, schedule)
+        schedule = (
+            schedule if len(content) == len(schedule.content) else Schedule(content, first, last)
+        )
         stay = serving_stay(schedule, requests.content, requests.slot, requests.deadline)
         missed = self.sizes[requests.content[stay < 0]].sum(dtype=object)
-        loaded = self.sizes[schedule.content[schedule.first > self.warmup_slots]].sum(dtype=object)
+        if self.fresh_slots is not None:
+            stay, first = repeated_loads(first, last, self.fresh_slots[content])
+            content = content[stay]
+        loaded = self.sizes[content[first > self.warmup_slots]].sum(dtype=object)
         return self.costs.total(requested_volume(requests, self.sizes), missed + loaded)
+
+
+def slots_between_loads(instance: Instance) -> np.ndarray:
+    """For each content, ⌊lifetime / slot length⌋, up to the number of slots."""
+    assert instance.lifetimes is not None
+    slots = np.floor(instance.lifetimes / instance.slot_length + SLOT_NUDGE)
+    return np.minimum(slots, instance.slots).astype(np.int32)
+
+
+def renews_for_free(instance: Instance) -> np.ndarray:
+    """For each content, whether a load over a copy that is held costs no bytes.
+
+    A slot's load is for no request in particular, so a content that ever changes always pays.
+    """
+    free = np.full(len(instance.sizes), instance._freshness.revalidate)
+    if (validator := facts_of(instance.requests).get("validator")) is not None:
+        content, any_one = instance.requests.content, np.zeros(len(free), validator.dtype)
+        any_one[content] = validator
+        free[content[validator != any_one[content]]] = False
+    return free
+
+
+def holdable(instance: Instance, schedule: Schedule) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The stays, less those of contents that go stale within a slot."""
+    kept = (
+        slice(None) if instance.fresh_slots is None else instance.fresh_slots[schedule.content] > 0
+    )
+    return schedule.content[kept], schedule.first[kept], schedule.last[kept]
+
+
+def repeated_loads(
+    first: np.ndarray, last: np.ndarray, every: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The stay and the slot of each load, if a stay's load is repeated `every` so many slots."""
+    count = (last - first) // every + 1
+    stay = np.repeat(np.arange(len(first)), count)
+    earlier = np.arange(len(stay)) - (np.cumsum(count) - count)[stay]
+    return stay, first[stay] + earlier * every[stay]

@@ -8,6 +8,17 @@ import numpy as np
 
 from simulator.model.labels import Labels
 
+WEB_FACTS = {
+    "start": "int64: the first byte that it needs. It comes with `stop`; without both it needs all",
+    "stop": "int64: one past the last byte that it needs, above `start` and at most the size",
+    "more_ranges": "object: None, or a tuple of the further (start, stop) pairs that it needs",
+    "sent": "int64: the bytes that it was sent, 0 for a 304. The default is what it needs",
+    "uncacheable": "bool: whether its reply may be neither kept nor shared",
+    "lifetime": "float64: that of its reply, or NaN. It is there only if a content's replies differ",
+    "validator": "int32: a number for its ETag or Last-Modified, there only if a content's differ",
+}
+"""The columns that `Requests._facts` may have. Each is optional."""
+
 
 def read_only(values: Any, dtype: Any = None) -> np.ndarray:
     """A contiguous array that cannot be written to; the caller's own array stays writable."""
@@ -44,6 +55,8 @@ class Requests:
     exact_due: np.ndarray | None = None
     _labels: Mapping[str, Labels] | None = None
     """Further columns by role, such as "class"."""
+    _facts: Mapping[str, np.ndarray] | None = None
+    """What is known of each request for a web content, by the names of `WEB_FACTS`."""
 
     def __post_init__(self) -> None:
         for name in ("content", "slot", "deadline"):
@@ -53,9 +66,10 @@ class Requests:
             # `dataclasses.replace` of the other four columns hands on the old requests' times.
             fits = len(due) == len(self.time)
             object.__setattr__(self, "exact_due", read_only(due, np.float64) if fits else None)
-        if self._labels:
-            fitting = {role: one for role, one in self._labels.items() if len(one) == len(self)}
-            object.__setattr__(self, "_labels", fitting or None)
+        for name in ("_labels", "_facts"):
+            if columns := getattr(self, name):
+                fitting = {role: one for role, one in columns.items() if len(one) == len(self)}
+                object.__setattr__(self, name, fitting or None)
 
     def __len__(self) -> int:
         return len(self.content)
@@ -66,7 +80,8 @@ class Requests:
         content, slot, deadline, time = (column[which] for column in columns)
         due = None if self.exact_due is None else self.exact_due[which]
         labels = self._labels and {role: one[which] for role, one in self._labels.items()}
-        return Requests(content, slot, deadline, time, due, labels)
+        facts = self._facts and {name: one[which] for name, one in self._facts.items()}
+        return Requests(content, slot, deadline, time, due, labels, facts)
 
     def __iter__(self) -> NoReturn:
         raise TypeError("Requests are columns, not rows. Use .content, .slot, .deadline or .time")
@@ -79,8 +94,13 @@ class Requests:
             self.time,
             self.exact_due,
             self._labels,
+            self._facts,
         )
 
 
 def labels_of(requests: Requests, role: str) -> Labels | None:
     return (requests._labels or {}).get(role)
+
+
+def facts_of(requests: Requests) -> Mapping[str, np.ndarray]:
+    return requests._facts or {}

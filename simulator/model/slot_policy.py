@@ -43,6 +43,12 @@ class SlotView:
     """The NumPy generator from which the policy should draw its random numbers."""
     outdated: np.ndarray = field(default_factory=lambda: read_only(np.zeros(0, np.int32)))
     """The contents that a new version replaced during the previous slot. They are not `cached`."""
+    fresh_slots: np.ndarray | None = None
+    """For each content, for how many slots a load stays fresh, as `Instance.fresh_slots` says."""
+    ages: np.ndarray | None = None
+    """For each content of `held`, the seconds since its copy left the server. It is None if nothing
+    expires.
+    """
 
     @cached_property
     def held(self) -> np.ndarray:

@@ -32,10 +32,18 @@ class Workload:
     warmup_slots: int = 0
     drain_slots: int = 0
     _versions: Versions | None = None
+    _lifetimes: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sizes", read_only(self.sizes, np.int64))
         object.__setattr__(self, "ids", read_only(self.ids))
+
+    @property
+    def lifetimes(self) -> np.ndarray | None:
+        """For each content, the seconds for which a copy stays fresh, which may be infinite. It is
+        None if nothing expires. Where a content's replies differ, this is the longest.
+        """
+        return self._lifetimes
 
     @property
     def counted(self) -> Requests:
@@ -55,6 +63,9 @@ class Workload:
         ids: Any = None,
         due: Any = None,
         request_class: Any = None,
+        lifetimes: Any = None,
+        byte_range: Any = None,
+        uncacheable: Any = None,
     ) -> "Workload":
         """A workload from one entry per request, in any order, and one size per content.
 
@@ -85,6 +96,13 @@ class Workload:
             raise ValueError("ids and sizes need one entry per content")
         slots = int(deadline.max(initial=1) if slots is None else slots)
         _check_ranges(content, slot, deadline, sizes, slots)
+        facts = _web_facts(content, sizes, byte_range, uncacheable)
+        if "start" not in facts:  # With ranges, the volume is known once they are cut into pieces.
+            check_volume(content, sizes)
+        if lifetimes is not None:
+            lifetimes = read_only(lifetimes, np.float64)
+            if lifetimes.shape != sizes.shape or np.any(lifetimes < 0):
+                raise ValueError("lifetimes needs 0 or more seconds for each content, or NaN")
 
         if deadline.max(initial=1) > slots:
             if due is None:  # all that remains of what is cut off
@@ -95,13 +113,18 @@ class Workload:
         labels = {role: Labels.of(names) for role, names in named.items() if names is not None}
         if any(len(column) != len(content) for column in labels.values()):
             raise ValueError("request_class needs one entry per request")
-        requests = Requests(content, slot, deadline, time, due, labels or None)
+        requests = Requests(content, slot, deadline, time, due, labels or None, facts or None)
         if np.any(time[1:] < time[:-1]):
             requests = requests[np.argsort(time, kind="stable")]
         if np.any(requests.slot[1:] < requests.slot[:-1]):
             raise ValueError("a later time must not have an earlier slot")
         return Workload(
-            requests=requests, sizes=sizes, ids=ids, slots=slots, slot_length=float(slot_length)
+            requests=requests,
+            sizes=sizes,
+            ids=ids,
+            slots=slots,
+            slot_length=float(slot_length),
+            _lifetimes=lifetimes,
         )
 
 
@@ -173,6 +196,27 @@ def _check_ranges(
         raise ValueError(f"every request must be made in a slot from 1 to {slots}")
     if np.any(deadline < slot):
         raise ValueError("a deadline must not come before its request's slot")
+
+
+def _web_facts(
+    content: np.ndarray, sizes: np.ndarray, byte_range: Any, uncacheable: Any
+) -> dict[str, np.ndarray]:
+    facts = {}
+    if byte_range is not None:
+        start, stop = (whole_numbers("byte_range", end).astype(np.int64) for end in byte_range)
+        if not len(start) == len(stop) == len(content):
+            raise ValueError("byte_range needs a row of starts and one of stops, one per request")
+        if np.any((start < 0) | (stop <= start) | (stop > sizes[content])):
+            raise ValueError("a byte range needs 0 <= start < stop <= the content's size")
+        facts |= {"start": start, "stop": stop}
+    if uncacheable is not None:
+        facts["uncacheable"] = np.asarray(uncacheable, bool)
+        if facts["uncacheable"].shape != content.shape:
+            raise ValueError("uncacheable needs one entry per request")
+    return facts
+
+
+def check_volume(content: np.ndarray, sizes: np.ndarray) -> None:
     if int(sizes.max(initial=0)) * (len(content) + len(sizes)) > limits.VOLUME:
         volume = (np.bincount(content, minlength=len(sizes)) + 1.0) @ sizes
         limits.check("size units in all", volume, limits.VOLUME, "Give sizes in a larger unit.")
