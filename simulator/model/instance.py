@@ -1,7 +1,7 @@
 """An instance: a workload, a cache to serve it from, and what each transfer costs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,7 +44,7 @@ class Instance(Workload):
     """The `Costs` of a size unit from each source."""
     network: Network | None = None
     """The `Network`, if there are several caches. `capacity` is then that of all together."""
-    _freshness: Freshness = Freshness()
+    _freshness: Freshness = field(default_factory=Freshness)
 
     @cached_property
     def fresh_slots(self) -> np.ndarray | None:

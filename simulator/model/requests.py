@@ -14,7 +14,7 @@ WEB_FACTS = {
     "more_ranges": "object: None, or a tuple of the further (start, stop) pairs that it needs",
     "sent": "int64: the bytes that it was sent, 0 for a 304. The default is what it needs",
     "uncacheable": "bool: whether its reply may be neither kept nor shared",
-    "lifetime": "float64: that of its reply, or NaN. It is there only if a content's replies differ",
+    "lifetime": "float64: that of its reply, or NaN, there only if a content's replies differ",
     "validator": "int32: a number for its ETag or Last-Modified, there only if a content's differ",
 }
 """The columns that `Requests._facts` may have. Each is optional."""

@@ -201,7 +201,7 @@ def _check_ranges(
 def _web_facts(
     content: np.ndarray, sizes: np.ndarray, byte_range: Any, uncacheable: Any
 ) -> dict[str, np.ndarray]:
-    facts = {}
+    facts: dict[str, np.ndarray] = {}
     if byte_range is not None:
         start, stop = (whole_numbers("byte_range", end).astype(np.int64) for end in byte_range)
         if not len(start) == len(stop) == len(content):
