@@ -13,6 +13,7 @@ from pathlib import Path
 
 from simulator.api import first_instance, tell
 from simulator.model.instance import Instance
+from simulator.model.pieces import uncut
 from simulator.model.profile import cache_profile, profile
 from simulator.report.common.quantities import check_columns
 from simulator.report.outputs.terminal import (
@@ -250,17 +251,17 @@ def _describe(scenario: Scenario, arguments: argparse.Namespace) -> None:
     print(scenario.title + " (first sweep point and replication)" * several)
     for line in note_lines(notes):
         print(line)
-    for name, value in (profile(instance) | cache_profile(instance)).items():
+    for name, value in (profile(uncut(instance)) | cache_profile(instance)).items():
         print(f"{name:19}{value}")
     if warnings := warning_lines(notes):
         print("", *warnings, sep="\n")
     if arguments.export:
         from simulator.traces.export import export_workload
 
-        export_workload(instance, arguments.export)
+        export_workload(uncut(instance), arguments.export)
         print(f"Wrote {arguments.export}")
     if arguments.draw:
-        _draw_workload(instance, inputs.size_unit.is_bytes(scenario), arguments.draw)
+        _draw_workload(uncut(instance), inputs.size_unit.is_bytes(scenario), arguments.draw)
 
 
 def _draw_workload(instance: Instance, of_bytes: bool, file: Path) -> None:

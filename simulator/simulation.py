@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from simulator.bounds import overall_bound
+from simulator.bounds import Effort, overall_bound
 from simulator.engine.fast.stepping import SteppedRun
 from simulator.engine.figures.ledger import Ledger, wait_totals
 from simulator.engine.record import Record
 from simulator.model.instance import Instance
+from simulator.model.pieces import cost_above_clients
 from simulator.model.schedule import Schedule
 from simulator.model.slot_policy import SlotView
 from simulator.scenario.loading import ScenarioSource
@@ -68,9 +69,7 @@ class Simulation:
         """The finished run's cost, hits, waits and overall bound, named as in results.csv."""
         record = self._finished()
         totals = Ledger(record).totals() | wait_totals(record)
-        return totals | beside_bound(
-            totals["total_cost"], *overall_bound(self.instance, self._effort)
-        )
+        return totals | beside_bound(totals["total_cost"], self.instance, self._effort)
 
     def schedule(self) -> Schedule:
         """What the cache held in each slot of the finished run."""
@@ -89,7 +88,9 @@ class Simulation:
         return f"<Simulation of {self.instance.slots} slots, {place}>"
 
 
-def beside_bound(cost: float, bound: float, method: str) -> dict[str, Any]:
+def beside_bound(cost: float, instance: Instance, effort: Effort) -> dict[str, Any]:
+    bound, method = overall_bound(instance, effort)
+    bound -= cost_above_clients(instance)
     bound = min(cost, bound)  # as in results.csv: a cost below it is rounding in the bound
     gap = cost / bound - 1 if bound > 0 else float("nan") if cost else 0.0
     return {"overall_bound": bound, "overall_gap": gap, "overall_method": method}

@@ -10,7 +10,8 @@ import numpy as np
 from simulator.model.eviction_rules import NOBODY
 from simulator.model.instance import Costs, Instance
 from simulator.model.network import PARENT
-from simulator.model.requests import Requests
+from simulator.model.pieces import sent_volumes
+from simulator.model.requests import Requests, facts_of
 from simulator.model.schedule import Schedule
 from simulator.model.workload import first_counted, outdated_slots, slot_of
 
@@ -23,10 +24,12 @@ class Fetches(NamedTuple):
     time: np.ndarray
     slot: np.ndarray
     is_load: np.ndarray
-    """A load fills a cache at its own expense. Any other fetch is a request's miss."""
+    """A load fills or renews a cache at its own expense. Any other fetch is a request's miss."""
     cause: np.ndarray
-    """The request whose miss led to the fetch, or NOBODY for a load as a slot starts."""
+    """The request that led to the fetch, or NOBODY for a load as a slot starts."""
     counted: np.ndarray
+    size: np.ndarray
+    """The volume that crossed the backhaul, which is 0 for a revalidation."""
 
     def take(self, which: np.ndarray) -> "Fetches":
         return Fetches(*(column[which] for column in self))
@@ -84,6 +87,18 @@ class Record:
         return self._listed[1]
 
     @cached_property
+    def missed_volumes(self) -> np.ndarray:
+        """For each request, the volume that its miss fetched."""
+        fetches, volumes = self.fetches, np.zeros(len(self.hit), np.int64)
+        volumes[fetches.cause[~fetches.is_load]] = fetches.size[~fetches.is_load]
+        return volumes
+
+    @cached_property
+    def left_server(self) -> np.ndarray:
+        """For each fetch, when its copy left the server. One from a parent is as old as that."""
+        return self.parent.left_server[self.parent.carrier] if self.parent else self.fetches.time
+
+    @cached_property
     def first_counted(self) -> int:
         return first_counted(self.instance)
 
@@ -118,12 +133,56 @@ class Record:
             versions = versions._replace(position=before.astype(np.int32), time=when)
         return replace(
             instance,
-            requests=Requests(fetches.content, slot, slot, time),
+            requests=Requests(fetches.content, slot, slot, time, _facts=self._facts_of_fetches()),
             capacity=instance.network.parent_capacity or 0,
             costs=Costs(instance.costs.server, instance.costs.parent),
             network=None,
             _versions=versions,
         )
+
+    def _facts_of_fetches(self) -> dict[str, np.ndarray]:
+        instance, fetches = self.instance, self.fetches
+        if not is_web(instance):
+            return {}
+        # A load as a slot starts gets the reply that its content's first request got.
+        replied = np.where(
+            fetches.cause == NOBODY, first_requests(instance)[fetches.content], fetches.cause
+        )
+        facts = {
+            name: one[replied] for name, one in facts_of(instance.requests).items() if len(one)
+        }
+        if "uncacheable" in facts:
+            facts["uncacheable"] &= fetches.cause != NOBODY
+        if instance.lifetimes is not None:
+            facts["used_until"] = fetches.time.copy()
+            np.maximum.at(facts["used_until"], self.carrier, self.served_time)
+        return facts | {"sent": fetches.size}
+
+
+def is_web(instance: Instance) -> bool:
+    """Whether contents expire, or what is sent or fetched can be less than a whole content."""
+    return instance.lifetimes is not None or "sent" in facts_of(instance.requests)
+
+
+def first_requests(instance: Instance) -> np.ndarray:
+    """For each content, the position of its first request, or 0."""
+    first = np.zeros(len(instance.sizes), np.int64)
+    contents, positions = np.unique(instance.requests.content, return_index=True)
+    first[contents] = positions
+    return first
+
+
+def miss_volumes(instance: Instance, has_cache: bool = True) -> np.ndarray | None:
+    """For each request, what its miss fetches, or None if that is always the whole content.
+
+    What is passed on without being kept costs only the bytes that the client is sent.
+    """
+    requests, facts = instance.requests, facts_of(instance.requests)
+    if "sent" not in facts or (has_cache and "uncacheable" not in facts):
+        return None
+    if not has_cache:
+        return sent_volumes(instance)
+    return np.where(facts["uncacheable"], facts["sent"], instance.sizes[requests.content])
 
 
 def caused_fetches(
@@ -133,10 +192,18 @@ def caused_fetches(
     is_load: np.ndarray,
     served_time: np.ndarray,
     served_slot: np.ndarray,
+    volumes: np.ndarray | None = None,
 ) -> Fetches:
-    """Fetches that took place as the requests `cause` were served."""
+    """Fetches that took place as the requests `cause` were served, with their `miss_volumes`."""
     content, when = instance.requests.content[cause], (served_time[cause], served_slot[cause])
-    return Fetches(cell, content, *when, is_load, cause, cause >= first_counted(instance))
+    size = instance.sizes[content] if volumes is None else volumes[cause]
+    return Fetches(cell, content, *when, is_load, cause, cause >= first_counted(instance), size)
+
+
+def in_order_of_their_causes(fetches: Fetches, carrier: np.ndarray) -> tuple[Fetches, np.ndarray]:
+    """That is how a single cache's link queues the fetches that start at the same time."""
+    order = np.lexsort((fetches.cause, fetches.time))
+    return fetches.take(order), np.argsort(order)[carrier]
 
 
 def slot_loads(
@@ -145,7 +212,7 @@ def slot_loads(
     """Loads that took place as their slots started."""
     time, counted = (slot - 1) * instance.slot_length, slot > instance.warmup_slots
     is_load, cause = np.ones(len(slot), bool), np.full(len(slot), NOBODY)
-    return Fetches(cell, content, time, slot, is_load, cause, counted)
+    return Fetches(cell, content, time, slot, is_load, cause, counted, instance.sizes[content])
 
 
 def times_of_service(instance: Instance, served_slot: np.ndarray) -> np.ndarray:

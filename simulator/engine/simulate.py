@@ -26,6 +26,7 @@ from simulator.model.eviction_policy import EvictionPolicy
 from simulator.model.instance import Instance
 from simulator.model.joint_policies import JointPlanner, JointSlotPolicy
 from simulator.model.network import PARENT
+from simulator.model.pieces import cost_above_clients
 from simulator.model.planner import Plan, Planner
 from simulator.model.schedule import Schedule
 from simulator.model.slot_policy import SlotPolicy
@@ -70,9 +71,10 @@ def simulate(
     record = run.cells_and_parent(forecast)
     ledger = Ledger(record)
     if plan := run.plan:
-        # A process may have made the plan cost more than it would.
-        claims = replace(plan, cost=None) if run.processes.named else plan
-        check_claims(claims, ledger.totals()["total_cost"], instance.slots)
+        # A process, or reloads that a planner need not know of, may make a plan cost more.
+        unforeseen = run.processes.named or instance.lifetimes is not None
+        tally = ledger.totals()["total_cost"] + cost_above_clients(instance)
+        check_claims(replace(plan, cost=None) if unforeseen else plan, tally, instance.slots)
     return Outcome(record, ledger, run.engine, run.lacks, plan, run.asked_for_rents, run.note)
 
 
@@ -98,7 +100,9 @@ class _Run:
             create, terms = parent or policy
             lookahead = terms.lookahead if parent else min(terms.lookahead, 1)
             self._parent = PolicySetup(create, Terms(lookahead, admission=terms.admission))
+        self._inherits_ages = bool(self._parent) and instance.lifetimes is not None
         self._fall_back_for("processes" * bool(processes.named))
+        self._fall_back_for("lifetimes under a parent" * self._inherits_ages)
 
     def cells_and_parent(self, forecast: Instance | None) -> Record:
         first, parents_schedule = self._policy.create(), None
@@ -133,7 +137,7 @@ class _Run:
         instance, terms = self.instance, self._policy.terms
         control = EvictionControl(instance, self._cells, self._one_for_each_cell(first), terms)
         above = None
-        if self._parent and (terms.copies == "down" or self.processes.named):
+        if self._parent and (terms.copies == "down" or self.processes.named or self._inherits_ages):
             above = control.for_parent(self._parent, self._parents_rng)
         if self.engine == "compiled":
             self._fall_back_for(fast_eviction.lacks(control, above))

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from simulator.bounds import Effort, overall_bound
+from simulator.bounds import Effort
 from simulator.engine.fast.stepping import SteppedRun
 from simulator.engine.figures.ledger import Ledger
 from simulator.envs.observing import Feature, Observer, checked_candidates, highest_values
@@ -91,5 +91,5 @@ class CacheEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             "seed": self._seed,
             "replication": self._replication,
         }
-        info |= beside_bound(info["total_cost"], *overall_bound(run.instance, self._effort))
+        info |= beside_bound(info["total_cost"], run.instance, self._effort)
         return np.zeros((self._rows, len(Feature)), np.float32), reward, True, False, info

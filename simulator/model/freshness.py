@@ -1,7 +1,14 @@
-"""What a cache does with a copy whose lifetime is over."""
+"""How long a copy stays fresh, and what a cache does with it after that."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
+
+from simulator.model.requests import facts_of
+from simulator.model.workload import Workload
+from simulator.support.units import FOREVER
 
 EARLY = 5e-7
 """Times are told apart to a microsecond, so a copy is made to go stale half of one early."""
@@ -22,3 +29,41 @@ LIKE = {
     "nginx": Freshness(collapse=False),
     "varnish": Freshness(grace=10.0, keep=0.0, revalidate=True),
 }
+
+UNCACHEABLE = -math.inf
+"""The lifetime of a reply that may not be kept, not even to be revalidated."""
+
+
+def with_lifetime(workload: Workload, seconds: float | None) -> Workload:
+    """Give this lifetime to the replies that have none. With None, drop all lifetimes."""
+    requests, facts = workload.requests, dict(facts_of(workload.requests))
+    of_replies, lifetimes = facts.pop("lifetime", None), None
+    if seconds is not None:
+        seconds = math.inf if seconds >= FOREVER else seconds
+        lifetimes = np.full(len(workload.sizes), seconds)
+        if (given := workload._lifetimes) is not None:
+            lifetimes = np.where(np.isnan(given), seconds, given)
+        if of_replies is not None:
+            facts["lifetime"] = np.where(np.isnan(of_replies), seconds, of_replies)
+            np.maximum.at(lifetimes, requests.content, facts["lifetime"])
+    return replace(workload, requests=replace(requests, _facts=facts), _lifetimes=lifetimes)
+
+
+class Replies(NamedTuple):
+    """What the server says with each fetch. A column by request is empty if it adds nothing."""
+
+    by_content: np.ndarray
+    lifetime: np.ndarray
+    validator: np.ndarray
+
+    @staticmethod
+    def of(workload: Workload) -> "Replies":
+        if workload.lifetimes is None:
+            return Replies(np.zeros(0), np.zeros(0), np.zeros(0, np.int32))
+        facts, by_content = facts_of(workload.requests), workload.lifetimes.copy()
+        lifetime = facts.get("lifetime", np.zeros(0))
+        lifetime = np.where(np.isnan(lifetime), np.inf, lifetime)
+        if (passes := facts.get("uncacheable")) is not None:
+            by_content[workload.requests.content[passes]] = UNCACHEABLE
+            lifetime[passes[: len(lifetime)]] = UNCACHEABLE
+        return Replies(by_content, lifetime, np.array(facts.get("validator", []), np.int32))

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from simulator.model.freshness import Freshness
 from simulator.model.network import Network
-from simulator.model.requests import facts_of, read_only
+from simulator.model.requests import Requests, facts_of, read_only
 from simulator.model.schedule import Schedule, serving_stay
 from simulator.model.workload import SLOT_NUDGE, Workload, requested_volume
 
@@ -34,6 +35,19 @@ class Costs:
         return self.cache * requested_volume + self.load * backhaul_volume
 
 
+class Pieces(NamedTuple):
+    """How an instance was cut from the one that the clients see."""
+
+    whole: "Instance"
+    chunk: int | None
+    requests: Requests
+    """The requests for pieces, to which `first` refers."""
+    first: np.ndarray
+    """For each client's request, the position of the request for its first piece."""
+    content: np.ndarray
+    """For each piece, the content that it is a part of."""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Instance(Workload):
     """All that a planner is told: the workload, the cache's `capacity` (S) and the `costs`."""
@@ -45,6 +59,7 @@ class Instance(Workload):
     network: Network | None = None
     """The `Network`, if there are several caches. `capacity` is then that of all together."""
     _freshness: Freshness = field(default_factory=Freshness)
+    _pieces: Pieces | None = None
 
     @cached_property
     def fresh_slots(self) -> np.ndarray | None:

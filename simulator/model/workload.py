@@ -1,12 +1,13 @@
 """A workload: a catalogue of contents and the requests for them over a row of slots."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from simulator.model.labels import Labels
-from simulator.model.requests import Requests, read_only, whole_numbers
+from simulator.model.requests import Requests, facts_of, read_only, whole_numbers
 from simulator.model.versions import Versions
 from simulator.support import limits
 
@@ -38,12 +39,15 @@ class Workload:
         object.__setattr__(self, "sizes", read_only(self.sizes, np.int64))
         object.__setattr__(self, "ids", read_only(self.ids))
 
-    @property
+    @cached_property
     def lifetimes(self) -> np.ndarray | None:
         """For each content, the seconds for which a copy stays fresh, which may be infinite. It is
         None if nothing expires. Where a content's replies differ, this is the longest.
         """
-        return self._lifetimes
+        if (given := self._lifetimes) is None:
+            return None
+        expires = np.isfinite(given).any() or "lifetime" in facts_of(self.requests)
+        return read_only(np.where(np.isnan(given), np.inf, given)) if expires else None
 
     @property
     def counted(self) -> Requests:
@@ -173,9 +177,19 @@ def outdated_slots(workload: Workload) -> tuple[np.ndarray, np.ndarray]:
 
 
 def catalogue_volume(workload: Workload) -> int:
-    """What `cache.fraction` is a share of. A content that changes counts once."""
-    versions = workload._versions
-    return versions.catalogue_volume if versions else int(workload.sizes.sum())
+    """What `cache.fraction` is a share of. A content that changes counts once, and one that may
+    never be kept does not count.
+    """
+    if versions := workload._versions:
+        return versions.catalogue_volume
+    sizes, content, facts = workload.sizes, workload.requests.content, facts_of(workload.requests)
+    if (passes := facts.get("uncacheable")) is not None:
+        counts = np.ones(len(sizes), bool)
+        counts[content[passes]] = False
+        counts[content[~passes]] = True
+        sizes = sizes[counts]
+    # Contents that are asked for in ranges may be of any size.
+    return min(int(sizes.sum(dtype=object if "start" in facts else None)), limits.VOLUME)
 
 
 def requested_volume(requests: Requests, sizes: np.ndarray) -> int:
@@ -216,7 +230,9 @@ def _web_facts(
     return facts
 
 
-def check_volume(content: np.ndarray, sizes: np.ndarray) -> None:
+def check_volume(
+    content: np.ndarray, sizes: np.ndarray, remedy: str = "Give sizes in a larger unit."
+) -> None:
     if int(sizes.max(initial=0)) * (len(content) + len(sizes)) > limits.VOLUME:
         volume = (np.bincount(content, minlength=len(sizes)) + 1.0) @ sizes
-        limits.check("size units in all", volume, limits.VOLUME, "Give sizes in a larger unit.")
+        limits.check("size units in all", volume, limits.VOLUME, remedy)

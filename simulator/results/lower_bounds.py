@@ -4,6 +4,7 @@ The slot bound holds for planners and slot policies, the eviction bound for evic
 do not wait, and the overall bound for all. With no cache every request is a miss, so all three do.
 """
 
+from math import inf
 from typing import NamedTuple
 
 from simulator.results.statistics import Row, grouped
@@ -42,9 +43,14 @@ def add_bounds(runs: list[Row]) -> None:
                     _set_bound_columns(run, kind, bound)
 
 
+def _may_cost_less(run: Row) -> bool:
+    """Bounds are for caches, which fetch whole pieces. `none` fetches only what is sent."""
+    return run["no_cache"] and run["record"].get("fetches_unsent", False)
+
+
 def _highest_valid_bound(runs: list[Row], kind: str) -> ReportedBound | None:
     """Pick the highest bound that the runs report. One above a run's cost is noted as false."""
-    cheapest = min((run["total_cost"] for run in runs), default=0)
+    cheapest = min((run["total_cost"] for run in runs if not _may_cost_less(run)), default=inf)
     claims = []
     for run in runs:
         record = run["record"]
@@ -63,11 +69,13 @@ def _highest_valid_bound(runs: list[Row], kind: str) -> ReportedBound | None:
 
 def _set_bound_columns(run: Row, kind: str, bound: ReportedBound) -> None:
     cost = run["total_cost"]
-    lowest = min(cost, bound.cost)  # a cost below it is rounding in the bound, not a better plan
-    gap = cost / lowest - 1 if lowest > 0 else None if cost else 0.0
+    # Any other cost below the bound is rounding in the bound, and not a better plan.
+    lowest = bound.cost if _may_cost_less(run) else min(cost, bound.cost)
+    gap = None if cost < lowest else cost / lowest - 1 if lowest > 0 else None if cost else 0.0
     backhaul, saved = run["backhaul_volume"], run["backhaul_saved"]
     least = max(backhaul - (cost - lowest) / run["load_cost"], 0)
-    least = min(run["record"].get("least_backhaul", {}).get(kind, least), backhaul)
+    least = run["record"].get("least_backhaul", {}).get(kind, least)
+    least = least if _may_cost_less(run) else min(least, backhaul)
     if saved is not None and backhaul:
         saved = 1 - (1 - saved) * least / backhaul
     run |= {

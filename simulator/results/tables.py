@@ -34,6 +34,7 @@ LATER_METRICS = [
 ]
 LATER_LINK_METRICS = ["overdue_ratio"]
 NETWORK_METRICS = ["cell_backhaul_volume", "neighbour_hit_ratio", "parent_hit_ratio"]
+OPTIONAL_METRICS = ["mean_age_seconds"]
 LATER_FACTS = ["overall_method", "foresight", "foresight_seconds", "waits"]
 _BOUND_FIGURES = [f"{kind}_{figure}" for kind in KINDS for figure in FIGURES]
 _BOUND_WORDS = ["bound_kind", *(f"{kind}_method" for kind in KINDS)]
@@ -76,6 +77,10 @@ class Tables:
         in_order = (records[row["run"]].get("own", ()) for row in manifest["rows"])
         self.own_metrics = list(dict.fromkeys(name for names in in_order for name in names))
         """The user's collectors add these columns."""
+        # A collector that was written before these columns keeps its own of the same name.
+        reported = {name for record in records.values() for name in record.get("totals", ())}
+        reported -= {*self.own_metrics}
+        self._later_metrics += [name for name in OPTIONAL_METRICS if name in reported]
         self.metrics = self._metrics + self._later_metrics + self.own_metrics
         self._averaged = list(dict.fromkeys(self.metrics + _BOUND_FIGURES))
         self.has_classes = any("classes" in record for record in records.values())

@@ -61,7 +61,12 @@ def resolved_section(section: str, part: Any, folder: Path) -> dict[str, Any]:
     if section == "workload":
         origin = _described(part.origin, folder)
         times = {"slot_length": part.slot_length or HOUR, "warmup_slots": part.warmup_slots}
-        return {section: origin | as_json(times | _beside(origin, {"drain": part.drain}), folder)}
+        ours = {"drain": part.drain} | (
+            {} if part.lifetime is None else {"lifetime": part.lifetime}
+        )
+        return {section: origin | as_json(times | _beside(origin, ours), folder)}
+    if section == "cache":  # Later keys stand only where set, so that stored runs keep their ids.
+        part = {"fraction": None, "capacity": None} | part.model_dump(exclude_none=True)
     if section == "processes" and not part:
         return {}
     if section in _PLUGIN_LISTS:

@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from simulator.model.freshness import Freshness
 from simulator.model.generator import WorkloadGenerator
 from simulator.model.instance import Instance
 from simulator.model.network import Network
+from simulator.model.pieces import pieces_of, uncut
 from simulator.model.workload import Workload
 from simulator.support.text import plain_name
 
@@ -34,6 +36,8 @@ def as_tables(table: dict[str, Any]) -> dict[str, Any]:
     key = next((key for key in table if plain_name(key) == "workload"), None)
     if key is None or not isinstance(given := table[key], Workload):
         return table
+    pieces = pieces_of(given) if isinstance(given, Instance) else None
+    given = uncut(given) if isinstance(given, Instance) else given
     workload = Workload(**{field.name: getattr(given, field.name) for field in fields(Workload)})
     timing = {"slot_length": given.slot_length, "warmup_slots": given.warmup_slots}
     table = table | {key: {"kind": Given, "workload": workload, **timing}}
@@ -48,6 +52,8 @@ def as_tables(table: dict[str, Any]) -> dict[str, Any]:
         for name in table:
             if plain_name(name) == "network" and isinstance(table[name], dict):
                 table[name] = own["network"] | table[name]
+    own["cache"] |= {"chunk": pieces.chunk} if pieces and pieces.chunk else {}
+    own["cache"] |= given._freshness._asdict() if given._freshness != Freshness() else {}
     return {name: part for name, part in own.items() if name not in map(plain_name, table)} | table
 
 

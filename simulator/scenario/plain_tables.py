@@ -1,13 +1,15 @@
 """The scenario's plain tables: its top level, [cache], [costs] and [links]."""
 
+import math
 from fractions import Fraction
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 
 from simulator.engine.terms import Cooperation, Copies, Discipline
+from simulator.model.freshness import LIKE, Freshness
 from simulator.support import limits
-from simulator.support.units import Duration, PositiveDuration, Rate, Size
+from simulator.support.units import FOREVER, Duration, Lifetime, PositiveDuration, Rate, Size
 
 # A whole cost becomes an integer, which keeps every sum exact.
 Cost = Annotated[
@@ -40,6 +42,12 @@ class TopLevel(BaseModel):
 class CacheTable(BaseModel):
     fraction: Annotated[float, Field(ge=0, le=1)] | None = None
     capacity: Size | None = None
+    chunk: Annotated[Size, Field(ge=1)] | None = None
+    like: Literal["nginx", "varnish"] | None = None
+    grace: Lifetime | None = None
+    keep: Lifetime | None = None
+    revalidate: bool | None = None
+    collapse: bool | None = None
 
     @model_validator(mode="after")
     def _one_size(self) -> "CacheTable":
@@ -48,6 +56,12 @@ class CacheTable(BaseModel):
         if self.capacity is None and self.fraction is None:
             self.fraction = 0.5
         return self
+
+    @property
+    def freshness(self) -> Freshness:
+        given = self.model_dump(include=set(Freshness._fields), exclude_none=True)
+        given = {key: math.inf if value == FOREVER else value for key, value in given.items()}
+        return LIKE.get(self.like or "", Freshness())._replace(**given)
 
     def capacity_for(self, catalogue_volume: int) -> int:
         if self.capacity is not None:
@@ -76,6 +90,7 @@ class WorkloadCommon(BaseModel):
     slot_length: PositiveDuration | None = None
     warmup_slots: Annotated[int, Field(ge=0, lt=limits.SLOTS)] = 0
     drain: bool = False
+    lifetime: Lifetime | None = None
 
 
 class TermsTable(BaseModel):

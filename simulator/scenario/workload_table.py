@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from simulator.scenario.later_keys import OURS, split_keys
 from simulator.scenario.named_classes import FORMATS, GENERATORS, Part, make_part, plugin_at
@@ -11,11 +11,13 @@ from simulator.scenario.plain_tables import WorkloadCommon
 from simulator.scenario.plugins import Plugin
 from simulator.support.files import typed_path
 from simulator.support.text import plain_name
+from simulator.support.units import FOREVER
 from simulator.traces.options import Slotting, Source, format_name
 from simulator.workloads.base import Synthetic
 from simulator.workloads.mix import Mix
 
 TRACE_KEYS = [*Source.model_fields, *Slotting.model_fields]
+_LATER_KEYS = ["drain", "lifetime"]
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class WorkloadSpec:
     slot_length: float | None
     warmup_slots: int
     drain: bool
+    lifetime: float | Literal[False] | None
     notes: list[str]
 
 
@@ -41,8 +44,9 @@ def parse_workload(table: Any, folder: Path) -> WorkloadSpec:
     plugin = None
     if plain_name(kind) != "trace":
         plugin = plugin_at("workload.kind", kind, GENERATORS, folder)
-    ours, rest, notes = split_keys(table, ["drain"], plugin, "workload")
-    ours |= {key: rest.pop(key) for key in shared if key in rest and key != "drain"}
+    ours, rest, notes = split_keys(table, _LATER_KEYS, plugin, "workload")
+    ours |= {key: rest.pop(key) for key in shared if key in rest and key not in _LATER_KEYS}
+    lifetime = _parse_lifetime(ours, "workload")
     common = validate(WorkloadCommon, ours, "workload")
     origin: Part | TraceSpec
     if plugin is None:
@@ -51,7 +55,17 @@ def parse_workload(table: Any, folder: Path) -> WorkloadSpec:
     else:
         origin = _parse_generator(plugin, rest, "workload", folder, shared)
         check_warmup(common.warmup_slots, origin.options.get("slots"))
-    return WorkloadSpec(origin, common.slot_length, common.warmup_slots, common.drain, notes)
+    return WorkloadSpec(
+        origin, common.slot_length, common.warmup_slots, common.drain, lifetime, notes
+    )
+
+
+def _parse_lifetime(ours: dict[str, Any], where: str) -> float | Literal[False] | None:
+    """Takes the key out of `ours`."""
+    written = ours.pop("lifetime", None)
+    if written is False or (isinstance(written, str) and plain_name(written) == "false"):
+        return False
+    return validate(WorkloadCommon, {"lifetime": written}, where).lifetime
 
 
 def check_warmup(warmup_slots: int, slots: Any) -> None:
@@ -80,7 +94,7 @@ def _parse_generator(
 ) -> Part:
     cls = plugin.load()
     if cls is Mix:
-        return Part(plugin, {"classes": _parse_classes(table, where, folder, siblings)})
+        return Part(plugin, _parse_mix(table, where, folder, siblings))
     part = make_part(plugin, table, where, folder, siblings)
     try:
         generator = part.create()
@@ -92,9 +106,9 @@ def _parse_generator(
     return part
 
 
-def _parse_classes(
+def _parse_mix(
     table: dict[str, Any], where: str, folder: Path, siblings: list[str]
-) -> dict[str, Part]:
+) -> dict[str, Any]:
     table = known_keys(table, ["classes", "slots", *siblings], where)
     entries = table.pop("classes", None)
     if not isinstance(entries, list) or not entries:
@@ -102,6 +116,7 @@ def _parse_classes(
             f"{where}.classes", "a mix needs classes. Add a [[workload.classes]] table for each"
         )
     classes: dict[str, Part] = {}
+    lifetimes = {}
     for number, entry in enumerate(entries, 1):
         place = f"{where}.classes[{number}]"
         entry = table | known_keys(entry, ["kind", "label", "slots"], place, others=True)
@@ -109,5 +124,9 @@ def _parse_classes(
         if label in classes:
             raise KeyFault(f"{place}.label", f"two classes are called '{label}'. Rename one")
         plugin = plugin_at(f"{place}.kind", kind, GENERATORS, folder)
-        classes[label] = _parse_generator(plugin, entry, place, folder, ["kind", "label"])
-    return classes
+        ours, entry, _ = split_keys(entry, ["lifetime"], plugin, place)
+        if (lifetime := _parse_lifetime(ours, place)) is not None:
+            lifetimes[label] = FOREVER if lifetime is False else lifetime
+        siblings = ["kind", "label", "lifetime"]
+        classes[label] = _parse_generator(plugin, entry, place, folder, siblings)
+    return {"classes": classes} | ({"lifetimes": lifetimes} if lifetimes else {})

@@ -10,6 +10,7 @@ from simulator.engine.figures.events import event_log
 from simulator.engine.record import Record
 from simulator.engine.simulate import Outcome
 from simulator.engine.terms import Links
+from simulator.model.pieces import uncut
 from simulator.model.schedule import Schedule, serving_stay
 from simulator.results.attachment_names import EVENTS_CSV, SCHEDULE
 from simulator.support.files import as_cell
@@ -64,6 +65,7 @@ def render(name: str, outcome: Outcome, deliveries: Deliveries | None) -> bytes:
         write_table(pa.table(columns), stream)
         return stream.getvalue()
     deliveries = deliveries or outcome.deliver(Links())
+    instance = uncut(instance)
     if name == EVENTS_CSV:
         write_table(event_log(record, deliveries, id_cells(instance.ids), as_cell), stream)
     else:

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from simulator.engine.figures.clients import Clients
 from simulator.engine.figures.deliveries import Deliveries
 from simulator.engine.processes.user_process import Process
 from simulator.engine.simulate import Outcome
 from simulator.model.collector import Run
+from simulator.model.pieces import pieces_of
 from simulator.model.requests import read_only
+from simulator.model.schedule import Schedule
 from simulator.results.tables import is_taken
 from simulator.scenario.named_classes import Part
 from simulator.support.errors import Place, PolicyError, shorten
@@ -25,17 +28,22 @@ def collected(
     outcome: Outcome,
     deliveries: Deliveries | None,
 ) -> dict[str, Any]:
-    record = outcome.record
-    instance, served = record.instance, read_only(record.served_time)
+    record, clients = outcome.record, Clients(outcome.record)
+    instance, served = clients.instance, read_only(clients.served_time)
+
+    def of_whole_contents(held: Schedule) -> Schedule:
+        pieces = pieces_of(record.instance)
+        return Schedule(pieces.content[held.content], held.first, held.last) if pieces else held
+
     run = Run(
         instance=instance,
         counted=read_only(instance.requests.slot > instance.warmup_slots),
-        hit=read_only(record.hit),
-        served_slot=read_only(record.served_slot),
+        hit=read_only(clients.hit),
+        served_slot=read_only(clients.served_slot),
         served=served,
         delivered=read_only(deliveries.delivered) if deliveries else served,
-        schedule=record.schedule,
-        caches=record.schedules_by_name(),
+        schedule=of_whole_contents(record.schedule),
+        caches={name: of_whole_contents(one) for name, one in record.schedules_by_name().items()},
         slots={name: read_only(values) for name, values in outcome.ledger.by_slot().items()},
     )
     sources: list[tuple[str, Any]] = [

@@ -2,12 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from simulator.model.deadlines import slack_deadlines
 from simulator.model.due_times import drained
+from simulator.model.freshness import with_lifetime
 from simulator.model.instance import Costs, Instance
+from simulator.model.pieces import cut_into_pieces
 from simulator.model.workload import Workload, catalogue_volume
 from simulator.scenario.named_classes import Part
 from simulator.scenario.plain_tables import CacheTable
@@ -52,6 +55,7 @@ class Recipe:
     cache: CacheTable
     costs: Costs
     network: NetworkRecipe | None = None
+    lifetime: float | Literal[False] | None = None
 
     def rng(self, stream: str) -> np.random.Generator:
         """Streams depend on neither sweep point nor policy: they are common random numbers."""
@@ -67,10 +71,13 @@ class Recipe:
         workload = drained(workload) if self.drain else workload
         capacity = self.cache.capacity_for(catalogue_volume(workload))
         workload = replace(workload, warmup_slots=self.warmup_slots)
+        if self.lifetime is not None:
+            workload = with_lifetime(workload, None if self.lifetime is False else self.lifetime)
         instance = Instance.of(workload, capacity, self.costs)
-        if self.network is None:
-            return instance
-        return self.network.applied(instance, self.cache, self.rng("network"))
+        instance = replace(instance, _freshness=self.cache.freshness)
+        if self.network:
+            instance = self.network.applied(instance, self.cache, self.rng("network"))
+        return cut_into_pieces(instance, self.cache.chunk)
 
     def _generated(self, generator: Part) -> Workload:
         workload = generator.create().generate(self.rng("workload"), self.slot_length)

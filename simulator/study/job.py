@@ -14,11 +14,13 @@ from simulator.engine.figures.classes import by_class
 from simulator.engine.figures.ledger import wait_totals
 from simulator.engine.figures.links import link_curves, link_totals
 from simulator.engine.processes.user_process import UserProcesses
+from simulator.engine.record import Record, is_web
 from simulator.engine.simulate import Outcome, simulate
 from simulator.engine.terms import Engine, Links, PolicySetup, Terms
 from simulator.model.due_times import can_wait, cut_deadlines, drained
 from simulator.model.instance import Instance
 from simulator.model.network import Network
+from simulator.model.pieces import cost_above_clients, uncut
 from simulator.model.workload import Workload
 from simulator.results.lower_bounds import KINDS
 from simulator.scenario.named_classes import Part
@@ -161,7 +163,7 @@ class Executor:
             "seconds": round(seconds, 6),
             "capacity": instance.capacity,
             "totals": ledger.totals() | wait_totals(record),
-            "cut_deadlines": cut_deadlines(instance),
+            "cut_deadlines": cut_deadlines(uncut(instance)),
             "can_wait": can_wait(instance),
             "slots": ledger.by_slot(),
             **_plan_facts(outcome),
@@ -171,6 +173,7 @@ class Executor:
             facts |= _network_facts(job, outcome, network)
         else:
             facts |= _single_cache_facts(job, outcome)
+        facts |= _web_facts(record, facts)
         deliveries = outcome.deliver(job.links) if job.links else None
         if deliveries:
             facts["totals"] |= link_totals(record, deliveries)
@@ -197,6 +200,20 @@ def _single_cache_facts(job: Job, outcome: Outcome) -> dict[str, Any]:
     if job.recipe.replication == 1:
         facts["picture"] = attachments.cache_picture(record)
     return facts
+
+
+def _web_facts(record: Record, facts: dict[str, Any]) -> dict[str, Any]:
+    """Bounds are found for pieces, and are changed here to what the clients are charged."""
+    instance = record.instance
+    if not is_web(instance):
+        return {}
+    above, changed = cost_above_clients(instance), dict[str, Any]()
+    for name in ("bound", "overall_bound"):
+        if facts.get(name) is not None:
+            changed[name] = max(facts[name] - above, 0)
+    if steps := facts.get("convergence"):
+        changed["convergence"] = [[step, one - above, other - above] for step, one, other in steps]
+    return changed | {"fetches_unsent": above > 0}
 
 
 def _network_facts(job: Job, outcome: Outcome, network: Network) -> dict[str, Any]:

@@ -6,11 +6,13 @@ import platform
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from importlib import metadata
 from typing import Any, NamedTuple
 
 from simulator.engine.terms import Links
 from simulator.model.instance import Costs
+from simulator.model.pieces import check_chunk
 from simulator.model.workload import HOUR
 from simulator.results.folder import FORMAT
 from simulator.scenario.checked_setting import Setting
@@ -113,6 +115,7 @@ class _JobMaker:
         self._links: dict[int, tuple[Links | None, str]] = {}
         self._costs: dict[int, tuple[Costs, str]] = {}
         self._texts: dict[int, str] = {}
+        self._check_chunk = cache(lambda key, chunk: check_chunk(inputs.workloads[key], chunk))
 
     def recipes(
         self, setting: Setting, resolved: dict[str, Any], replications: Iterable[int]
@@ -127,6 +130,8 @@ class _JobMaker:
                 json.dumps({"server": costs.server, "cache": costs.cache}),
             )
         origin, content = self._origins[id(spec), roles]
+        if isinstance(origin, TraceUse) and (chunk := setting.cache.chunk):
+            self._check_chunk(origin.key, chunk)
         prices, prices_text = self._costs[id(costs)]
         tables = [self._text(resolved["workload"]), self._text(resolved["cache"]), prices_text]
         network = None
@@ -150,6 +155,7 @@ class _JobMaker:
                 cache=setting.cache,
                 costs=prices,
                 network=network,
+                lifetime=spec.lifetime,
             )
             for replication in replications
         ]

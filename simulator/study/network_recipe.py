@@ -91,8 +91,13 @@ def network_recipe(setting: Setting, trace: Workload | None) -> tuple[NetworkRec
     cells = cells or ("1",)
     if trace:
         check_size(len(cells), len(trace.sizes))
-    if len(spec.own_capacities(cells)) == len(cells) and setting.cache != CacheTable():
-        notes.append(warning("network.capacities sets every cell, so [cache] has no effect"))
+    if len(spec.own_capacities(cells)) == len(cells) and (
+        setting.cache.fraction,
+        setting.cache.capacity,
+    ) != (0.5, None):
+        notes.append(
+            warning("network.capacities sets every cell, so the size in [cache] has no effect")
+        )
     if not spec.table.parent and (idle := _keys_of_a_parent(setting)):
         notes.append(warning(f"without [network.parent], these have no effect: {', '.join(idle)}"))
     return NetworkRecipe(spec, cells, given), notes + site_warnings(spec)

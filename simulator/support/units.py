@@ -10,6 +10,8 @@ from pydantic import BeforeValidator, Field
 
 from simulator.support.errors import shorten
 
+FOREVER = 1e12
+"""The longest duration, in seconds. It stands for an infinite one, which JSON cannot hold."""
 _SECONDS = {
     name: Decimal(seconds)
     for names, seconds in [
@@ -72,6 +74,12 @@ def parse_duration(value: object) -> float:
     return float(number * _SECONDS[unit.lower() or "s"])
 
 
+def parse_lifetime(value: object) -> float:
+    """A duration, which may be "forever"."""
+    endless = isinstance(value, str) and value.lower().replace(" ", "") in ("forever", "inf")
+    return FOREVER if endless or value == math.inf else parse_duration(value)
+
+
 def parse_size(value: object) -> int:
     """Size units; with a unit, bytes."""
     example = '"10 GB" or "512 MiB"'
@@ -104,5 +112,6 @@ def format_duration(seconds: float) -> str:
 
 Duration = Annotated[float, Field(ge=0, le=1e12), BeforeValidator(parse_duration)]
 PositiveDuration = Annotated[float, Field(gt=0, le=1e12), BeforeValidator(parse_duration)]
+Lifetime = Annotated[float, Field(ge=0, le=FOREVER), BeforeValidator(parse_lifetime)]
 Size = Annotated[int, Field(ge=0, lt=2**62), BeforeValidator(parse_size)]
 Rate = Annotated[float, Field(gt=0, allow_inf_nan=False), BeforeValidator(parse_rate)]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from simulator.model.instance import Instance
+from simulator.model.pieces import cut_into_pieces, pieces_of
 from simulator.model.requests import Requests
 from simulator.model.workload import Workload
 
@@ -30,7 +31,12 @@ def previous_period(instance: Instance, period: int) -> Instance:
 
 def from_workload(instance: Instance, other: Workload) -> Instance:
     """Forecast another workload's requests, matched by id. Unknown contents are left out."""
-    index = {str(name): content for content, name in enumerate(instance.ids.tolist())}
+    pieces = pieces_of(instance)
+    other = cut_into_pieces(Instance.of(other, 0), pieces and pieces.chunk)
+    # Replies that may not be kept repeat the ids of other contents, and come after them.
+    index = {
+        str(name): content for content, name in reversed(list(enumerate(instance.ids.tolist())))
+    }
     known = np.array([index.get(str(name), -1) for name in other.ids.tolist()], dtype=np.int32)
     requests = replace(other.requests, content=known[other.requests.content])
     return _within(instance, requests[requests.content >= 0])

@@ -1,10 +1,11 @@
 """Make popularity differ between the cells of a network, as `network.taste` asks."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from simulator.model.requests import labels_of
+from simulator.model.requests import facts_of, labels_of
 from simulator.model.workload import Workload
 
 
@@ -28,4 +29,23 @@ def with_tastes(
         instead = np.arange(contents, dtype=np.int32)
         instead[moved] = shuffled[np.argsort(group[shuffled], kind="stable")]
         content[at] = instead[content[at]]
-    return replace(workload, requests=replace(requests, content=content))
+    facts = _moved_facts(
+        facts_of(requests), workload.sizes[requests.content], workload.sizes[content]
+    )
+    return replace(workload, requests=replace(requests, content=content, _facts=facts))
+
+
+def _moved_facts(
+    facts: Mapping[str, np.ndarray], old_size: np.ndarray, size: np.ndarray
+) -> dict[str, np.ndarray]:
+    """A request needs the same share of its new content, and gets that content's usual reply."""
+    scale = size / old_size
+    moved = {
+        name: (facts[name] * scale).round().astype(np.int64)
+        for name in ("start", "stop", "sent")
+        if name in facts
+    }
+    if "start" in moved:
+        moved["start"] = np.minimum(moved["start"], size - 1)
+        moved["stop"] = np.clip(moved["stop"], moved["start"] + 1, size)
+    return moved | {name: facts[name] for name in facts.keys() & {"uncacheable"}}

@@ -1,12 +1,16 @@
 """A mix of request classes, each with its own contents, popularity and deadlines."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from simulator.model.due_times import due_times
+from simulator.model.freshness import with_lifetime
 from simulator.model.generator import WorkloadGenerator
 from simulator.model.labels import Labels
+from simulator.model.requests import facts_of
 from simulator.model.workload import Workload
 
 
@@ -15,12 +19,18 @@ class Mix(WorkloadGenerator):
     """Each class is a generator of its own. Content ids are "class/id"."""
 
     classes: dict[str, WorkloadGenerator]
+    lifetimes: dict[str, float] = field(default_factory=dict)
+    """For some classes, the lifetime of the contents to which their generator gives none."""
 
     def generate(self, rng: np.random.Generator, slot_length: float) -> Workload:
         streams = rng.spawn(len(self.classes))
         parts = [
             generator.generate(stream, slot_length)
             for generator, stream in zip(self.classes.values(), streams, strict=True)
+        ]
+        parts = [
+            with_lifetime(part, self.lifetimes[label]) if label in self.lifetimes else part
+            for label, part in zip(self.classes, parts, strict=True)
         ]
         starts = np.cumsum([0] + [len(part.sizes) for part in parts])
         ids = [
@@ -41,4 +51,25 @@ class Mix(WorkloadGenerator):
             ids=np.array(ids, dtype=object),
             slots=max(part.slots for part in parts),
             slot_length=slot_length,
+            **_web_arguments(parts),
         )
+
+
+def _web_arguments(parts: list[Workload]) -> dict[str, Any]:
+    """Those arguments of `Workload.build` that some class needs, with defaults for the others."""
+    facts, arguments = [facts_of(part.requests) for part in parts], dict[str, Any]()
+
+    def joined(name: str, default: Callable[[Workload], Any]) -> np.ndarray:
+        columns = (own.get(name, default(part)) for own, part in zip(facts, parts, strict=True))
+        return np.concatenate(list(map(np.broadcast_to, columns, (len(p.requests) for p in parts))))
+
+    if any(part._lifetimes is not None for part in parts):
+        arguments["lifetimes"] = np.concatenate(
+            [np.full(len(p.sizes), np.nan) if p._lifetimes is None else p._lifetimes for p in parts]
+        )
+    if any("start" in own for own in facts):
+        stop = joined("stop", lambda part: part.sizes[part.requests.content])
+        arguments["byte_range"] = joined("start", lambda _: 0), stop
+    if any("uncacheable" in own for own in facts):
+        arguments["uncacheable"] = joined("uncacheable", lambda _: False)
+    return arguments

@@ -14,6 +14,8 @@ from simulator import CompiledEviction, Instance, Network, Request, Rules, Workl
 from simulator.engine.simulate import simulate
 from simulator.engine.terms import Admission, Links, PolicySetup, Terms
 from simulator.model.due_times import drained
+from simulator.model.freshness import Freshness, with_lifetime
+from simulator.model.pieces import cut_into_pieces
 from simulator.model.versions import Versions
 
 SEEDS = st.integers(0, 2**32)
@@ -59,6 +61,32 @@ def random_instance(rng, cells=0, versions=False, requests=80):
     covering = [rng.permutation(cells)[: rng.integers(1, cells + 1)] for _ in range(count)]
     parent = pick(rng, None, 0, 9, 15)
     return instance.over(Network.build(covering, rng.integers(0, 14, cells), parent))
+
+
+def on_the_web(rng, instance):
+    """Add lifetimes, and at random also replies that differ, ranges, chunks and passed replies."""
+    count, size = len(instance.requests), instance.sizes[instance.requests.content]
+    seconds = [0, 0.1, 0.4, 1, 2, 4, 9, 60, np.inf]
+    start = rng.integers(size)
+    optional = [
+        {"lifetime": rng.choice(seconds, count)},
+        {"validator": rng.integers(0, 2, count, np.int32)},
+        {"start": start, "stop": rng.integers(start, size) + 1},
+        {"sent": rng.integers(0, 9, count)},
+        {"uncacheable": rng.random(count) < 0.1},
+    ]
+    facts = {name: one for group in optional if rng.random() < 0.3 for name, one in group.items()}
+    instance = replace(
+        instance,
+        requests=replace(instance.requests, _facts=facts),
+        _lifetimes=rng.choice(seconds, len(instance.sizes)),
+        _freshness=Freshness(
+            pick(rng, 0.0, 0.0, 0.3, 3.0),
+            pick(rng, np.inf, 0.0, 2.0),
+            *(rng.random(2) < 0.5).tolist(),
+        ),
+    )
+    return cut_into_pieces(with_lifetime(instance, np.inf), pick(rng, None, None, 3))
 
 
 def random_terms(rng, admission=False):
@@ -181,6 +209,17 @@ def test_compiled_policies(policy, features, seed):
     assert_equal(rng, random_instance(rng, versions=features), policy, random_terms(rng, features))
 
 
+@pytest.mark.parametrize(
+    "policy", [HookLru, BatchLru, CallsItsHooks, Sensitive, *slow(EVICTION, but=["lru"])]
+)
+@settings(max_examples=150)
+@given(SEEDS)
+def test_eviction_policies_on_the_web(policy, seed):
+    rng = np.random.default_rng(seed)
+    instance = on_the_web(rng, random_instance(rng, versions=True))
+    assert_equal(rng, instance, policy, random_terms(rng, admission=True))
+
+
 def eviction_in_a_network(seed, policy, copies, parents):
     rng = np.random.default_rng(seed)
     knows_all = isinstance(policy, str) and make(policy).clairvoyant
@@ -214,6 +253,7 @@ class Scatter(simulator.JointSlotPolicy):
         shown = [len(view.parent_held), *(int(reach.sum()) for reach in view.reach)]
         for cell in view.cells:
             columns = cell.held, cell.outdated, cell.pending.content, cell.arrivals.deadline
+            shown += [] if cell.ages is None else (10 * cell.ages).round().astype(int).tolist()
             shown += np.concatenate(columns).tolist()
         rng, sizes = np.random.default_rng(shown), view.cells[0].sizes
         capacities = [cell.capacity for cell in view.cells] + [view.parent_capacity]
@@ -223,10 +263,13 @@ class Scatter(simulator.JointSlotPolicy):
 
 @pytest.mark.parametrize("policy", [Scatter, *slow(SLOTTED, but=["pbc", "none", "rcga"])])
 @settings(max_examples=40)
-@given(SEEDS, st.sampled_from([0, 3]), st.booleans())
-def test_planners_and_slot_policies(policy, seed, cells, versions):
+@given(SEEDS, st.sampled_from([0, 3]), st.booleans(), st.booleans())
+def test_planners_and_slot_policies(policy, seed, cells, versions, web):
     rng = np.random.default_rng(seed)
     instance = random_instance(rng, cells, versions, 8 if policy in ("ilp", "rcga_plus") else 60)
+    if web:
+        alone = instance.network and replace(instance.network, parent_capacity=None)
+        instance = on_the_web(rng, replace(instance, network=alone))
     terms, parent = random_terms(rng), pick(rng, None, PolicySetup(lambda: make("lru"), Terms()))
     assert_equal(rng, instance, policy, terms, parent)
 

@@ -55,13 +55,16 @@ class EvictionControl:
         self.can_wait = _any_later(self.fetch_time, instance.requests.time)
         self.waiting = np.zeros((len(cells), len(instance.sizes)), np.int32)
         """For each cell and content, how many requests wait. Policies see it as `view.waiting`."""
+        expiring = 0 if instance.lifetimes is None else len(instance.sizes)
+        self.fetched_at = np.zeros((len(cells), expiring))
+        """For each cell and content, when its copy left the server, if anything expires."""
         draws = len(instance.requests) if most_requests is None else most_requests
         self.filter = _new_filter(terms.admission or Admission(), draws, cells[0].rng)
         self.asked_for_rents = False
         self.by_slot: DecideEachSlot | None = None
         """It is set if the policy decides on a whole slot's requests at once."""
         self._knows_requests = most_requests is None
-        self.started = list(map(self._start, policies, cells, self.waiting))
+        self.started = list(map(self._start, policies, range(len(cells))))
 
     def for_parent(self, setup: PolicySetup, rng: np.random.Generator) -> "EvictionControl | None":
         """The control of a parent that can run beside the cells, or None if it must see ahead."""
@@ -89,11 +92,20 @@ class EvictionControl:
         counts_room = overrides(policy, "decide") and not DefaultDecide.used_by(policy)
         return counts_room and not overrides(policy, "on_outdated")
 
-    def _start(self, policy: EvictionPolicy, cell: Cell, waiting: np.ndarray) -> StartedPolicy:
-        policy.view = self._view(policy, cell)
+    def _start(self, policy: EvictionPolicy, number: int) -> StartedPolicy:
+        policy.view = self._view(policy, self.cells[number])
+        if self.instance.lifetimes is not None:
+            grace, _, revalidate, _ = self.instance._freshness
+            policy.view = replace(
+                policy.view,
+                lifetimes=self.instance.lifetimes,
+                fetched_at=read_only(self.fetched_at[number]),
+                grace=grace,
+                revalidate=revalidate,
+            )
         present = policy.view._present
         if self.can_wait or self.instance.network:
-            present.waiting = waiting
+            present.waiting = self.waiting[number]
         policy.start()
         alone = self._knows_requests and not (self.can_wait or self.instance.network)
         if alone and _decides_by_slot(policy, self.terms, self.instance):
@@ -132,8 +144,9 @@ def _any_later(until: np.ndarray, time: np.ndarray) -> bool:
 
 
 def _decides_by_slot(policy: EvictionPolicy, terms: Terms, instance: Instance) -> bool:
-    """A filter or a new version would come between the requests of a slot."""
-    return overrides(policy, "decide") and not (terms.admission or instance._versions)
+    """A filter, a new version or an expiry would come between the requests of a slot."""
+    interrupted = terms.admission or instance._versions or instance.lifetimes is not None
+    return overrides(policy, "decide") and not interrupted
 
 
 def _content_alone(present: Present) -> Callable[..., int]:

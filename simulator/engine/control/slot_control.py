@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from simulator.engine.control.cells import Cell
 from simulator.engine.control.choices import Choice, check_indices, check_volume
 from simulator.engine.control.slot_views import SlotViews
 from simulator.engine.record import Stays
-from simulator.model.instance import Instance
+from simulator.model.instance import Instance, holdable, slots_between_loads
 from simulator.model.joint_policies import JointSlotPolicy, NetworkView
 from simulator.model.network import PARENT
 from simulator.model.requests import read_only
@@ -22,17 +22,27 @@ from simulator.support.errors import Place, PolicyError, shorten
 Arrays = Sequence[np.ndarray]
 
 
+class Holdings(NamedTuple):
+    """For each cell, its contents in order, and their ages if anything expires."""
+
+    held: Arrays
+    ages: Arrays | None
+
+
 class SlotControl(ABC):
+    has_cache = True
+    """Without one, a miss fetches only the bytes that its client is sent."""
+
     def __init__(self, instance: Instance, cells: list[Cell], waits: bool = True) -> None:
         self.instance, self.cells, self.waits = instance, cells, waits
         self.wanted = np.zeros((len(cells), len(instance.sizes)), bool)
         """For each cell and content, whether it is to be held in the present slot."""
 
-    def decide(self, slot: int, waiting: Arrays, held: Arrays | None = None) -> None:
+    def decide(self, slot: int, waiting: Arrays, holdings: Holdings | None = None) -> None:
         """Bring `wanted` up to date as a slot starts.
 
         For each cell, `waiting` has the positions of the unserved among its own requests, and
-        `held` has its contents in order, if they may differ from what was wanted.
+        `holdings` has its contents, if they may differ from what was wanted.
         """
         raise NotImplementedError
 
@@ -70,18 +80,17 @@ class PlanControl(SlotControl):
         parent: Schedule | None = None,
     ) -> None:
         super().__init__(instance, cells)
-        self._stays = [Stays(one.content, one.first, one.last) for one in schedules]
-        self._parent = parent
-        for cell, stays in zip(cells, self._stays, strict=True):
-            _check_plan(cell, stays)
+        for cell, one in zip(cells, schedules, strict=True):
+            _check_plan(cell, Stays(one.content, one.first, one.last))
+        self._stays, self._parent = [Stays(*holdable(instance, one)) for one in schedules], parent
         _, first, last = map(np.concatenate, zip(*self._stays, strict=True))
         flat = np.concatenate(
-            [n * len(instance.sizes) + s.content for n, s in enumerate(schedules)]
+            [n * len(instance.sizes) + s.content for n, s in enumerate(self._stays)]
         )
         self._entering = _BySlot(flat, first, instance.slots)
         self._leaving = _BySlot(flat, last + 1, instance.slots)
 
-    def decide(self, slot: int, waiting: Arrays, held: Arrays | None = None) -> None:
+    def decide(self, slot: int, waiting: Arrays, holdings: Holdings | None = None) -> None:
         self.wanted.put(self._leaving[slot], False)
         self.wanted.put(self._entering[slot], True)
 
@@ -118,6 +127,7 @@ class ViewControl(SlotControl):
             Choice(row, instance.sizes, cell.instance.capacity, instance.slots)
             for cell, row in zip(cells, self.wanted, strict=True)
         ]
+        self._between_loads = None if instance.lifetimes is None else slots_between_loads(instance)
         self._just_outdated = read_only(np.zeros(0, np.int32))
         if instance._versions:
             content, slot = outdated_slots(instance)
@@ -127,20 +137,35 @@ class ViewControl(SlotControl):
     def stays(self) -> list[Stays]:
         return [choice.log.stays() for choice in self.choices]
 
-    def show(self, slot: int, waiting: Arrays, held: Arrays | None = None) -> list[SlotView]:
-        held = held or [choice.listed for choice in self.choices]
+    def show(self, slot: int, waiting: Arrays, holdings: Holdings | None = None) -> list[SlotView]:
+        held, ages = holdings or self._chosen(slot)
         if self.instance._versions:
             self._just_outdated = read_only(self._outdated_before[slot].copy())
             self._is_outdated[self._just_outdated] = True
+            ages = ages and [
+                age[~self._is_outdated[own]] for age, own in zip(ages, held, strict=True)
+            ]
             held = list(map(self._current, held))
         return [
-            views.show(slot, held[cell], waiting[cell], self._just_outdated)
+            views.show(
+                slot,
+                held[cell],
+                read_only(ages[cell]) if ages else None,
+                waiting[cell],
+                self._just_outdated,
+            )
             for cell, views in enumerate(self._views)
         ]
 
     def follow(self, slot: int, choice: Choice, decision: Any, shown: list[SlotView]) -> None:
-        """An outdated version is loaded only for pending requests, which `shown` lists."""
+        """An outdated version is loaded only for pending requests, which `shown` lists.
+
+        A content that goes stale within a slot is never loaded.
+        """
         chosen = decision if decision is choice.listed else choice.as_indices(decision)
+        if (fresh_slots := self.instance.fresh_slots) is not None and chosen is not choice.listed:
+            check_indices(chosen, len(self.instance.sizes))
+            chosen = chosen[fresh_slots[chosen.astype(np.int64)] > 0]
         if self.instance._versions:
             check_indices(chosen, len(self.instance.sizes))
             chosen = chosen.astype(np.int64)
@@ -148,6 +173,16 @@ class ViewControl(SlotControl):
                 pending = np.concatenate([view.pending.content for view in shown])
                 chosen = chosen[~outdated | np.isin(chosen, pending)]
         choice.follow(slot, chosen)
+
+    def _chosen(self, slot: int) -> Holdings:
+        held = [choice.listed for choice in self.choices]
+        if self._between_loads is None:
+            return Holdings(held, None)
+        slots = [
+            (slot - 1 - choice.log.since(own)) % self._between_loads[own] + 1
+            for choice, own in zip(self.choices, held, strict=True)
+        ]
+        return Holdings(held, [own * self.instance.slot_length for own in slots])
 
     def _current(self, contents: np.ndarray) -> np.ndarray:
         if self.instance._versions:
@@ -167,10 +202,10 @@ class PolicyControl(ViewControl):
         waits: bool,
     ) -> None:
         super().__init__(instance, cells, lookahead, waits)
-        self._policies = policies
+        self._policies, self.has_cache = policies, not policies[0].holds_nothing
 
-    def decide(self, slot: int, waiting: Arrays, held: Arrays | None = None) -> None:
-        for cell, view in enumerate(self.show(slot, waiting, held)):
+    def decide(self, slot: int, waiting: Arrays, holdings: Holdings | None = None) -> None:
+        for cell, view in enumerate(self.show(slot, waiting, holdings)):
             with _place(slot, self.cells[cell].place):
                 self.follow(slot, self.choices[cell], self._policies[cell].update(view), [view])
 
@@ -190,8 +225,8 @@ class JointControl(ViewControl):
         for zone, covering in enumerate(self._network.zones):
             self._covers[zone, list(covering)] = True
 
-    def decide(self, slot: int, waiting: Arrays, held: Arrays | None = None) -> None:
-        shown = self.show(slot, waiting, held)
+    def decide(self, slot: int, waiting: Arrays, holdings: Holdings | None = None) -> None:
+        shown = self.show(slot, waiting, holdings)
         with _place(slot):
             decisions = self._ask(slot, shown, waiting)
         caches, choices = (

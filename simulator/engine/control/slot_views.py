@@ -35,10 +35,16 @@ class SlotViews:
             "costs": instance.costs,
             "sizes": instance.sizes,
             "rng": cell.rng,
+            "fresh_slots": instance.fresh_slots,
         }
 
     def show(
-        self, slot: int, held: np.ndarray, waiting: np.ndarray, outdated: np.ndarray
+        self,
+        slot: int,
+        held: np.ndarray,
+        ages: np.ndarray | None,
+        waiting: np.ndarray,
+        outdated: np.ndarray,
     ) -> SlotView:
         """Call it once for each slot. `waiting` are positions among the cell's own requests."""
         visible = self._made_by[min(slot + self._lookahead - 1, self._slots)]
@@ -48,6 +54,7 @@ class SlotViews:
             self._constants,
             slot=slot,
             held=held,
+            ages=ages,
             pending=self._select(waiting, self._made_by[slot - 1], visible),
             arrivals=self._select(self._nobody, self._shown, visible),
             outdated=outdated,

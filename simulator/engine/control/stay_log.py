@@ -26,6 +26,10 @@ class StayLog:
         entering = held[changed]
         self.change(slot, changed[entering], changed[~entering])
 
+    def since(self, contents: np.ndarray) -> np.ndarray:
+        """The slots in which the stays of these contents began."""
+        return self._since[contents]
+
     def stays(self) -> Stays:
         """Those that have not ended last until the last slot."""
         still = np.flatnonzero(self.held).astype(np.int32)

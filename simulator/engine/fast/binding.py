@@ -31,6 +31,7 @@ def features_of(control: EvictionControl) -> Features:
         room=describe is Request,
         admission=control.terms.admission is not None,
         versions=control.instance._versions is not None,
+        unnoticed_expiry=control.instance.lifetimes is not None and not rules.expire,
     )
 
 

@@ -5,6 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.engine.fast.cache_state import CacheState
+from simulator.engine.fast.expiry import (
+    Copies,
+    can_serve,
+    expire_next,
+    expires_by,
+    fetch_and_offer,
+    serve_hit,
+)
 from simulator.engine.fast.steps import (
     describe,
     has,
@@ -63,11 +71,15 @@ def serve(
     arrivals: Arrivals,
     changes: Changes,
     outcomes: Outcomes,
+    copies: Copies | None,
     progress: Progress,
     end: int,
     until: float,
 ) -> Progress:
-    """Take the requests before position `end`, and what else happens before the time `until`."""
+    """Take the requests before position `end`, and what else happens before the time `until`.
+
+    If nothing expires, `copies` is None, and the compiler leaves out all that uses it.
+    """
     contents, times, fetch_time, by_fetch_time, sorted_fetch_time = arrivals
     sizes, held, waiting, capacity = cache.sizes, cache.held, cache.waiting, cache.capacity[0]
     hit, leader, _, oldest = outcomes
@@ -79,12 +91,16 @@ def serve(
         if changing:
             next_time = changes.time[changed]
         # A request that arrives at the very time of a fetch joins it, so this test is strict.
-        if waits and fallen_due < len(by_fetch_time) and sorted_fetch_time[fallen_due] < next_time:
+        falls_due = fallen_due < len(by_fetch_time) and sorted_fetch_time[fallen_due] < next_time
+        if copies is not None:
+            while expires_by(copies, sorted_fetch_time[fallen_due] if falls_due else next_time):
+                expire_next(state, cache, copies, arrived - 1)
+        if falls_due:
             first, now = by_fetch_time[fallen_due], sorted_fetch_time[fallen_due]
             fallen_due += 1
             if has.prefetch:
                 later = by_fetch_time[min(fallen_due + PREFETCH_AHEAD, len(by_fetch_time) - 1)]
-                _prefetch(state, cache, oldest, contents[later], waits)
+                _prefetch(state, cache, copies, oldest, contents[later], waits)
             content = wide(contents[first])
             count, miss = wide(waiting[content]), wide(oldest[content])
             if count == 0 or leader[first] != miss:
@@ -96,20 +112,25 @@ def serve(
         elif arrived < end:
             if has.prefetch:
                 coming = contents[min(arrived + PREFETCH_AHEAD, len(contents) - 1)]
-                _prefetch(state, cache, oldest, coming, waits)
+                _prefetch(state, cache, copies, oldest, coming, waits)
             content, now, miss = wide(contents[arrived]), next_time, arrived
             arrived += 1
             due = fetch_time[miss] if waits else now
-            count = wide(waiting[content]) if waits and not held[content] else 0
-            if has.on_request or held[content]:
+            is_hit = held[content]
+            if copies is not None:
+                is_hit = is_hit and can_serve(copies, content, now)
+            count = wide(waiting[content]) if waits and not is_hit else 0
+            if has.on_request or is_hit:
                 request = describe(
                     content, sizes[content], miss, now, count, cache.room[0], capacity, due
                 )
                 if has.on_request:
                     on_request(state, request)
-                if held[content]:
+                if is_hit:
                     hit[miss] = True
                     on_hit(state, request)
+                    if copies is not None:
+                        serve_hit(copies, content, miss, now)
                     if has.shed:
                         let_shed(state, cache, 0, request)
                     continue
@@ -138,7 +159,10 @@ def serve(
         request = describe(
             content, sizes[content], arrived - 1, now, count, cache.room[0], capacity, now
         )
-        offer(state, cache, 0, content, miss, request)
+        if copies is None:
+            offer(state, cache, 0, content, miss, request)
+        else:
+            fetch_and_offer(state, cache, copies, content, miss, now, request)
         if waits:
             _serve_waiting(state, cache, outcomes, content, arrived - 1, now)
 
@@ -177,10 +201,20 @@ def _serve_waiting(
             let_shed(state, cache, 0, request)
 
 
-def _prefetch(state: Any, cache: CacheState, oldest: np.ndarray, content: int, waits: bool) -> None:
+def _prefetch(
+    state: Any,
+    cache: CacheState,
+    copies: Copies | None,
+    oldest: np.ndarray,
+    content: int,
+    waits: bool,
+) -> None:
     prefetch(cache.sizes, content)
     prefetch(cache.held, content)
     prefetch_state(state, content)
+    if copies is not None:
+        prefetch(copies.stale_at, content)
+        prefetch(copies.brought_by, content)
     if waits:
         prefetch(cache.waiting, content)
         prefetch(oldest, content)

@@ -8,8 +8,8 @@ from simulator.engine.control.eviction_control import EvictionControl
 from simulator.engine.control.stay_log import StayLog
 from simulator.engine.record import Stays, by_group
 
-CURRENT, OUTDATED, GONE_UNNOTICED = range(3)
-"""The last is a version that was cached when it went out of date. Its policy may yet evict it."""
+OUTDATED, GONE_UNNOTICED = 1, 2
+"""The second is a content that left the cache without being evicted. Its policy may yet do so."""
 CHANGES, VICTIM = range(2)
 # With more changes than this share of the catalogue, looking at every content is quicker.
 _CHANGES_WORTH_NOTING = 1 / 64
@@ -29,7 +29,7 @@ class CacheState(NamedTuple):
     waiting: np.ndarray
     misses: np.ndarray
     status: np.ndarray
-    """For each content, whether it is CURRENT."""
+    """For each content, the flags OUTDATED and GONE_UNNOTICED."""
     max_size: int
     min_requests: int
     wins_draw: np.ndarray

@@ -1,6 +1,7 @@
 """Running eviction policies through the request loops, a slot at a time."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from simulator.engine.control.eviction_control import EvictionControl
 from simulator.engine.control.stay_log import StayLog
-from simulator.engine.fast import cache_loop, network_loop
+from simulator.engine.fast import cache_loop, expiry, heap, network_loop
 from simulator.engine.fast.binding import are_compiled, bound, bound_steps, features_of
 from simulator.engine.fast.cache_loop import Arrivals, Changes, Outcomes
 from simulator.engine.fast.cache_state import VICTIM, FalseVictimError, Tier
@@ -20,10 +21,12 @@ from simulator.engine.record import (
     Record,
     Stays,
     caused_fetches,
+    in_order_of_their_causes,
+    miss_volumes,
     slot_loads,
     slots_of_service,
 )
-from simulator.model.eviction_rules import NOBODY, Rules
+from simulator.model.eviction_rules import NOBODY, Request, Rules
 from simulator.model.hook_rules import false_victim
 from simulator.model.instance import Instance
 from simulator.model.requests import read_only
@@ -40,6 +43,8 @@ def lacks(control: EvictionControl, above: EvictionControl | None) -> str:
         return ""
     if control.instance._versions:
         return "versions in a network"
+    if control.instance.lifetimes is not None:
+        return "lifetimes in a network"
     for tier in filter(None, [control, above]):
         rules, states, _ = zip(*tier.started, strict=True)
         if not (are_compiled(rules[0]) and len(set(rules)) == 1 and fit_one_table(states)):
@@ -67,19 +72,33 @@ def run_single_cache(control: EvictionControl) -> Record:
         fetched_at=np.zeros(waiters),
         oldest=np.zeros(len(instance.sizes), np.int32),
     )
-    columns: list[Any] = [tier.state, arrivals, changes, outcomes]
+    copies = None if instance.lifetimes is None else expiry.new_copies(control)
+    columns: list[Any] = [tier.state, arrivals, changes, outcomes, copies]
     if are_compiled(rules):
         serve = _compiled_cache_loop(rules, features_of(control))
     else:
-        serve = bound(cache_loop, bound_steps(rules, features_of(control), describe), False)[
-            "serve"
-        ]
-        columns = list(map(_as_memoryviews, columns))
+        serve = _cache_loop(rules, features_of(control), describe)
+        columns = [one and _as_memoryviews(one) for one in columns]
     _run_slots(instance, partial(serve, state, *columns), [tier])
     served, leader = requests.time, outcomes.leader
     if waiters:
         served = np.where(leader == NOBODY, served, outcomes.fetched_at[leader])
-    return _single_record(instance, control.terms.wait, outcomes.hit, served, *tier.stays())
+    record = _single_record(instance, control.terms.wait, outcomes.hit, served, *tier.stays())
+    return record if copies is None else _with_logged_fetches(record, copies, leader)
+
+
+def _with_logged_fetches(record: Record, copies: expiry.Copies, leader: np.ndarray) -> Record:
+    instance, logged = record.instance, slice(copies.fetch_count[0])
+    cause, kind, carrier = copies.cause[logged], copies.kind[logged], copies.carrier
+    cell, is_load = np.broadcast_to(np.int32(0), len(cause)), (kind & expiry.IS_LOAD).view(bool)
+    served = record.served_time, record.served_slot
+    fetches = caused_fetches(instance, cell, cause, is_load, *served, miss_volumes(instance))
+    fetches.size[kind >= expiry.IS_FREE] = 0
+    if len(leader):
+        carrier = np.where(leader == NOBODY, carrier, carrier[leader])
+        fetches, carrier = in_order_of_their_causes(fetches, carrier)
+    loads = fetches.take(np.flatnonzero(fetches.is_load))
+    return replace(record, loads=loads, list_fetches=lambda _: (fetches, carrier))
 
 
 def run_network(control: EvictionControl, above: EvictionControl | None) -> Record:
@@ -146,9 +165,16 @@ def run_network(control: EvictionControl, above: EvictionControl | None) -> Reco
     return record
 
 
-@lru_cache(maxsize=64)
-def _compiled_cache_loop(rules: Rules, has: Features) -> Callable[..., Any]:
-    return bound(cache_loop, bound_steps(rules, has), True)["serve"]
+def _cache_loop(
+    rules: Rules, has: Features, describe: Callable[..., Any] = Request
+) -> Callable[..., Any]:
+    names = bound_steps(rules, has, describe)
+    for module in (heap, expiry, cache_loop):
+        names = bound(module, names, are_compiled(rules))
+    return names["serve"]
+
+
+_compiled_cache_loop = lru_cache(maxsize=64)(_cache_loop)
 
 
 @lru_cache(maxsize=64)

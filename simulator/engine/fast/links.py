@@ -8,16 +8,17 @@ import numpy as np
 from simulator.engine.figures.deliveries import Timing, queueing_deadlines, urgencies
 from simulator.engine.record import Record, by_group
 from simulator.engine.terms import Discipline, Links
+from simulator.model.pieces import sent_volumes
 from simulator.support.compiling import compiled
 
 
 def deliver(record: Record, links: Links) -> Timing:
-    sizes, fetches, due = record.instance.sizes, record.fetches, queueing_deadlines(record)
+    fetches, due = record.fetches, queueing_deadlines(record)
 
     def cross(
         rate: float | None,
         cell: np.ndarray,
-        content: np.ndarray,
+        size: np.ndarray,
         release: np.ndarray,
         due: np.ndarray,
     ) -> np.ndarray:
@@ -26,21 +27,19 @@ def deliver(record: Record, links: Links) -> Timing:
         finish, cells = np.empty(len(cell)), len(record.stays)
         groups: Any = by_group(cell, cells) if cells > 1 else [slice(None)]
         for at in groups:
-            finish[at] = transmit(release[at], sizes[content[at]] / rate, due[at], links.discipline)
+            finish[at] = transmit(release[at], size[at] / rate, due[at], links.discipline)
         return finish
 
     urgency, released, round_trip = urgencies(record, due), fetches.time, links.round_trip
     if parent := record.parent:
         above = parent.fetches
         arrived = cross(
-            links.parent_rate, above.cell, above.content, above.time, urgencies(parent, urgency)
+            links.parent_rate, above.cell, above.size, above.time, urgencies(parent, urgency)
         )
         released, round_trip = np.maximum(released, arrived[parent.carrier] + round_trip), 0
-    finished = cross(links.backhaul_rate, fetches.cell, fetches.content, released, urgency)
+    finished = cross(links.backhaul_rate, fetches.cell, fetches.size, released, urgency)
     ready = np.maximum(record.served_time, finished[record.carrier] + round_trip)
-    delivered = cross(
-        links.radio_rate, record.served_by, record.instance.requests.content, ready, due
-    )
+    delivered = cross(links.radio_rate, record.served_by, sent_volumes(record.instance), ready, due)
     return Timing(released, finished, ready, delivered)
 
 

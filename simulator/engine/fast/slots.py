@@ -1,5 +1,6 @@
 """Serving requests under a planner or a slot policy, with one call for each slot and cell."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ from simulator.engine.control.slot_control import SlotControl
 from simulator.engine.record import (
     Fetches,
     Record,
-    by_group,
+    Stays,
     caused_fetches,
+    miss_volumes,
     slot_loads,
     times_of_service,
 )
-from simulator.model.schedule import serving_stay
+from simulator.model.instance import Instance, renews_for_free, repeated_loads, slots_between_loads
 from simulator.model.workload import made_by_slot
 from simulator.support.compiling import compiled
 
@@ -74,8 +76,6 @@ def record_of(control: SlotControl, queues: list[CellQueue]) -> Record:
                 queue.served_slot,
                 queue.served_by,
             )
-    content, first, _ = map(np.concatenate, zip(*stays, strict=True))
-    cell = np.repeat(np.arange(len(stays)), [len(own.content) for own in stays])
     return Record(
         instance=instance,
         on_demand=False,
@@ -85,25 +85,43 @@ def record_of(control: SlotControl, queues: list[CellQueue]) -> Record:
         served_time=times_of_service(instance, served_slot),
         served_by=served_by,
         stays=stays,
-        loads=slot_loads(instance, cell, content, first),
-        list_fetches=_loads_and_misses,
+        loads=_loads(instance, stays),
+        list_fetches=partial(_loads_and_misses, control.has_cache),
     )
 
 
-def _loads_and_misses(record: Record) -> tuple[Fetches, np.ndarray]:
+def _loads(instance: Instance, stays: list[Stays]) -> Fetches:
+    content, first, last = map(np.concatenate, zip(*stays, strict=True))
+    cell = np.repeat(np.arange(len(stays)), [len(own.content) for own in stays])
+    if instance.lifetimes is None:
+        return slot_loads(instance, cell, content, first)
+    stay, slot = repeated_loads(first, last, slots_between_loads(instance)[content])
+    loads = slot_loads(instance, cell[stay], content[stay], slot)
+    loads.size[(slot > first[stay]) & renews_for_free(instance)[loads.content]] = 0
+    return loads
+
+
+def _loads_and_misses(has_cache: bool, record: Record) -> tuple[Fetches, np.ndarray]:
     """As a slot starts, the loads go first, by cell and content. The misses follow in order."""
     instance, misses, loads = record.instance, np.flatnonzero(~record.hit), record.loads
     loads = loads.take(np.lexsort((loads.slot, loads.content, loads.cell)))
-    carrier, before = np.zeros(len(record.hit), np.int64), 0
-    for stays, at in zip(
-        record.schedules, by_group(record.served_by, len(record.stays)), strict=True
-    ):
-        slot = record.served_slot[at]
-        carrier[at] = before + serving_stay(stays, instance.requests.content[at], slot, slot)
-        before += len(stays.content)
-    carrier[misses] = before + np.arange(len(misses))
+
+    def key(cell: np.ndarray, content: np.ndarray, slot: np.ndarray) -> np.ndarray:
+        return (cell.astype(np.int64) * len(instance.sizes) + content) * (instance.slots + 1) + slot
+
+    served = key(record.served_by, instance.requests.content, record.served_slot)
+    carrier = np.searchsorted(key(loads.cell, loads.content, loads.slot), served, "right") - 1
+    carrier[misses] = len(loads.cell) + np.arange(len(misses))
     cell, is_load = record.served_by[misses], np.zeros(len(misses), bool)
-    missed = caused_fetches(instance, cell, misses, is_load, record.served_time, record.served_slot)
+    missed = caused_fetches(
+        instance,
+        cell,
+        misses,
+        is_load,
+        record.served_time,
+        record.served_slot,
+        miss_volumes(instance, has_cache),
+    )
     fetches = Fetches(*map(np.concatenate, zip(loads, missed, strict=True)))
     order = np.argsort(fetches.slot, kind="stable")
     return fetches.take(order), np.argsort(order)[carrier]

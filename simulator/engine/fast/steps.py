@@ -30,6 +30,8 @@ class Features(NamedTuple):
     """Whether the rules are told the room. Hooks are not."""
     admission: bool = False
     versions: bool = False
+    unnoticed_expiry: bool = False
+    """Whether contents can expire, and the policy has no rule to hear of that."""
 
 
 has, describe = Features(), Request
@@ -41,7 +43,7 @@ def no_rule(state: Any, request: Any) -> int:
     return NOBODY
 
 
-on_request = on_hit = admit = evict = on_insert = remove = shed = prefetch_state = no_rule
+on_request = on_hit = admit = evict = on_insert = remove = expire = shed = prefetch_state = no_rule
 
 
 def offer(state: Any, caches: CacheState, cell: int, content: int, miss: int, request: Any) -> bool:
@@ -50,6 +52,17 @@ def offer(state: Any, caches: CacheState, cell: int, content: int, miss: int, re
     taken = size <= caches.capacity[cell]
     if has.versions or has.admission:
         taken = taken and _passes_filter(caches, cell, content, miss)
+    if taken and has.unnoticed_expiry and caches.status[content] & GONE_UNNOTICED:
+        # To a policy that never learned of its absence, a content's return is a hit.
+        on_hit(state, request)
+        while size > caches.room[cell] and caches.status[content] & GONE_UNNOTICED:
+            request = _take_victim(caches, cell, wide(evict(state, request)), request)
+        if caches.status[content] & GONE_UNNOTICED:
+            caches.status[content] = 0
+            _move(caches, cell, content, True)
+            if has.shed:
+                let_shed(state, caches, cell, request)
+            return True
     if taken and has.admit and not admit(state, request):
         taken = False
     if taken:
@@ -73,15 +86,27 @@ def let_shed(state: Any, caches: CacheState, cell: int, request: Any) -> None:
 
 def outdate(state: Any, caches: CacheState, content: int, position: int, now: float) -> None:
     """A new version takes the place of this one in a single cache."""
-    caches.status[content] = GONE_UNNOTICED if caches.held[content] else OUTDATED
+    caches.status[content] |= OUTDATED
     if caches.held[content]:
+        caches.status[content] |= GONE_UNNOTICED
         _move(caches, 0, content, False)
         size, room, capacity = caches.sizes[content], caches.room[0], caches.capacity[0]
         remove(state, describe(content, size, position, now, 0, room, capacity, now))
 
 
+def take_out_expired(
+    state: Any, caches: CacheState, content: int, position: int, now: float
+) -> None:
+    _move(caches, 0, content, False)
+    if has.unnoticed_expiry:
+        caches.status[content] |= GONE_UNNOTICED
+    else:
+        size, room, capacity = caches.sizes[content], caches.room[0], caches.capacity[0]
+        expire(state, describe(content, size, position, now, 0, room, capacity, now))
+
+
 def _passes_filter(caches: CacheState, cell: int, content: int, miss: int) -> bool:
-    if has.versions and caches.status[content]:
+    if has.versions and caches.status[content] & OUTDATED:
         return False
     return not has.admission or (
         caches.sizes[content] <= caches.max_size
@@ -95,8 +120,8 @@ def _take_victim(caches: CacheState, cell: int, victim: int, request: Any) -> An
     is_content = 0 <= victim < len(caches.sizes)
     if is_content and caches.held[cell * len(caches.sizes) + victim]:
         _move(caches, cell, victim, False)
-    elif has.versions and is_content and caches.status[victim] == GONE_UNNOTICED:
-        caches.status[victim] = OUTDATED
+    elif is_content and caches.status[victim] & GONE_UNNOTICED:
+        caches.status[victim] &= OUTDATED
     else:
         caches.notes[VICTIM] = victim
         raise FalseVictimError

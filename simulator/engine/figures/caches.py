@@ -4,13 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from simulator.engine.figures.ledger import spared_volumes, sums
+from simulator.engine.figures.clients import Clients
+from simulator.engine.figures.ledger import sums
 from simulator.engine.record import Record, by_group
 from simulator.model.network import PARENT, Network
 
 
 def network_totals(record: Record, network: Network) -> dict[str, float | None]:
-    elsewhere = (record.hit & (record.served_by != network.home))[record.first_counted :]
+    hit, served_by, home = _counted_requests(record, network)
+    elsewhere = hit & (served_by != home)
     asked = max(int(record.fetches.counted.sum()), 1)
     return {
         "neighbour_hit_ratio": int(elsewhere.sum()) / max(len(elsewhere), 1),
@@ -20,10 +22,10 @@ def network_totals(record: Record, network: Network) -> dict[str, float | None]:
 
 def by_cache(record: Record, network: Network, from_server: int) -> dict[str, dict[str, Any]]:
     """A cell's requests are those whose home it is; the parent's are the cells' fetches."""
-    first, count, fetches = record.first_counted, len(network.cells), record.fetches
-    hit, served_by, home = record.hit[first:], record.served_by[first:], network.home[first:]
+    count, fetches = len(network.cells), record.fetches
+    hit, served_by, home = _counted_requests(record, network)
     for_others = np.bincount(served_by[hit & (served_by != home)], minlength=count)
-    backhaul = sums(fetches.cell, record.instance.sizes[fetches.content] * fetches.counted, count)
+    backhaul = sums(fetches.cell, fetches.size * fetches.counted, count)
     figures = {}
     for cell, own in enumerate(by_group(home, count)):
         x, y = (None, None) if network.positions is None else network.positions[cell].tolist()
@@ -37,8 +39,15 @@ def by_cache(record: Record, network: Network, from_server: int) -> dict[str, di
     return figures
 
 
+def _counted_requests(record: Record, network: Network) -> list[np.ndarray]:
+    """For each, whether it hit, the cell that served it, and its home."""
+    clients, columns = Clients(record), (record.hit, record.served_by, network.home)
+    return [clients.of_leading_piece(column)[clients.first_counted :] for column in columns]
+
+
 def _parents_hits(record: Record) -> int:
-    return int(np.count_nonzero(spared_volumes(record)))
+    assert record.parent is not None
+    return int(np.count_nonzero(record.parent.hit & record.fetches.counted))
 
 
 def _row(capacity: int, requests: int, hits: int, backhaul: int) -> dict[str, Any]:

@@ -4,25 +4,27 @@ from typing import Any
 
 import numpy as np
 
+from simulator.engine.figures.clients import Clients
 from simulator.engine.figures.deliveries import Deliveries
 from simulator.engine.figures.ledger import spared_volumes, sums
-from simulator.engine.record import Record, by_group
+from simulator.engine.record import Record, by_group, first_requests
 from simulator.model.eviction_rules import NOBODY
 from simulator.model.requests import labels_of
 
 
 def by_class(record: Record, deliveries: Deliveries | None) -> dict[str, dict[str, Any]]:
-    instance, requests, first = record.instance, record.instance.requests, record.first_counted
-    if (classes := labels_of(requests, "class")) is None or not len(requests):
+    if (classes := labels_of(record.instance.requests, "class")) is None or not len(classes):
         return {}
-    size, wait = instance.sizes[requests.content], record.served_time - requests.time
+    clients = Clients(record)
+    instance, first, size = clients.instance, clients.first_counted, clients.sent
+    wait, class_of = clients.served_time - clients.requests.time, clients.latest(classes.codes)
     loaded, spared = _charges(record, classes.codes, len(classes.names))
     figures = {}
-    for code, members in enumerate(by_group(classes.codes[first:], len(classes.names))):
+    for code, members in enumerate(by_group(class_of[first:], len(classes.names))):
         own, count = members + first, max(len(members), 1)
-        hit = record.hit[own]
+        hit = clients.hit[own]
         volume, hit_volume = int(size[own].sum()), int(size[own[hit]].sum())
-        backhaul = volume - hit_volume + loaded[code]
+        backhaul = int(clients.fetched[own].sum()) + loaded[code]
         cost = instance.costs.total(volume, backhaul)
         if spared[code]:
             cost -= (instance.costs.server - instance.costs.parent) * spared[code]
@@ -50,19 +52,14 @@ def _charges(record: Record, class_of: np.ndarray, count: int) -> tuple[list[int
     """
     if not (len(record.loads.cell) or record.parent):
         return [0] * count, [0] * count
-    sizes, fetches = record.instance.sizes, record.fetches
-    first_for = np.zeros(len(sizes), np.int64)
-    contents, firsts = np.unique(record.instance.requests.content, return_index=True)
-    first_for[contents] = firsts
+    fetches, first_for = record.fetches, first_requests(record.instance)
     payer = first_for[fetches.content]
     carriers, firsts = np.unique(record.carrier, return_index=True)
     payer[carriers] = firsts
     charged = class_of[np.where(fetches.cause == NOBODY, payer, fetches.cause)]
-    loaded = sums(charged, sizes[fetches.content] * (fetches.is_load & fetches.counted), count)
+    loaded = sums(charged, fetches.size * (fetches.is_load & fetches.counted), count)
     spared = sums(charged, spared_volumes(record), count)
     if record.parent:
         loads = record.parent.loads
-        spared -= sums(
-            class_of[first_for[loads.content]], sizes[loads.content] * loads.counted, count
-        )
+        spared -= sums(class_of[first_for[loads.content]], loads.size * loads.counted, count)
     return loaded.tolist(), spared.tolist()

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.engine.figures.clients import Clients
 from simulator.engine.record import RateChanges, Record
 from simulator.engine.terms import Links
 from simulator.model.due_times import due_times, uncut_deadlines
+from simulator.model.pieces import sent_volumes
 
 
 class Timing(NamedTuple):
@@ -34,7 +36,7 @@ class Transfers:
 
 @dataclass(frozen=True)
 class Deliveries:
-    """The arrays have an entry for each request. Of a network's links, the busiest are given."""
+    """The arrays have an entry for each client's request. A network gives its busiest links."""
 
     ready: np.ndarray
     delivered: np.ndarray
@@ -51,10 +53,7 @@ class Deliveries:
         instance, fetches = record.instance, record.fetches
         released, finished, ready, delivered = timing
 
-        def busiest(
-            kind: str, cell: np.ndarray, content: np.ndarray, *times: np.ndarray
-        ) -> Transfers:
-            size = instance.sizes[content]
+        def busiest(kind: str, cell: np.ndarray, size: np.ndarray, *times: np.ndarray) -> Transfers:
             most = int(np.bincount(cell, size, 1).argmax()) if instance.network else 0
             size, release, finish = (
                 c[cell == most] if instance.network else c for c in (size, *times)
@@ -65,14 +64,15 @@ class Deliveries:
         # The tolerance keeps a delivery at the very end of its slot on time despite rounding.
         ends = _slot_ends(record), due_times(instance)
         late, overdue = (delivered > end * (1 + 1e-12) for end in ends)
+        clients = Clients(record)
         return Deliveries(
-            ready=ready,
-            delivered=delivered,
-            delayed_hit=record.hit & (ready > record.served_time),
-            late=late,
-            overdue=overdue,
-            backhaul=busiest("backhaul", fetches.cell, fetches.content, released, finished),
-            radio=busiest("radio", record.served_by, instance.requests.content, ready, delivered),
+            ready=clients.latest(ready),
+            delivered=clients.latest(delivered),
+            delayed_hit=clients.hit & clients.latest(ready > record.served_time),
+            late=clients.latest(late),
+            overdue=clients.latest(overdue),
+            backhaul=busiest("backhaul", fetches.cell, fetches.size, released, finished),
+            radio=busiest("radio", record.served_by, sent_volumes(instance), ready, delivered),
         )
 
 

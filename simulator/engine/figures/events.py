@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simulator.engine.figures.clients import Clients
 from simulator.engine.figures.deliveries import Deliveries
-from simulator.engine.record import Record, by_group
+from simulator.engine.record import Record, by_group, is_web
 from simulator.model.due_times import due_times
-from simulator.model.requests import Requests, labels_of
+from simulator.model.freshness import EARLY, Replies
+from simulator.model.requests import Requests, facts_of, labels_of
 from simulator.model.schedule import Schedule, serving_stay
 
 if TYPE_CHECKING:
@@ -16,37 +18,41 @@ if TYPE_CHECKING:
 
 _OUTCOMES = ["miss", "hit", "delayed_hit"]
 _REASONS = ["", "too_large", "first_request", "not_kept", "never_cached", "evicted", "cached_later"]
+_REASONS += ["uncacheable", "expired"]
 
 
 def event_log(
     record: Record, deliveries: Deliveries, ids: "pa.Array", text: Callable[[str], str] = str
 ) -> "pa.Table":
-    """`text` prepares the user's names for the file."""
+    """`ids` are those of whole contents, and `text` prepares the user's names for the file."""
     import pyarrow as pa
 
-    instance, requests = record.instance, record.instance.requests
-    size = instance.sizes[requests.content]
-    outcome = record.hit.astype(np.int8) + deliveries.delayed_hit
+    clients = Clients(record)
+    instance, requests = clients.instance, clients.requests
+    outcome = clients.hit.astype(np.int8) + deliveries.delayed_hit
     events = pa.table(
         {
             "time": requests.time,
             "slot": requests.slot,
             "deadline": requests.deadline,
             "content": ids.take(requests.content),
-            "size": size,
+            "size": clients.sent,
             "outcome": pa.array(_OUTCOMES).take(outcome),
-            "reason": pa.array(_REASONS).take(_miss_reasons(record, size)),
-            "served_slot": record.served_slot,
+            "reason": pa.array(_REASONS).take(clients.of_leading_piece(_miss_reasons(record))),
+            "served_slot": clients.served_slot,
             "ready": deliveries.ready,
             "delivered": deliveries.delivered,
             "latency": deliveries.delivered - requests.time,
             "late": deliveries.late,
             "counted": requests.slot > instance.warmup_slots,
             "due": due_times(instance),
-            "wait": record.served_time - requests.time,
+            "wait": clients.served_time - requests.time,
             "overdue": deliveries.overdue,
         }
     )
+    if is_web(record.instance):
+        events = events.append_column("fetched", pa.array(clients.fetched))
+        events = events.append_column("age", pa.array(clients.age))
     if classes := labels_of(requests, "class"):
         events = events.append_column(
             "class", pa.array(list(map(text, classes.names))).take(classes.codes)
@@ -54,20 +60,40 @@ def event_log(
     if network := instance.network:
         cells = pa.array(list(map(text, network.cells)))
         events = events.append_column("cell", cells.take(network.home))
-        events = events.append_column("served_by", cells.take(record.served_by))
+        events = events.append_column(
+            "served_by", cells.take(clients.of_leading_piece(record.served_by))
+        )
     return events
 
 
-def _miss_reasons(record: Record, size: np.ndarray) -> np.ndarray:
+def _miss_reasons(record: Record) -> np.ndarray:
     """In a network, the reason lies in the cache of the request's home."""
-    instance, network, reasons = record.instance, record.instance.network, np.zeros(len(size), int)
+    instance, network = record.instance, record.instance.network
+    size, reasons = instance.sizes[instance.requests.content], np.zeros(len(record.hit), int)
     capacities = network.capacities if network else [instance.capacity]
     homes: Any = by_group(network.home, len(capacities)) if network else [np.s_[:]]
     for cell, own in enumerate(homes):
         stays = None if record.on_demand else record.schedules[cell]
         too_large = size[own] > capacities[cell]
         reasons[own] = _reasons(instance.requests[own], record.hit[own], too_large, stays)
+    if record.on_demand and instance.lifetimes is not None:
+        reasons[(reasons == _REASONS.index("not_kept")) & _would_be_stale(record)] = _REASONS.index(
+            "expired"
+        )
+    reasons[facts_of(instance.requests).get("uncacheable", [])] = _REASONS.index("uncacheable")
     return reasons
+
+
+def _would_be_stale(record: Record) -> np.ndarray:
+    """For each request, whether the copy that served its content before it was past all use."""
+    instance, replies = record.instance, Replies.of(record.instance)
+    content, cause = record.fetches.content, record.fetches.cause
+    lifetime = replies.lifetime[cause] if len(replies.lifetime) else replies.by_content[content]
+    stale_at = record.left_server + lifetime - EARLY + instance._freshness.grace
+    order, stale = np.lexsort((record.fetches.time, content)), np.zeros(len(record.hit), bool)
+    later, earlier = order[1:], order[:-1]
+    stale[cause[later]] = instance.requests.time[cause[later]] >= stale_at[earlier]
+    return stale
 
 
 def _reasons(

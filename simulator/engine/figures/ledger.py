@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simulator.engine.record import Record
-from simulator.model.requests import read_only
+from simulator.engine.figures.clients import Clients
+from simulator.engine.record import Record, is_web
+from simulator.model.requests import facts_of, read_only
 from simulator.support.compiling import compiled, prefetch
 
 
@@ -16,6 +17,7 @@ class _Served(NamedTuple):
     hits: np.ndarray
     hit_volume: np.ndarray
     miss_volume: np.ndarray
+    """What was sent for misses, which on the web may differ from what they fetched."""
     wait_slots: np.ndarray
 
 
@@ -29,9 +31,9 @@ def sums(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
 def spared_volumes(record: Record) -> np.ndarray:
     """For each fetch of a cell, the counted volume that the parent spared the server."""
     fetches, parent = record.fetches, record.parent
-    return record.instance.sizes[fetches.content] * (
-        fetches.counted & (parent.hit if parent else False)
-    )
+    if parent is None:
+        return np.zeros(len(fetches.size), np.int64)
+    return (fetches.size - parent.missed_volumes) * fetches.counted
 
 
 class Ledger:
@@ -41,21 +43,8 @@ class Ledger:
     """
 
     def __init__(self, record: Record) -> None:
-        instance, counted = record.instance, slice(record.first_counted, None)
-        self._record, self._costs, slots = record, instance.costs, instance.slots
-        served = _Served(*np.zeros((len(_Served._fields), slots), np.int64))
-        requests, served_slot = (
-            instance.requests[counted],
-            read_only(record.served_slot[counted], np.int32),
-        )
-        _add_up(
-            requests.content,
-            requests.slot,
-            instance.sizes,
-            record.hit[counted],
-            served_slot,
-            served,
-        )
+        self._record, self._costs, slots = record, record.instance.costs, record.instance.slots
+        served, fetched = (_web_sums if is_web(record.instance) else _plain_sums)(record)
         spared_misses = spared_loads = np.zeros(slots, np.int64)
         if record.parent:
             slot, is_load, spared = (
@@ -67,8 +56,8 @@ class Ledger:
             spared_loads = sums(slot, spared * is_load, slots) - _load_volumes(record.parent)
         self._counts = {name: column.tolist() for name, column in served._asdict().items()}
         volumes = (
-            served.hit_volume,
-            served.miss_volume,
+            served.hit_volume + served.miss_volume,
+            fetched,
             _load_volumes(record),
             spared_misses,
             spared_loads,
@@ -76,15 +65,17 @@ class Ledger:
         self._volumes = [column.tolist() for column in volumes]
 
     def _priced(
-        self, hits: int, misses: int, loads: int, spared_misses: int, spared_loads: int
+        self, sent: int, misses: int, loads: int, spared_misses: int, spared_loads: int
     ) -> dict[str, float]:
         """All five are volumes."""
         costs = self._costs
         relief = costs.server - costs.parent if spared_misses or spared_loads else 0
         spared = spared_misses + spared_loads
         return {
-            "total_cost": costs.total(hits + misses, misses + loads) - relief * spared,
-            "download_cost": costs.cache * hits + costs.server * misses - relief * spared_misses,
+            "total_cost": costs.total(sent, misses + loads) - relief * spared,
+            "download_cost": costs.cache * (sent - misses)
+            + costs.server * misses
+            - relief * spared_misses,
             "update_cost": costs.load * loads - relief * spared_loads,
             "backhaul_volume": misses + loads - spared,
         }
@@ -102,7 +93,7 @@ class Ledger:
             "backhaul_saved": (requested - priced["backhaul_volume"]) / max(requested, 1),
         }
         if self._record.instance.network:
-            totals["cell_backhaul_volume"] = miss_volume + volumes[2]
+            totals["cell_backhaul_volume"] = volumes[1] + volumes[2]
         return totals
 
     def by_slot(self) -> dict[str, list[Any]]:
@@ -112,18 +103,50 @@ class Ledger:
 
 
 def wait_totals(record: Record) -> dict[str, float]:
-    """Seconds from arrival to service, over the counted requests."""
-    served, time, waits = record.served_time, record.instance.requests.time, np.zeros(1)
-    if served is not time and record.first_counted < len(time):
-        waits = (served - time)[record.first_counted :]
-    mean = float(waits.mean())
-    tail = float(np.quantile(waits, 0.99, overwrite_input=True))
-    return {"mean_wait_seconds": mean, "p99_wait_seconds": tail}
+    """Seconds from arrival to service and, on the web, from fetch to service."""
+    clients = Clients(record)
+    served, time, waits = clients.served_time, clients.requests.time, np.zeros(1)
+    counted = slice(clients.first_counted, None)
+    if served is not time and len(time[counted]):
+        waits = (served - time)[counted]
+    totals = {"mean_wait_seconds": float(waits.mean())}
+    totals["p99_wait_seconds"] = float(np.quantile(waits, 0.99, overwrite_input=True))
+    if is_web(record.instance):
+        totals["mean_age_seconds"] = float(clients.age[counted].sum()) / max(len(time[counted]), 1)
+    return totals
+
+
+def _plain_sums(record: Record) -> tuple[_Served, np.ndarray]:
+    """Returns also what the misses fetched. Long traces come this way, with no array by request."""
+    instance, counted = record.instance, slice(record.first_counted, None)
+    served = _Served(*np.zeros((len(_Served._fields), instance.slots), np.int64))
+    requests, slot = instance.requests[counted], read_only(record.served_slot[counted], np.int32)
+    _add_up(requests.content, requests.slot, instance.sizes, record.hit[counted], slot, served)
+    return served, served.miss_volume
+
+
+def _web_sums(record: Record) -> tuple[_Served, np.ndarray]:
+    clients, fetches, slots = Clients(record), record.fetches, record.instance.slots
+    counted = slice(clients.first_counted, None)
+    served = _Served(*np.zeros((len(_Served._fields), slots), np.int64))
+    # What a request was sent is looked up like a size, where each request is a content of its own.
+    requests, sizes = clients.requests[counted], clients.instance.sizes
+    content = requests.content
+    if "sent" in facts_of(record.instance.requests):
+        content, sizes = (
+            read_only(np.arange(len(content)), np.int32),
+            read_only(clients.sent[counted]),
+        )
+    slot = read_only(clients.served_slot[counted], np.int32)
+    _add_up(content, requests.slot, sizes, clients.hit[counted], slot, served)
+    return served, sums(
+        fetches.slot - 1, fetches.size * (fetches.counted & ~fetches.is_load), slots
+    )
 
 
 def _load_volumes(record: Record) -> np.ndarray:
     loads, instance = record.loads, record.instance
-    return sums(loads.slot - 1, instance.sizes[loads.content] * loads.counted, instance.slots)
+    return sums(loads.slot - 1, loads.size * loads.counted, instance.slots)
 
 
 @compiled(allocates=False)

@@ -6,12 +6,14 @@ import numpy as np
 
 from simulator.engine.figures.deliveries import Deliveries, Transfers
 from simulator.engine.record import Record
+from simulator.model.pieces import uncut
+from simulator.model.workload import first_counted
 
 _QUEUE_SAMPLES = 480
 
 
 def link_totals(record: Record, deliveries: Deliveries) -> dict[str, Any]:
-    counted = slice(record.first_counted, None)
+    counted = slice(first_counted(uncut(record.instance)), None)
     latency = _latency(record, deliveries)
     median, tail = np.quantile(latency, [0.5, 0.99])
     totals: dict[str, Any] = {
@@ -54,7 +56,8 @@ def link_curves(record: Record, deliveries: Deliveries) -> dict[str, list[float]
 
 
 def _latency(record: Record, deliveries: Deliveries) -> np.ndarray:
-    latency = (deliveries.delivered - record.instance.requests.time)[record.first_counted :]
+    instance = uncut(record.instance)
+    latency = (deliveries.delivered - instance.requests.time)[first_counted(instance) :]
     return latency if len(latency) else np.zeros(1)
 
 

@@ -28,7 +28,7 @@ class Clock(simpy.Environment):
         self.next_slot = self.event()
         """It happens once every cache is ready for the next slot."""
 
-    def at(self, time: float, priority: int = 1) -> simpy.Event:
+    def at(self, time: float, priority: float = 1) -> simpy.Event:
         """Like `timeout`, but for a time and not a delay."""
         return _Moment(self, time, priority)
 

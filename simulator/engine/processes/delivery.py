@@ -12,6 +12,7 @@ from simulator.engine.processes.clock import LAST, Clock, Steps
 from simulator.engine.processes.link import Link
 from simulator.engine.record import Record
 from simulator.engine.terms import Links
+from simulator.model.pieces import sent_volumes
 from simulator.support.errors import PolicyError
 
 
@@ -37,6 +38,7 @@ def deliver(record: Record, links: Links) -> Timing:
 class _Delivery:
     def __init__(self, record: Record, links: Links) -> None:
         self._record, self._round_trip = record, links.round_trip
+        self._sent = sent_volumes(record.instance)
         self.clock = clock = Clock(float(record.instance.requests.time.min(initial=0)))
         self._links: dict[tuple[str, int], Link] = {}
         cells = len(record.stays)
@@ -57,7 +59,7 @@ class _Delivery:
             if at_parent:
                 yield at_parent[number]
             released, link = self.clock.now, (kind, fetches.cell[number])
-            yield from self._cross(link, number, fetches.content[number], urgency[number])
+            yield from self._cross(link, number, fetches.size[number], urgency[number])
             finished = self.clock.now
             if not at_parent:
                 yield self.clock.timeout(self._round_trip)
@@ -72,10 +74,9 @@ class _Delivery:
         yield self.clock.at(float(record.served_time[number]))
         yield fetch
         ready, link = self.clock.now, ("radio", record.served_by[number])
-        yield from self._cross(link, number, record.instance.requests.content[number], due)
+        yield from self._cross(link, number, self._sent[number], due)
         return ready, self.clock.now
 
-    def _cross(self, link: tuple[str, int], number: int, content: int, due: float) -> Steps:
+    def _cross(self, link: tuple[str, int], number: int, size: int, due: float) -> Steps:
         if link in self._links:
-            size = float(self._record.instance.sizes[content])
-            yield self._links[link].send(number, size, float(due))
+            yield self._links[link].send(number, float(size), float(due))

@@ -3,11 +3,13 @@
 import numpy as np
 
 from simulator.engine.control.eviction_control import EvictionControl
-from simulator.engine.control.slot_control import SlotControl
+from simulator.engine.control.slot_control import Holdings, SlotControl
 from simulator.engine.processes import source
-from simulator.engine.processes.cache import Cache, EvictionCache
+from simulator.engine.processes.cache import SlotCache
 from simulator.engine.processes.clock import LAST, Clock
+from simulator.engine.processes.eviction_cache import EvictionCache
 from simulator.engine.processes.recorder import Recorder
+from simulator.engine.processes.server import Server
 from simulator.engine.processes.station import EvictionStation, SlotStation
 from simulator.engine.processes.user_process import UserProcesses
 from simulator.engine.record import Record
@@ -19,16 +21,17 @@ from simulator.support.errors import Place
 def run_slot_policy(control: SlotControl, processes: UserProcesses) -> Record:
     """A planner or a slot policy says what each cache holds as each slot starts."""
     instance, clock = control.instance, _new_clock(control.instance)
-    recorder = Recorder(clock)
+    server, recorder = Server(instance, control.has_cache), Recorder(clock)
     stations = [
-        SlotStation(clock, number, Cache(clock, cell.instance), recorder)
+        SlotStation(clock, number, SlotCache(clock, cell.instance), server, recorder)
         for number, cell in enumerate(control.cells)
     ]
 
     def update_caches() -> None:
         waiting = [np.fromiter(station.waiting, np.int32) for station in stations]
         held = [read_only(sorted(station.cache.held), np.int64) for station in stations]
-        control.decide(clock.slot, waiting, held)
+        ages = None if instance.lifetimes is None else [one.cache.ages() for one in stations]
+        control.decide(clock.slot, waiting, Holdings(held, ages))
         for station, wanted in zip(stations, control.wanted, strict=True):
             station.hold(np.flatnonzero(wanted))
 
@@ -46,8 +49,9 @@ def run_eviction_policy(
 ) -> Record:
     """An eviction policy decides at each fetch. `above` is that of a parent which runs along."""
     instance, clock = control.instance, _new_clock(control.instance)
-    parent = _eviction_stations(clock, above, None)[0] if above else None
-    stations = _eviction_stations(clock, control, parent)
+    server = Server(instance)
+    parent = _eviction_stations(clock, above, server, None)[0] if above else None
+    stations = _eviction_stations(clock, control, server, parent)
     recorder, fetches_before_changes = stations[0].recorder, []
 
     def start_slot() -> None:
@@ -77,13 +81,14 @@ def run_eviction_policy(
 
 
 def _eviction_stations(
-    clock: Clock, control: EvictionControl, parent: EvictionStation | None
+    clock: Clock, control: EvictionControl, server: Server, parent: EvictionStation | None
 ) -> list[EvictionStation]:
     stations, recorder, waiting = [], Recorder(clock), {}  # type: ignore[var-annotated]
     for number, (cell, policy) in enumerate(zip(control.cells, control.started, strict=True)):
-        cache = EvictionCache(clock, cell.instance, policy, control.filter, control.waiting[number])
+        shown = control.waiting[number], control.fetched_at[number]
+        cache = EvictionCache(clock, cell.instance, policy, control.filter, *shown)
         stations.append(
-            EvictionStation(clock, number, cache, recorder, control.terms, waiting, parent)
+            EvictionStation(clock, number, cache, server, recorder, control.terms, waiting, parent)
         )
     return stations
 

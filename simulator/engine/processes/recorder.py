@@ -6,10 +6,11 @@ import numpy as np
 
 from simulator.engine.processes.clock import Clock
 from simulator.engine.processes.request import TimedRequest
+from simulator.engine.processes.server import Copy
 from simulator.engine.record import (
-    Fetches,
     Record,
     Stays,
+    in_order_of_their_causes,
     slot_loads,
     slots_of_service,
     times_of_service,
@@ -23,19 +24,20 @@ class Recorder:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._services, self._times, self._fetches = array("i"), array("d"), array("i")
+        self._services, self._times, self._fetches = array("i"), array("d"), array("q")
         self.fetch_count = 0
 
     def served(self, request: TimedRequest, cell: int, carrier: int) -> None:
         self._services.extend((request.number, request.hit, cell, carrier, self._clock.slot))
         self._times.append(self._clock.now)
 
-    def fetched(self, cell: int, content: int, miss: TimedRequest | None, is_load: bool) -> int:
-        """Returns the number of the fetch."""
-        cause = miss.number if miss else NOBODY
-        self._fetches.extend((cell, content, cause, is_load, self._clock.slot))
-        self.fetch_count += 1
-        return self.fetch_count - 1
+    def fetched(
+        self, cell: int, copy: Copy, size: int, cause: TimedRequest | None, is_load: bool
+    ) -> None:
+        """`size` is what crossed the backhaul. The copy is given the number of this fetch."""
+        request = cause.number if cause else NOBODY
+        self._fetches.extend((cell, copy.content, request, is_load, self._clock.slot, size))
+        copy.fetch, self.fetch_count = self.fetch_count, self.fetch_count + 1
 
     def record(
         self, instance: Instance, stays: list[Stays], on_demand: bool, waits: bool
@@ -48,14 +50,15 @@ class Recorder:
             slot = slots_of_service(instance, time)
         else:
             time = times_of_service(instance, slot)
-        cell, content, cause, is_load, load_slot = np.array(self._fetches).reshape(-1, 5).T
+        rows = np.array(self._fetches).reshape(-1, 6).T
+        cell, content, cause, is_load, load_slot = rows[:5].astype(np.int32)
         fetches = slot_loads(instance, cell, content, load_slot.copy())
         caused, cause_of = cause != NOBODY, cause[cause != NOBODY]
         fetches.time[caused], fetches.slot[caused] = time[cause_of], slot[cause_of]
         fetches.counted[caused] = instance.requests.slot[cause_of] > instance.warmup_slots
-        fetches = fetches._replace(is_load=is_load == 1, cause=cause)
+        fetches = fetches._replace(is_load=is_load == 1, cause=cause, size=rows[5])
         if on_demand and not instance.network:
-            fetches, carrier = _in_order_of_their_misses(fetches, carrier)
+            fetches, carrier = in_order_of_their_causes(fetches, carrier)
         return Record(
             instance=instance,
             on_demand=on_demand,
@@ -68,9 +71,3 @@ class Recorder:
             loads=fetches.take(fetches.is_load),
             list_fetches=lambda _: (fetches, carrier),
         )
-
-
-def _in_order_of_their_misses(fetches: Fetches, carrier: np.ndarray) -> tuple[Fetches, np.ndarray]:
-    """That is how a single cache's link queues the fetches that start at the same time."""
-    order = np.lexsort((fetches.cause, fetches.time))
-    return fetches.take(order), np.argsort(order)[carrier]

@@ -1,0 +1,125 @@
+"""Copies that go stale in a single cache: when they hit, how they are renewed, when they leave."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simulator.engine.control.eviction_control import EvictionControl
+from simulator.engine.fast.cache_state import CacheState
+from simulator.engine.fast.heap import least_key, new_heap, pop, push
+from simulator.engine.fast.steps import has, let_shed, offer, on_hit, take_out_expired, wide
+from simulator.model.freshness import EARLY, UNCACHEABLE, Replies
+
+IS_LOAD, IS_FREE = 1, 2
+
+
+class Copies(NamedTuple):
+    """The first three are the server's `Replies`, and the next three the cache's `Freshness`."""
+
+    by_content: np.ndarray
+    lifetime: np.ndarray
+    reply_validator: np.ndarray
+    grace: float
+    keep: float
+    revalidate: bool
+    end: float
+    """When the run ends."""
+    # For each content, of its latest copy:
+    fetched_at: np.ndarray
+    stale_at: np.ndarray
+    validator: np.ndarray
+    brought_by: np.ndarray
+    # A heap of the times at which copies leave, each with its content and fetch:
+    leaving_at: np.ndarray
+    leaving: np.ndarray
+    # For each fetch, of which there are `fetch_count[0]`:
+    cause: np.ndarray
+    kind: np.ndarray
+    fetch_count: np.ndarray
+    carrier: np.ndarray
+    """For each request, the fetch that brought its copy. Of those that waited, only the oldest."""
+
+
+def new_copies(control: EvictionControl) -> Copies:
+    instance, (grace, keep, revalidate, _) = control.instance, control.instance._freshness
+    contents, requests = len(instance.sizes), len(instance.requests)
+    return Copies(
+        *Replies.of(instance),
+        float(grace),
+        float(keep),
+        bool(revalidate),
+        float(control.fetch_time.max(initial=instance.slots * instance.slot_length)),
+        control.fetched_at[0],
+        np.zeros(contents),
+        np.zeros(contents, np.int32),
+        np.zeros(contents, np.int32),
+        *new_heap(requests if keep < np.inf else 0),
+        np.zeros(requests, np.int32),
+        np.zeros(requests, np.int8),
+        np.zeros(1, np.int64),
+        np.zeros(requests, np.int32),
+    )
+
+
+def can_serve(copies: Copies, content: int, now: float) -> bool:
+    return now < copies.stale_at[content] + copies.grace
+
+
+def serve_hit(copies: Copies, content: int, request: int, now: float) -> None:
+    """A stale copy still hits during its grace, and is then renewed."""
+    copies.carrier[request] = copies.brought_by[content]
+    if now >= copies.stale_at[content]:
+        _fetch(copies, content, request, now, True, IS_LOAD)
+        _leave_in_time(copies, content, now)
+
+
+def fetch_and_offer(
+    state: Any, cache: CacheState, copies: Copies, content: int, miss: int, now: float, request: Any
+) -> None:
+    renews = cache.held[content]
+    of_use = _fetch(copies, content, miss, now, renews, 0)
+    copies.carrier[miss] = copies.brought_by[content]
+    if of_use and not renews:
+        offer(state, cache, 0, content, miss, request)
+    else:
+        if renews:
+            on_hit(state, request)
+        if has.shed:
+            let_shed(state, cache, 0, request)
+    if cache.held[content]:
+        _leave_in_time(copies, content, now)
+
+
+def expires_by(copies: Copies, time: float) -> bool:
+    return least_key(copies.leaving_at, copies.leaving) <= min(time, copies.end)
+
+
+def expire_next(state: Any, cache: CacheState, copies: Copies, position: int) -> None:
+    now = copies.leaving_at[1]
+    content, fetch = divmod(pop(copies.leaving_at, copies.leaving), 2**32)
+    if cache.held[content] and copies.brought_by[content] == fetch:
+        take_out_expired(state, cache, content, position, now)
+
+
+def _fetch(copies: Copies, content: int, cause: int, now: float, held: bool, kind: int) -> bool:
+    """Returns whether the new copy can serve a request, or at least be revalidated."""
+    fetch = copies.fetch_count[0]
+    copies.fetch_count[0] = fetch + 1
+    is_free = held and copies.revalidate
+    if len(copies.reply_validator):
+        is_free = is_free and copies.validator[content] == copies.reply_validator[cause]
+        copies.validator[content] = copies.reply_validator[cause]
+    copies.cause[fetch], copies.kind[fetch] = cause, kind + IS_FREE * is_free
+    lifetime = copies.lifetime[cause] if len(copies.lifetime) else copies.by_content[content]
+    copies.fetched_at[content], copies.brought_by[content] = now, fetch
+    copies.stale_at[content] = now + lifetime - EARLY
+    if copies.revalidate and lifetime != UNCACHEABLE:
+        return now < copies.stale_at[content] + copies.grace + copies.keep
+    return can_serve(copies, content, now)
+
+
+def _leave_in_time(copies: Copies, content: int, now: float) -> None:
+    leaves_at = copies.stale_at[content] + copies.grace + copies.keep
+    if leaves_at < np.inf:
+        entry = content * 2**32 + wide(copies.brought_by[content])
+        push(copies.leaving_at, copies.leaving, max(leaves_at, now), entry)
