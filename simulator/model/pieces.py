@@ -90,15 +90,24 @@ def sent_volumes(workload: Workload) -> np.ndarray:
     return sent
 
 
-def cost_above_clients(instance: Instance) -> float:
-    """Planners and bounds charge for serving whole pieces. Clients are charged this much less."""
+def unsent_volume(instance: Instance, of_uncacheable: bool = False) -> int:
+    """By how much the pieces that the counted requests need exceed what these are sent."""
     facts, counted = facts_of(instance.requests), slice(first_counted(instance), None)
     if "sent" not in facts:
         return 0
     unsent = (instance.sizes[instance.requests.content] - facts["sent"])[counted]
+    return int((unsent[_is_uncacheable(instance)[counted]] if of_uncacheable else unsent).sum())
+
+
+def cost_above_clients(instance: Instance) -> float:
+    """Planners and bounds charge for serving whole pieces. Clients are charged this much less."""
     # A piece takes at least one size unit, but an empty reply that is passed on costs nothing.
-    unfetched = unsent[_is_uncacheable(instance)[counted]]
-    return instance.costs.total(int(unsent.sum()), int(unfetched.sum()))
+    return instance.costs.total(unsent_volume(instance), unsent_volume(instance, True))
+
+
+def expires(instance: Instance) -> bool:
+    """Whether any content has a lifetime. Replies that may not be kept do not count."""
+    return uncut(instance).lifetimes is not None
 
 
 def check_chunk(workload: Workload, chunk: int) -> None:

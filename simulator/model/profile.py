@@ -3,6 +3,8 @@
 import numpy as np
 
 from simulator.model.instance import Instance
+from simulator.model.pieces import sent_volumes
+from simulator.model.requests import facts_of
 from simulator.model.workload import Workload, catalogue_volume
 from simulator.support.units import format_duration
 
@@ -34,17 +36,37 @@ def profile(workload: Workload) -> dict[str, str]:
     }
     if not len(requests):
         return facts
+    sent = int(sent_volumes(workload).sum() if facts_of(requests) else counts @ sizes)
     exponent = zipf_exponent(counts)
     waits = requests.deadline - requests.slot
-    return facts | {
+    facts |= {
         "span": format_duration(requests.time[-1] - requests.time[0]),
-        "requested volume": f"{int(counts @ sizes):,}",
+        "requested volume": f"{sent:,}",
         "catalogue volume": f"{catalogue_volume(workload):,}",
         "sizes": f"{sizes.min():,} to {sizes.max():,}, median {np.median(sizes):,.0f}",
         "slots to deadline": f"{waits.min():,} to {waits.max():,}, mean {waits.mean():.2f}",
         "Zipf exponent": "too few requests to fit" if exponent is None else f"{exponent:.2f}",
         "requested once": f"{np.count_nonzero(counts == 1) / requested:.1%} of requested contents",
     }
+    return facts | _web_profile(workload)
+
+
+def _web_profile(workload: Workload) -> dict[str, str]:
+    facts, size, lines = facts_of(workload.requests), workload.sizes[workload.requests.content], {}
+    shares = {
+        "in ranges": facts["stop"] - facts["start"] < size if "start" in facts else None,
+        "sent nothing": facts["sent"] == 0 if "sent" in facts else None,
+        "uncacheable": facts.get("uncacheable"),
+    }
+    for name, which in shares.items():
+        if which is not None and which.any():
+            lines[name] = f"{which.mean():.1%} of requests"
+    lifetimes = np.zeros(0) if workload.lifetimes is None else workload.lifetimes
+    if len(finite := lifetimes[lifetimes < np.inf]):
+        least, median, most = map(format_duration, np.quantile(finite, [0, 0.5, 1]))
+        spread = least if least == most else f"{least} to {most}, median {median}"
+        lines["lifetimes"] = f"{spread}, for {len(finite) / len(workload.sizes):.1%} of contents"
+    return lines
 
 
 def cache_profile(instance: Instance) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Warnings, which stand apart from the routine notes on how the input was read."""
 
+from simulator.report.common.formatting import listed
 from simulator.report.common.pile_up import pile_up_warnings
 from simulator.results.tables import Tables
 from simulator.support.notes import Note, stored_notes
@@ -14,4 +15,37 @@ def reading_warnings(notes: list[Note]) -> list[str]:
 
 
 def study_warnings(tables: Tables) -> list[str]:
-    return reading_warnings(stored_notes(tables.manifest)) + pile_up_warnings(tables)
+    of_reading = reading_warnings(stored_notes(tables.manifest))
+    return of_reading + pile_up_warnings(tables) + _negative_savings(tables) + _idle_keys(tables)
+
+
+def _negative_savings(tables: Tables) -> list[str]:
+    """Explain a cache that needs more backhaul than having none, where whole pieces can."""
+    losing = [
+        run
+        for run in tables.runs
+        if (run["backhaul_saved"] or 0) < 0 and run["record"].get("unsent_volume", 0) > 0
+    ]
+    if not losing:
+        return []
+    worst = min(losing, key=lambda run: run["backhaul_saved"])
+    times, place = 1 - worst["backhaul_saved"], tables.place_of(worst["point"])
+    chunk = tables.points[worst["point"]]["scenario"]["cache"].get("chunk")
+    text = (
+        f"The saving of {listed(run['policy'] for run in losing)} is negative: a cache fetched "
+        f"{'up to ' * (len(losing) > 1)}{times:,.3g} times the bytes that clients were sent"
+        f"{f' (at {place})' * bool(place)}. A miss fetches "
+        f"{'whole chunks' if chunk else 'the whole content'}, even for a small range or a 304. "
+    )
+    if worst["kind"] != "eviction":
+        text += f"{worst['policy']} also pays for loads that serve few requests. "
+    remedy = "Try a smaller cache.chunk." if chunk else 'Set cache.chunk, such as "1 MiB".'
+    return [text + remedy]
+
+
+def _idle_keys(tables: Tables) -> list[str]:
+    given = {key for point in tables.points for key in point["scenario"]["cache"]}
+    idle = [f"cache.{key}" for key in ("grace", "keep", "revalidate") if key in given]
+    if not idle or any(run["record"].get("expires", run["error"]) for run in tables.runs):
+        return []
+    return [f"Nothing expires, so these have no effect: {listed(idle)}. Set workload.lifetime."]

@@ -45,7 +45,7 @@ def add_bounds(runs: list[Row]) -> None:
 
 def _may_cost_less(run: Row) -> bool:
     """Bounds are for caches, which fetch whole pieces. `none` fetches only what is sent."""
-    return run["no_cache"] and run["record"].get("fetches_unsent", False)
+    return run["no_cache"] and run["record"].get("unsent_volume", 0) > 0
 
 
 def _highest_valid_bound(runs: list[Row], kind: str) -> ReportedBound | None:

@@ -20,7 +20,7 @@ from simulator.engine.terms import Engine, Links, PolicySetup, Terms
 from simulator.model.due_times import can_wait, cut_deadlines, drained
 from simulator.model.instance import Instance
 from simulator.model.network import Network
-from simulator.model.pieces import cost_above_clients, uncut
+from simulator.model.pieces import cost_above_clients, expires, uncut, unsent_volume
 from simulator.model.workload import Workload
 from simulator.results.lower_bounds import KINDS
 from simulator.scenario.named_classes import Part
@@ -213,7 +213,7 @@ def _web_facts(record: Record, facts: dict[str, Any]) -> dict[str, Any]:
             changed[name] = max(facts[name] - above, 0)
     if steps := facts.get("convergence"):
         changed["convergence"] = [[step, one - above, other - above] for step, one, other in steps]
-    return changed | {"fetches_unsent": above > 0}
+    return changed | {"unsent_volume": unsent_volume(instance), "expires": expires(instance)}
 
 
 def _network_facts(job: Job, outcome: Outcome, network: Network) -> dict[str, Any]:

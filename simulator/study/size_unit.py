@@ -27,5 +27,6 @@ class SizeUnitEvidence:
 
     def is_bytes(self, scenario: Scenario) -> bool:
         """The scenario must say so, or the formats of all traces, or all their size columns."""
-        said = scenario.names_bytes or {True} in (self._by_format, self._by_header)
+        videos = scenario.sweep.points[0].resolved["workload"]["kind"] == "video"
+        said = scenario.names_bytes or videos or {True} in (self._by_format, self._by_header)
         return said and not self._lacks_sizes

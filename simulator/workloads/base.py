@@ -61,6 +61,19 @@ class Synthetic(WorkloadGenerator):
     def generate(self, rng: np.random.Generator, slot_length: float) -> Workload:
         for_sizes, for_arrivals, for_deadlines = rng.spawn(3)
         content, when = self.arrivals(for_arrivals, slot_length)
+        return self._workload(
+            content, when, self._draw_sizes(for_sizes), slot_length, for_deadlines
+        )
+
+    def _workload(
+        self,
+        content: np.ndarray,
+        when: np.ndarray,
+        sizes: np.ndarray,
+        slot_length: float,
+        for_deadlines: np.random.Generator,
+        byte_range: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> Workload:
         slot = np.minimum(when.astype(np.int32) + 1, self.slots)
         time = when * slot_length
         deadline = due = None
@@ -74,7 +87,8 @@ class Synthetic(WorkloadGenerator):
             time=time,
             deadline=deadline,
             due=due,
-            sizes=self._draw_sizes(for_sizes),
+            sizes=sizes,
+            byte_range=byte_range,
             slots=self.slots,
             slot_length=slot_length,
         )

@@ -49,6 +49,7 @@ _COLUMNS: dict[str, tuple[str, Unit]] = {
     "mean_wait_slots": ("mean wait in slots", ""),
     "mean_wait_seconds": ("mean wait", "s"),
     "p99_wait_seconds": ("99th percentile of the wait", "s"),
+    "mean_age_seconds": ("mean age of a delivered copy", "s"),
     "lower_bound": ("lower bound for the policy's kind", ""),
     "gap": ("gap to the bound of the policy's kind", "%"),
     "overall_bound": ("overall bound", ""),
@@ -88,6 +89,7 @@ _KEYS = {
     "workload.kind": "workload",
     "cache.fraction": "cache size ρ (share of the catalogue's volume)",
     "cache.capacity": "cache size",
+    "cache.chunk": "size of a chunk",
     "costs.server": "cost per size unit from the server",
     "costs.cache": "cost per size unit from the cache",
     "costs.parent": "cost per size unit from the parent",
@@ -101,8 +103,16 @@ _KEYS = {
     "lookahead": "lookahead (slots)",
     "bound": "effort spent on the bound",
 }
-_DURATIONS = ("deadline", "slot_length", "round_trip", "margin", "lifetime", "crowd_duration")
-_SIZES = ("capacity", "size_min", "size_max", "size_median", "max_size")
+_DURATIONS: tuple[str, ...] = (
+    "deadline",
+    "slot_length",
+    "round_trip",
+    "margin",
+    "lifetime",
+    "crowd_duration",
+)
+_DURATIONS += ("grace", "keep", "segment_duration")
+_SIZES = ("capacity", "size_min", "size_max", "size_median", "max_size", "chunk", "segment_size")
 _RATES = ("backhaul_rate", "radio_rate", "parent_rate")
 
 

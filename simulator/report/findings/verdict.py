@@ -7,6 +7,7 @@ from simulator.report.findings.bandwidth import bandwidth_needs
 from simulator.report.findings.network import best_shares, network_findings
 from simulator.report.findings.ranking import winner_sentences
 from simulator.report.findings.savings import savings, savings_sentences, sweeps_waiting
+from simulator.report.findings.web import web_findings
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row, by_policy
 from simulator.results.tables import Tables
@@ -24,7 +25,8 @@ def verdict(tables: Tables) -> list[str]:
     winners, waiting = _winners_by_group(tables), savings_sentences(tables, savings(tables))
     findings = waiting + winners if sweeps_waiting(tables) else winners + waiting
     findings += network_findings(tables)
-    return bandwidth_needs(tables) + best_shares(tables) + findings + _caveats(tables)
+    asked = bandwidth_needs(tables) + best_shares(tables) + web_findings(tables)
+    return asked + findings + _caveats(tables)
 
 
 def _winners_by_group(tables: Tables) -> list[str]:

@@ -43,8 +43,9 @@ def _standard(tables: Tables, rows: list[Row]) -> list[Quantity]:
     gap = [Quantity("gap", f"{kind}_gap", f"gap to the {kind} bound", "%")] if kind else []
     ratios = of("backhaul_saved", "hit_ratio", "byte_hit_ratio")
     lateness = of("late_ratio", *["overdue_ratio"] * reports_overdue(rows))
+    ages = of("mean_age_seconds") * any(run["record"].get("expires") for run in tables.runs)
     volumes = of("backhaul_volume", *["cell_backhaul_volume"] * tables.has_parent)
-    return [*volumes, *of("total_cost"), *gap, *ratios, *lateness]
+    return [*volumes, *of("total_cost"), *gap, *ratios, *ages, *lateness]
 
 
 def _with_distinct_names(quantities: list[Quantity]) -> list[Quantity]:

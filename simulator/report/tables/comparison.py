@@ -73,6 +73,8 @@ def _columns(tables: Tables, kind: str | None) -> list[Column]:
             Column("mean wait", "mean_wait_seconds", duration),
             Column("p99 wait", "p99_wait_seconds", duration),
         ]
+    if any(row.get("mean_age_seconds") for row in tables.summary):
+        columns += [Column("mean age", "mean_age_seconds", duration)]
     if tables.has_links:
         columns += [Column("late", "late_ratio", percent)]
         columns += [Column("overdue", "overdue_ratio", percent)] * reports_overdue(tables.summary)

@@ -14,6 +14,7 @@ _COLUMNS = {
     "Saved is the share of backhaul saved over having no cache; unlike hits, it pays for loads.",
     "into cells": "Under a parent, backhaul and saved are of its link to the server; into cells is "
     "what crosses the cells' own links. The cost weighs both. Hits are those in the cells.",
+    "mean age": "The age of a reply is the time since its oldest piece left the server.",
     "overdue": "A request is late if it is delivered after its deadline slot ends, and overdue if "
     "after its exact due time. Give a waiting policy a `margin` to fetch that much earlier.",
 }
@@ -58,6 +59,15 @@ def _about_the_gap(tables: Tables, kind: str | None) -> str:
         note += " lie far below the best that the network allows."
     if "quick" in method:
         note += ' Set bound = "tight" for a better bound, which takes longer.'
+    if any(
+        run["status"] == "ok"
+        and run[f"{kind}_gap"] is None
+        and run["no_cache"]
+        and run["total_cost"]
+        for run in tables.runs
+    ):
+        note += " It is for caches, which fetch whole contents or chunks. With none, only the bytes"
+        note += " that are sent are fetched, so there is no gap where that costs less."
     rows = usable(tables.summary)
     slotted = all(row["kind"] != "eviction" for row in rows)
     if kind == "overall" and slotted and all(row["slot_bound"] is None for row in rows):

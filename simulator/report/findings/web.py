@@ -1,0 +1,68 @@
+"""What a sweep says about web contents: the best chunk size, and the cost of freshness."""
+
+from functools import partial
+
+from simulator.report.common.curves import MOST_CURVES, Curve, cost_curves
+from simulator.report.common.formatting import amount, listed, volume
+from simulator.report.common.groups import Rows, answer_for_each, usable
+from simulator.results.statistics import Row, share_saved
+from simulator.results.tables import Tables
+
+_AS_GOOD = 0.005
+"""A chunk size that needs at most this share more backhaul than the best is named with it."""
+
+
+def web_findings(tables: Tables) -> list[str]:
+    sentences = []
+    for key in tables.cost_keys:
+        is_lifetime = key.startswith("workload.") and key.endswith(".lifetime")
+        if key == "cache.chunk" or (is_lifetime and _anything_expires(tables)):
+            write = _cost_of_freshness if is_lifetime else _best_chunk
+            found = cost_curves(tables, key)[:MOST_CURVES]
+            sentences += [write(tables, curve, rows) for curve in found if (rows := _caches(curve))]
+    return sentences
+
+
+def _anything_expires(tables: Tables) -> bool:
+    """A generator may have a `lifetime` of its own, which is not that of a copy."""
+    return any(run["record"].get("expires") for run in tables.runs)
+
+
+def _caches(curve: Curve) -> Rows:
+    return {
+        policy: rows
+        for policy, rows in curve.rows.items()
+        if usable(rows) == rows and not any(row["failed"] or row["no_cache"] for row in rows)
+    }
+
+
+def _best_chunk(tables: Tables, curve: Curve, caches: Rows) -> str:
+    def best(rows: list[Row]) -> str:
+        least = min(rows, key=lambda row: row["backhaul_volume"])
+        labels = []
+        for label, row in zip(curve.unit_labels, rows, strict=True):
+            saved, interval = share_saved(tables.runs_of(least), tables.runs_of(row))
+            labels += [label] * ((saved or 0) <= max(_AS_GOOD, interval or 0))
+        return f"{listed(labels)} ({_volume(tables, least['backhaul_volume'])})"
+
+    opening = (
+        f"The chunk sizes that need the least backhaul, or too close to it to call{curve.where}"
+    )
+    return f"{opening}. {answer_for_each(caches, best)}"
+
+
+def _cost_of_freshness(tables: Tables, curve: Curve, caches: Rows) -> str:
+    def change(column: str, rows: list[Row]) -> str:
+        longest, shortest = (_volume(tables, rows[at][column]) for at in (-1, 0))
+        return f"from {longest} to {shortest}"
+
+    labels, bounds = curve.unit_labels, curve.bound_rows
+    text = f"Going from a lifetime of {labels[-1]} to {labels[0]}{curve.where} takes the backhaul "
+    text += f"as follows. {answer_for_each(caches, partial(change, 'backhaul_volume'))}"
+    if all(row["overall_backhaul"] is not None for row in bounds):
+        text += f" The least that any policy needs goes {change('overall_backhaul', bounds)}."
+    return text
+
+
+def _volume(tables: Tables, size: float) -> str:
+    return volume(size) if tables.sizes_are_bytes else amount(size)
