@@ -35,6 +35,14 @@ class Fetches(NamedTuple):
         return Fetches(*(column[which] for column in self))
 
 
+class FetchTimes(NamedTuple):
+    """For each fetch, when it joined the backhaul, when it left it, and when its copy arrived."""
+
+    released: np.ndarray
+    finished: np.ndarray
+    arrived: np.ndarray
+
+
 class Stays(NamedTuple):
     """A `Schedule` that is not sorted yet, because sorting a long run's would take seconds."""
 
@@ -65,6 +73,8 @@ class Record:
     loads: Fetches
     list_fetches: Callable[["Record"], tuple[Fetches, np.ndarray]]
     """Returns `fetches` and `carrier`, which take time to list and which few runs need."""
+    fetch_times: FetchTimes | None = None
+    """Those of a closed loop. Otherwise, the links are simulated on the finished record."""
     parent: "Record | None" = None
     """The record of a network's parent, whose requests are the cells' fetches."""
     rate_changes: dict[tuple[str, int], RateChanges] = field(default_factory=dict)
@@ -96,7 +106,9 @@ class Record:
     @cached_property
     def left_server(self) -> np.ndarray:
         """For each fetch, when its copy left the server. One from a parent is as old as that."""
-        return self.parent.left_server[self.parent.carrier] if self.parent else self.fetches.time
+        if self.parent:
+            return self.parent.left_server[self.parent.carrier]
+        return self.fetch_times.arrived if self.fetch_times else self.fetches.time
 
     @cached_property
     def first_counted(self) -> int:

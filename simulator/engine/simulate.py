@@ -21,7 +21,7 @@ from simulator.engine.figures.ledger import Ledger
 from simulator.engine.processes import delivery, model
 from simulator.engine.processes.user_process import UserProcesses
 from simulator.engine.record import Record
-from simulator.engine.terms import Engine, Links, PolicySetup, Terms
+from simulator.engine.terms import Engine, Links, PolicySetup, Terms, depends_on_links
 from simulator.model.eviction_policy import EvictionPolicy
 from simulator.model.instance import Instance
 from simulator.model.joint_policies import JointPlanner, JointSlotPolicy
@@ -31,6 +31,11 @@ from simulator.model.planner import Plan, Planner
 from simulator.model.schedule import Schedule
 from simulator.model.slot_policy import SlotPolicy
 from simulator.support.errors import Place
+
+_PARENT_OUTSIDE_THE_LOOP = (
+    "its parent is simulated after the cells, so their decisions do not see the parent's queue; "
+    "the delivery times do"
+)
 
 
 @dataclass(eq=False)
@@ -44,6 +49,7 @@ class Outcome:
     asked_for_rents: bool
     note: str
     """What the user should know of this run, if anything."""
+    plan_control: PlanControl | None
 
     @property
     def total_cost(self) -> float:
@@ -62,20 +68,28 @@ def simulate(
     parent: PolicySetup | None = None,
     forecast: Instance | None = None,
     processes: UserProcesses | None = None,
+    links: Links | None = None,
+    earlier: Outcome | None = None,
 ) -> Outcome:
     """A planner given a `forecast` plans on it, and is charged on `instance`.
 
-    Without a policy of its own, a network's parent has the cells'.
+    Without a policy of its own, a network's parent has the cells'. `links` matter only to a closed
+    loop and to pacing. The plans of an `earlier` run on other links are not made again.
     """
-    run = _Run(instance, policy, rng, engine, parent, processes or UserProcesses())
+    links = links if links and depends_on_links(policy.terms, links) else Links()
+    run = _Run(instance, policy, rng, engine, parent, processes or UserProcesses(), links)
+    if earlier:
+        run.plan, run.plan_control = earlier.plan, earlier.plan_control
     record = run.cells_and_parent(forecast)
     ledger = Ledger(record)
-    if plan := run.plan:
+    if (plan := run.plan) and not links.closed_loop:
         # A process, or reloads that a planner need not know of, may make a plan cost more.
         unforeseen = run.processes.named or instance.lifetimes is not None
         tally = ledger.totals()["total_cost"] + cost_above_clients(instance)
         check_claims(replace(plan, cost=None) if unforeseen else plan, tally, instance.slots)
-    return Outcome(record, ledger, run.engine, run.lacks, plan, run.asked_for_rents, run.note)
+    return Outcome(
+        record, ledger, run.engine, run.lacks, plan, run.asked_for_rents, run.note, run.plan_control
+    )
 
 
 class _Run:
@@ -87,7 +101,10 @@ class _Run:
         engine: Engine,
         parent: PolicySetup | None,
         processes: UserProcesses,
+        links: Links,
     ) -> None:
+        self._links = links
+        self.plan_control: PlanControl | None = None
         self.instance, self.engine, self.processes = instance, engine, processes
         self.plan: Plan | None = None
         self.lacks, self.note, self.asked_for_rents = "", "", False
@@ -109,16 +126,21 @@ class _Run:
         if isinstance(first, EvictionPolicy):
             record = self._run_eviction(first)
         else:
-            control = self._slot_control(first, forecast)
-            in_model = self.engine == "simpy"
-            record = (
-                model.run_slot_policy(control, self.processes) if in_model else run_slots(control)
-            )
+            control = self.plan_control or self._slot_control(first, forecast)
+            if isinstance(control, PlanControl):
+                self.plan_control = control
+            self._fall_back_for("a closed loop for this kind of policy" * self._links.closed_loop)
+            if self.engine == "simpy":
+                record = model.run_slot_policy(control, self._links, self.processes)
+            else:
+                record = run_slots(control)
             parents_schedule = control.parents_schedule()
         record.rate_changes = self.processes.rate_changes
         if self._parent and record.parent is None:
             # The parent runs after the cells, so that it can be shown their coming fetches.
             setup = self._parent
+            if record.fetch_times:
+                record.fetch_times, self.note = None, _PARENT_OUTSIDE_THE_LOOP
             if parents_schedule is not None:
                 setup = PolicySetup(lambda: _FixedPlan(parents_schedule), Terms())
             with Place(PARENT):
@@ -135,9 +157,11 @@ class _Run:
 
     def _run_eviction(self, first: EvictionPolicy) -> Record:
         instance, terms = self.instance, self._policy.terms
-        control = EvictionControl(instance, self._cells, self._one_for_each_cell(first), terms)
-        above = None
-        if self._parent and (terms.copies == "down" or self.processes.named or self._inherits_ages):
+        control = EvictionControl(
+            instance, self._cells, self._one_for_each_cell(first), terms, self._links
+        )
+        above, timed = None, self.processes.named or self._inherits_ages or self._links.closed_loop
+        if self._parent and (terms.copies == "down" or timed):
             above = control.for_parent(self._parent, self._parents_rng)
         if self.engine == "compiled":
             self._fall_back_for(fast_eviction.lacks(control, above))

@@ -30,7 +30,7 @@ class Terms:
     """For a slot policy: how many slots' requests it sees, from the one that is starting."""
     wait: bool = False
     """For an eviction policy, or one that holds nothing: whether a miss waits until it is due."""
-    margin: float = 0.0
+    margin: float | Literal["auto"] = 0.0
     """How many seconds before that an eviction policy's miss is fetched."""
     admission: Admission | None = None
     """For an eviction policy: a filter on the fetched contents that it is offered."""
@@ -58,3 +58,10 @@ class Links:
     round_trip: float = 0.0
     discipline: Discipline = "fifo"
     parent_rate: float | None = None
+    closed_loop: bool = False
+    """Whether a copy reaches the cache only once it has crossed the backhaul."""
+
+
+def depends_on_links(terms: Terms, links: Links) -> bool:
+    """Whether the links take part in what a policy on these terms decides."""
+    return links.closed_loop or terms.margin == "auto"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from simulator.model.requests import Requests, read_only
+from simulator.model.requests import Requests, facts_of, read_only
 from simulator.model.workload import Workload, first_counted, slot_of
 from simulator.support import limits
 from simulator.support.compiling import compiled
@@ -91,6 +91,18 @@ def uncut_deadlines(workload: Workload) -> np.ndarray:
     at_end = requests.deadline == workload.slots
     wanted = slot_of(requests.exact_due, workload.slot_length)
     return np.where(at_end, np.maximum(wanted, requests.deadline), requests.deadline)
+
+
+def due_by_slot(workload: Workload) -> np.ndarray | bool:
+    """For each request or for all, whether its deadline was given only as a slot."""
+    requests = workload.requests
+    return requests.exact_due is None or facts_of(requests).get("due_by_slot", False)
+
+
+def delivery_deadlines(workload: Workload) -> np.ndarray:
+    """When each request is to be delivered: at its exact due time, or else as its slot ends."""
+    by_slot, ends = due_by_slot(workload), uncut_deadlines(workload) * workload.slot_length
+    return np.where(by_slot, ends, due_times(workload))
 
 
 def cut_deadlines(workload: Workload) -> int:

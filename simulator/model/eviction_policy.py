@@ -58,6 +58,16 @@ class EvictionView:
     """For how many seconds a stale copy still hits."""
     revalidate: bool = False
     """Whether a stale copy that is still held is renewed at no cost, if it has not changed."""
+    backhaul_rate: float | None = None
+    """In a closed loop, the rate of the backhaul in size units a second. None is unlimited."""
+    round_trip: float = 0.0
+    """In a closed loop, the seconds that a copy takes to arrive after its transfer."""
+    link_free_at: np.ndarray = field(default_factory=lambda: read_only(np.zeros(1)))
+    """An array of one number, which the engine keeps up to date: the time at which the backhaul
+    will have sent all that it has been given.
+    """
+    arriving: np.ndarray = field(default_factory=lambda: read_only(np.zeros(0, bool)))
+    """For each content, whether its latest fetch is on its way. The engine keeps it up to date."""
     _present: Present = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -67,6 +77,11 @@ class EvictionView:
     def now(self) -> float:
         """The time, in seconds after the start of slot 1."""
         return self._present.now
+
+    @property
+    def backlog_seconds(self) -> float:
+        """How long the backhaul needs for what it has been given. It is 0 without a closed loop."""
+        return max(float(self.link_free_at[0]) - self.now, 0.0)
 
     @property
     def position(self) -> int:

@@ -17,7 +17,7 @@ from simulator.support import limits
 
 _WHOLE = 2**62
 _LARGER_CHUNK = "Set a larger cache.chunk."
-_OF_THE_REPLY = ("uncacheable", "lifetime", "validator")
+_PASSED_TO_PIECES = ("uncacheable", "lifetime", "validator", "due_by_slot")
 
 
 class _Spans(NamedTuple):
@@ -47,7 +47,7 @@ def cut_into_pieces(whole: Instance, chunk: int | None) -> Instance:
     lifetimes = None if whole.lifetimes is None else whole.lifetimes[of_content]
     if alone.any():
         lifetimes = np.where(alone, 0.0, np.inf if lifetimes is None else lifetimes)
-    own = {name: facts[name][request] for name in _OF_THE_REPLY if name in facts}
+    own = {name: facts[name][request] for name in _PASSED_TO_PIECES if name in facts}
     own["sent"] = _shares_of_sent(sent, request, needed, first)
     cut = replace(replace(requests, _facts=None)[request], content=content, _facts=own)
     in_parts = (whole.sizes[of_content] > size) & ~alone

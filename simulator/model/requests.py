@@ -16,6 +16,7 @@ WEB_FACTS = {
     "uncacheable": "bool: whether its reply may be neither kept nor shared",
     "lifetime": "float64: that of its reply, or NaN, there only if a content's replies differ",
     "validator": "int32: a number for its ETag or Last-Modified, there only if a content's differ",
+    "due_by_slot": "bool: whether its `exact_due` only stands for a deadline that is a slot",
     "used_until": "float64: for a parent, the last time at which the cell will use this copy",
 }
 """The columns that `Requests._facts` may have. Each is optional."""

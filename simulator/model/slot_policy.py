@@ -49,6 +49,10 @@ class SlotView:
     """For each content of `held`, the seconds since its copy left the server. It is None if nothing
     expires.
     """
+    backlog_seconds: float = 0.0
+    """In a closed loop, how long the backhaul needs for what it has been given."""
+    arriving: np.ndarray = field(default_factory=lambda: read_only(np.zeros(0, np.int64)))
+    """In a closed loop, the contents that are on their way, in order."""
 
     @cached_property
     def held(self) -> np.ndarray:

@@ -112,6 +112,7 @@ class Workload:
             if due is None:  # all that remains of what is cut off
                 starts = (deadline - 1) * float(slot_length)
                 due = np.where(deadline > slot, np.maximum(time, starts), time)
+                facts["due_by_slot"] = np.ones(len(due), bool)
             deadline = np.minimum(deadline, slots)
         named = {"class": request_class}
         labels = {role: Labels.of(names) for role, names in named.items() if names is not None}

@@ -48,4 +48,4 @@ def _moved_facts(
     if "start" in moved:
         moved["start"] = np.minimum(moved["start"], size - 1)
         moved["stop"] = np.clip(moved["stop"], moved["start"] + 1, size)
-    return moved | {name: facts[name] for name in facts.keys() & {"uncacheable"}}
+    return moved | {name: facts[name] for name in facts.keys() & {"uncacheable", "due_by_slot"}}

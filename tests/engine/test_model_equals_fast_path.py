@@ -111,16 +111,23 @@ def everything(record):
     if record is None:
         return None
     columns = [record.hit, record.served_slot, record.served_time, record.served_by]
-    columns += [record.carrier, *record.fetches]
+    columns += [record.carrier, *record.fetches, *(record.fetch_times or ())]
     columns += [column for stays in record.schedules for column in vars(stays).values()]
     return [column.tolist() for column in columns], everything(record.parent)
 
 
-def assert_equal(rng, instance, policy, terms, parent=None):
+def assert_equal(rng, instance, policy, terms, parent=None, closed_loop=False):
     create = policy if callable(policy) else lambda: make(policy)
-    links, seed = random_links(rng), rng.integers(99)
+    links, seed = replace(random_links(rng), closed_loop=closed_loop), rng.integers(99)
     model, fast = (
-        simulate(instance, PolicySetup(create, terms), np.random.default_rng(seed), engine, parent)
+        simulate(
+            instance,
+            PolicySetup(create, terms),
+            np.random.default_rng(seed),
+            engine,
+            parent,
+            links=links,
+        )
         for engine in ("simpy", "compiled")
     )
     assert (model.engine, fast.engine) == ("simpy", "compiled")
@@ -218,6 +225,19 @@ def test_eviction_policies_on_the_web(policy, seed):
     rng = np.random.default_rng(seed)
     instance = on_the_web(rng, random_instance(rng, versions=True))
     assert_equal(rng, instance, policy, random_terms(rng, admission=True))
+
+
+@pytest.mark.parametrize("policy", [HookLru, BatchLru, Sensitive, *slow(EVICTION)])
+@settings(max_examples=300)
+@given(SEEDS, st.booleans(), st.booleans(), st.sampled_from([True, True, False]))
+def test_eviction_policies_with_fetches_that_take_time(policy, seed, web, paced, closed_loop):
+    rng = np.random.default_rng(seed)
+    instance, terms = random_instance(rng, versions=True), random_terms(rng, admission=True)
+    instance = replace(instance, _freshness=Freshness(collapse=pick(rng, True, False)))
+    terms = replace(terms, margin="auto") if paced else terms
+    assert_equal(
+        rng, on_the_web(rng, instance) if web else instance, policy, terms, None, closed_loop
+    )
 
 
 def eviction_in_a_network(seed, policy, copies, parents):

@@ -10,7 +10,8 @@ import numpy as np
 from simulator.bounds import best_rents
 from simulator.engine.control.batch_decisions import DecideEachRequest, DecideEachSlot
 from simulator.engine.control.cells import Cell
-from simulator.engine.terms import Admission, PolicySetup, Terms
+from simulator.engine.control.pacing import Backlog, new_backlog
+from simulator.engine.terms import Admission, Links, PolicySetup, Terms
 from simulator.model.decisions import DefaultDecide
 from simulator.model.due_times import fetch_times, last_arrivals
 from simulator.model.eviction_policy import CompiledEviction, EvictionPolicy, EvictionView, Present
@@ -44,15 +45,21 @@ class EvictionControl:
         cells: list[Cell],
         policies: list[EvictionPolicy],
         terms: Terms,
+        links: Links,
         most_requests: int | None = None,
     ) -> None:
-        """`most_requests` is for a parent that learns of its requests only as they come."""
+        """`links` are those that take part in decisions, and are otherwise unlimited.
+
+        `most_requests` is for a parent that learns of its requests only as they come.
+        """
         self.instance, self.cells, self.terms, self._policies = instance, cells, terms, policies
-        self.fetch_time = (
-            fetch_times(instance, terms.margin) if terms.wait else instance.requests.time
-        )
-        """When each request stops waiting."""
+        self.links, margin = links, 0.0 if terms.margin == "auto" else terms.margin
+        self.fetch_time = fetch_times(instance, margin) if terms.wait else instance.requests.time
+        """When each request stops waiting, at the latest."""
         self.can_wait = _any_later(self.fetch_time, instance.requests.time)
+        self.is_paced = terms.margin == "auto" and self.can_wait and links != Links()
+        self.link_free_at = np.zeros((len(cells), 1))
+        self.arriving = np.zeros((len(cells), len(instance.sizes)), bool)
         self.waiting = np.zeros((len(cells), len(instance.sizes)), np.int32)
         """For each cell and content, how many requests wait. Policies see it as `view.waiting`."""
         expiring = 0 if instance.lifetimes is None else len(instance.sizes)
@@ -72,13 +79,19 @@ class EvictionControl:
         assert network is not None and network.parent_capacity is not None
         if not isinstance(policy, EvictionPolicy) or policy.clairvoyant:
             return None
-        if self.terms.copies != "down" and _decides_by_slot(policy, setup.terms, instance):
+        must_run_along = self.terms.copies == "down" or self.links.closed_loop
+        if not must_run_along and _decides_by_slot(policy, setup.terms, instance):
             return None
         unseen = replace(
             instance, requests=instance.requests[:0], capacity=network.parent_capacity, network=None
         )
         cell = Cell("", unseen, None, rng)
-        return EvictionControl(unseen, [cell], [policy], setup.terms, self.most_fetches())
+        links = replace(self.links, backhaul_rate=self.links.parent_rate)
+        return EvictionControl(unseen, [cell], [policy], setup.terms, links, self.most_fetches())
+
+    def new_backlog(self, cell: Cell) -> Backlog:
+        due = self.fetch_time if cell.positions is None else self.fetch_time[cell.positions]
+        return new_backlog(cell.instance, due, self.links)
 
     def most_fetches(self) -> int:
         network = self.instance.network
@@ -94,6 +107,13 @@ class EvictionControl:
 
     def _start(self, policy: EvictionPolicy, number: int) -> StartedPolicy:
         policy.view = self._view(policy, self.cells[number])
+        policy.view = replace(
+            policy.view,
+            backhaul_rate=self.links.backhaul_rate,
+            round_trip=self.links.round_trip,
+            link_free_at=read_only(self.link_free_at[number]),
+            arriving=read_only(self.arriving[number]),
+        )
         if self.instance.lifetimes is not None:
             grace, _, revalidate, _ = self.instance._freshness
             policy.view = replace(
@@ -104,10 +124,11 @@ class EvictionControl:
                 revalidate=revalidate,
             )
         present = policy.view._present
-        if self.can_wait or self.instance.network:
+        can_share = self.can_wait or self.instance.network or self.links.closed_loop
+        if can_share:
             present.waiting = self.waiting[number]
         policy.start()
-        alone = self._knows_requests and not (self.can_wait or self.instance.network)
+        alone = self._knows_requests and not can_share
         if alone and _decides_by_slot(policy, self.terms, self.instance):
             self.by_slot = DecideEachSlot(policy, self.instance)
             return StartedPolicy(self.by_slot.rules(), self.by_slot, Request)

@@ -27,6 +27,8 @@ class Holdings(NamedTuple):
 
     held: Arrays
     ages: Arrays | None
+    links: Sequence[dict[str, Any]] = ()
+    """In a closed loop, the fields of each view that tell of the backhaul."""
 
 
 class SlotControl(ABC):
@@ -91,6 +93,8 @@ class PlanControl(SlotControl):
         self._leaving = _BySlot(flat, last + 1, instance.slots)
 
     def decide(self, slot: int, waiting: Arrays, holdings: Holdings | None = None) -> None:
+        if slot == 1:  # A plan may be followed more than once.
+            self.wanted[:] = False
         self.wanted.put(self._leaving[slot], False)
         self.wanted.put(self._entering[slot], True)
 
@@ -138,7 +142,7 @@ class ViewControl(SlotControl):
         return [choice.log.stays() for choice in self.choices]
 
     def show(self, slot: int, waiting: Arrays, holdings: Holdings | None = None) -> list[SlotView]:
-        held, ages = holdings or self._chosen(slot)
+        held, ages, links = holdings or self._chosen(slot)
         if self.instance._versions:
             self._just_outdated = read_only(self._outdated_before[slot].copy())
             self._is_outdated[self._just_outdated] = True
@@ -146,7 +150,7 @@ class ViewControl(SlotControl):
                 age[~self._is_outdated[own]] for age, own in zip(ages, held, strict=True)
             ]
             held = list(map(self._current, held))
-        return [
+        shown = [
             views.show(
                 slot,
                 held[cell],
@@ -156,6 +160,9 @@ class ViewControl(SlotControl):
             )
             for cell, views in enumerate(self._views)
         ]
+        for view, link in zip(shown, links, strict=False):
+            vars(view).update(link)
+        return shown
 
     def follow(self, slot: int, choice: Choice, decision: Any, shown: list[SlotView]) -> None:
         """An outdated version is loaded only for pending requests, which `shown` lists.

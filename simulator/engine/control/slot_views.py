@@ -35,6 +35,7 @@ class SlotViews:
             "costs": instance.costs,
             "sizes": instance.sizes,
             "rng": cell.rng,
+            "arriving": read_only(np.zeros(0, np.int64)),
             "fresh_slots": instance.fresh_slots,
         }
 

@@ -9,8 +9,8 @@ from simulator.engine.fast.expiry import (
     Copies,
     can_serve,
     expire_next,
-    expires_by,
     fetch_and_offer,
+    next_expiry,
     serve_hit,
 )
 from simulator.engine.fast.steps import (
@@ -87,20 +87,21 @@ def serve(
     waits = len(fetch_time) > 0
     while True:
         next_time = times[arrived] if arrived < end else until
-        changing = has.versions and _changes_next(changes, changed, arrived, end, until)
+        changing = has.versions and changes_next(changes, changed, arrived, end, until)
         if changing:
             next_time = changes.time[changed]
         # A request that arrives at the very time of a fetch joins it, so this test is strict.
         falls_due = fallen_due < len(by_fetch_time) and sorted_fetch_time[fallen_due] < next_time
         if copies is not None:
-            while expires_by(copies, sorted_fetch_time[fallen_due] if falls_due else next_time):
+            soonest = sorted_fetch_time[fallen_due] if falls_due else next_time
+            while next_expiry(copies) <= min(soonest, copies.end):
                 expire_next(state, cache, copies, arrived - 1)
         if falls_due:
             first, now = by_fetch_time[fallen_due], sorted_fetch_time[fallen_due]
             fallen_due += 1
             if has.prefetch:
                 later = by_fetch_time[min(fallen_due + PREFETCH_AHEAD, len(by_fetch_time) - 1)]
-                _prefetch(state, cache, copies, oldest, contents[later], waits)
+                prefetch_content(state, cache, copies, oldest, contents[later], waits)
             content = wide(contents[first])
             count, miss = wide(waiting[content]), wide(oldest[content])
             if count == 0 or leader[first] != miss:
@@ -112,7 +113,7 @@ def serve(
         elif arrived < end:
             if has.prefetch:
                 coming = contents[min(arrived + PREFETCH_AHEAD, len(contents) - 1)]
-                _prefetch(state, cache, copies, oldest, coming, waits)
+                prefetch_content(state, cache, copies, oldest, coming, waits)
             content, now, miss = wide(contents[arrived]), next_time, arrived
             arrived += 1
             due = fetch_time[miss] if waits else now
@@ -167,7 +168,7 @@ def serve(
             _serve_waiting(state, cache, outcomes, content, arrived - 1, now)
 
 
-def _changes_next(changes: Changes, changed: int, arrived: int, end: int, until: float) -> bool:
+def changes_next(changes: Changes, changed: int, arrived: int, end: int, until: float) -> bool:
     """Whether a version changes before the next request arrives, and within this slot."""
     return (
         changed < len(changes.content)
@@ -201,7 +202,7 @@ def _serve_waiting(
             let_shed(state, cache, 0, request)
 
 
-def _prefetch(
+def prefetch_content(
     state: Any,
     cache: CacheState,
     copies: Copies | None,

@@ -9,7 +9,7 @@ import numpy as np
 
 from simulator.engine.control.eviction_control import EvictionControl
 from simulator.engine.control.stay_log import StayLog
-from simulator.engine.fast import cache_loop, expiry, heap, network_loop
+from simulator.engine.fast import backhaul, cache_loop, expiry, heap, link_loop, network_loop
 from simulator.engine.fast.binding import are_compiled, bound, bound_steps, features_of
 from simulator.engine.fast.cache_loop import Arrivals, Changes, Outcomes
 from simulator.engine.fast.cache_state import VICTIM, FalseVictimError, Tier
@@ -18,6 +18,7 @@ from simulator.engine.fast.state_table import fit_one_table, state_table
 from simulator.engine.fast.steps import Features
 from simulator.engine.record import (
     Fetches,
+    FetchTimes,
     Record,
     Stays,
     caused_fetches,
@@ -26,6 +27,7 @@ from simulator.engine.record import (
     slot_loads,
     slots_of_service,
 )
+from simulator.model.due_times import delivery_deadlines
 from simulator.model.eviction_rules import NOBODY, Request, Rules
 from simulator.model.hook_rules import false_victim
 from simulator.model.instance import Instance
@@ -45,6 +47,8 @@ def lacks(control: EvictionControl, above: EvictionControl | None) -> str:
         return "versions in a network"
     if control.instance.lifetimes is not None:
         return "lifetimes in a network"
+    if control.links.closed_loop or control.is_paced:
+        return "a closed loop or pacing in a network"
     for tier in filter(None, [control, above]):
         rules, states, _ = zip(*tier.started, strict=True)
         if not (are_compiled(rules[0]) and len(set(rules)) == 1 and fit_one_table(states)):
@@ -72,22 +76,46 @@ def run_single_cache(control: EvictionControl) -> Record:
         fetched_at=np.zeros(waiters),
         oldest=np.zeros(len(instance.sizes), np.int32),
     )
-    copies = None if instance.lifetimes is None else expiry.new_copies(control)
+    with_link, link = control.links.closed_loop or control.is_paced, None
+    copies = expiry.new_copies(control) if with_link or instance.lifetimes is not None else None
     columns: list[Any] = [tier.state, arrivals, changes, outcomes, copies]
+    if with_link:
+        link = backhaul.new_backhaul(control.links, len(requests), control.link_free_at[0])
+        columns += [link, _new_fetching(control)]
     if are_compiled(rules):
-        serve = _compiled_cache_loop(rules, features_of(control))
+        serve = _compiled_cache_loop(rules, features_of(control), with_link)
     else:
-        serve = _cache_loop(rules, features_of(control), describe)
+        serve = _cache_loop(rules, features_of(control), with_link, describe)
         columns = [one and _as_memoryviews(one) for one in columns]
+    if with_link:
+        columns.append(control.new_backlog(control.cells[0]) if control.is_paced else None)
     _run_slots(instance, partial(serve, state, *columns), [tier])
     served, leader = requests.time, outcomes.leader
     if waiters:
         served = np.where(leader == NOBODY, served, outcomes.fetched_at[leader])
     record = _single_record(instance, control.terms.wait, outcomes.hit, served, *tier.stays())
-    return record if copies is None else _with_logged_fetches(record, copies, leader)
+    return record if copies is None else _with_logged_fetches(record, copies, leader, link)
 
 
-def _with_logged_fetches(record: Record, copies: expiry.Copies, leader: np.ndarray) -> Record:
+def _new_fetching(control: EvictionControl) -> link_loop.Fetching:
+    instance, contents = control.instance, len(control.instance.sizes)
+    volumes, by_due_time = miss_volumes(instance), control.links.discipline == "edf"
+    return link_loop.Fetching(
+        collapse=bool(instance._freshness.collapse),
+        volumes=read_only([] if volumes is None else volumes, np.int64),
+        due=read_only(delivery_deadlines(instance) if by_due_time else [], np.float64),
+        arriving=control.arriving[0],
+        latest=np.full(contents, NOBODY, np.int32),
+        unserved=np.zeros(contents, np.int32),
+        urgency=np.zeros(contents),
+        served=np.zeros(len(instance.requests), np.int32),
+        now=np.full(1, -np.inf),
+    )
+
+
+def _with_logged_fetches(
+    record: Record, copies: expiry.Copies, leader: np.ndarray, link: backhaul.Backhaul | None
+) -> Record:
     instance, logged = record.instance, slice(copies.fetch_count[0])
     cause, kind, carrier = copies.cause[logged], copies.kind[logged], copies.carrier
     cell, is_load = np.broadcast_to(np.int32(0), len(cause)), (kind & expiry.IS_LOAD).view(bool)
@@ -96,6 +124,10 @@ def _with_logged_fetches(record: Record, copies: expiry.Copies, leader: np.ndarr
     fetches.size[kind >= expiry.IS_FREE] = 0
     if len(leader):
         carrier = np.where(leader == NOBODY, carrier, carrier[leader])
+    if link and link.closed_loop:
+        finished = link.finished[logged]
+        record.fetch_times = FetchTimes(fetches.time, finished, finished + link.round_trip)
+    elif len(leader):
         fetches, carrier = in_order_of_their_causes(fetches, carrier)
     loads = fetches.take(np.flatnonzero(fetches.is_load))
     return replace(record, loads=loads, list_fetches=lambda _: (fetches, carrier))
@@ -166,10 +198,11 @@ def run_network(control: EvictionControl, above: EvictionControl | None) -> Reco
 
 
 def _cache_loop(
-    rules: Rules, has: Features, describe: Callable[..., Any] = Request
+    rules: Rules, has: Features, with_link: bool, describe: Callable[..., Any] = Request
 ) -> Callable[..., Any]:
     names = bound_steps(rules, has, describe)
-    for module in (heap, expiry, cache_loop):
+    for module in (heap, expiry, cache_loop, *[backhaul, link_loop] * with_link):
+        names.pop("serve", None)  # Each loop has its own.
         names = bound(module, names, are_compiled(rules))
     return names["serve"]
 

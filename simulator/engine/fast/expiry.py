@@ -50,7 +50,7 @@ def new_copies(control: EvictionControl) -> Copies:
         bool(revalidate),
         float(control.fetch_time.max(initial=instance.slots * instance.slot_length)),
         control.fetched_at[0],
-        np.zeros(contents),
+        np.full(contents, np.inf),
         np.zeros(contents, np.int32),
         np.zeros(contents, np.int32),
         *new_heap(requests if keep < np.inf else 0),
@@ -69,19 +69,41 @@ def serve_hit(copies: Copies, content: int, request: int, now: float) -> None:
     """A stale copy still hits during its grace, and is then renewed."""
     copies.carrier[request] = copies.brought_by[content]
     if now >= copies.stale_at[content]:
-        _fetch(copies, content, request, now, True, IS_LOAD)
+        _note_copy(copies, content, log_fetch(copies, content, request, True, IS_LOAD), now)
         _leave_in_time(copies, content, now)
 
 
 def fetch_and_offer(
     state: Any, cache: CacheState, copies: Copies, content: int, miss: int, now: float, request: Any
 ) -> None:
-    renews = cache.held[content]
-    of_use = _fetch(copies, content, miss, now, renews, 0)
-    copies.carrier[miss] = copies.brought_by[content]
-    if of_use and not renews:
-        offer(state, cache, 0, content, miss, request)
-    else:
+    fetch = copies.carrier[miss] = log_fetch(copies, content, miss, cache.held[content], 0)
+    receive_copy(state, cache, copies, content, fetch, now, request)
+
+
+def log_fetch(copies: Copies, content: int, cause: int, is_held: bool, kind: int) -> int:
+    fetch = copies.fetch_count[0]
+    copies.fetch_count[0] = fetch + 1
+    is_free = is_held and copies.revalidate
+    if is_free and len(copies.reply_validator):
+        is_free = copies.validator[content] == copies.reply_validator[cause]
+    copies.cause[fetch], copies.kind[fetch] = cause, kind + IS_FREE * is_free
+    return fetch
+
+
+def receive_copy(
+    state: Any,
+    cache: CacheState,
+    copies: Copies,
+    content: int,
+    fetch: int,
+    now: float,
+    request: Any,
+) -> None:
+    """To the policy, the renewal of a stale copy for a miss is a hit."""
+    renews, is_of_use = cache.held[content], _note_copy(copies, content, fetch, now)
+    if is_of_use and not renews:
+        offer(state, cache, 0, content, wide(copies.cause[fetch]), request)
+    elif not (renews and copies.kind[fetch] & IS_LOAD):
         if renews:
             on_hit(state, request)
         if has.shed:
@@ -90,8 +112,8 @@ def fetch_and_offer(
         _leave_in_time(copies, content, now)
 
 
-def expires_by(copies: Copies, time: float) -> bool:
-    return least_key(copies.leaving_at, copies.leaving) <= min(time, copies.end)
+def next_expiry(copies: Copies) -> float:
+    return least_key(copies.leaving_at, copies.leaving)
 
 
 def expire_next(state: Any, cache: CacheState, copies: Copies, position: int) -> None:
@@ -101,18 +123,16 @@ def expire_next(state: Any, cache: CacheState, copies: Copies, position: int) ->
         take_out_expired(state, cache, content, position, now)
 
 
-def _fetch(copies: Copies, content: int, cause: int, now: float, held: bool, kind: int) -> bool:
+def _note_copy(copies: Copies, content: int, fetch: int, now: float) -> bool:
     """Returns whether the new copy can serve a request, or at least be revalidated."""
-    fetch = copies.fetch_count[0]
-    copies.fetch_count[0] = fetch + 1
-    is_free = held and copies.revalidate
+    cause = copies.cause[fetch]
     if len(copies.reply_validator):
-        is_free = is_free and copies.validator[content] == copies.reply_validator[cause]
         copies.validator[content] = copies.reply_validator[cause]
-    copies.cause[fetch], copies.kind[fetch] = cause, kind + IS_FREE * is_free
+    copies.brought_by[content] = fetch
+    if not len(copies.by_content):
+        return True
     lifetime = copies.lifetime[cause] if len(copies.lifetime) else copies.by_content[content]
-    copies.fetched_at[content], copies.brought_by[content] = now, fetch
-    copies.stale_at[content] = now + lifetime - EARLY
+    copies.fetched_at[content], copies.stale_at[content] = now, now + lifetime - EARLY
     if copies.revalidate and lifetime != UNCACHEABLE:
         return now < copies.stale_at[content] + copies.grace + copies.keep
     return can_serve(copies, content, now)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from simulator.engine.figures.deliveries import Timing, queueing_deadlines, urgencies
-from simulator.engine.record import Record, by_group
+from simulator.engine.record import FetchTimes, Record, by_group
 from simulator.engine.terms import Discipline, Links
 from simulator.model.pieces import sent_volumes
 from simulator.support.compiling import compiled
@@ -30,15 +30,17 @@ def deliver(record: Record, links: Links) -> Timing:
             finish[at] = transmit(release[at], size[at] / rate, due[at], links.discipline)
         return finish
 
-    urgency, released, round_trip = urgencies(record, due), fetches.time, links.round_trip
-    if parent := record.parent:
-        above = parent.fetches
-        arrived = cross(
-            links.parent_rate, above.cell, above.size, above.time, urgencies(parent, urgency)
-        )
-        released, round_trip = np.maximum(released, arrived[parent.carrier] + round_trip), 0
-    finished = cross(links.backhaul_rate, fetches.cell, fetches.size, released, urgency)
-    ready = np.maximum(record.served_time, finished[record.carrier] + round_trip)
+    def cross_backhaul() -> FetchTimes:
+        urgency, released, round_trip = urgencies(record, due), fetches.time, links.round_trip
+        if parent := record.parent:
+            above, urgency_above = parent.fetches, urgencies(parent, urgency)
+            arrived = cross(links.parent_rate, above.cell, above.size, above.time, urgency_above)
+            released, round_trip = np.maximum(released, arrived[parent.carrier] + round_trip), 0
+        finished = cross(links.backhaul_rate, fetches.cell, fetches.size, released, urgency)
+        return FetchTimes(released, finished, finished + round_trip)
+
+    released, finished, arrived = record.fetch_times or cross_backhaul()
+    ready = np.maximum(record.served_time, arrived[record.carrier])
     delivered = cross(links.radio_rate, record.served_by, sent_volumes(record.instance), ready, due)
     return Timing(released, finished, ready, delivered)
 

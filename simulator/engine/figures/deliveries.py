@@ -8,7 +8,7 @@ import numpy as np
 from simulator.engine.figures.clients import Clients
 from simulator.engine.record import RateChanges, Record
 from simulator.engine.terms import Links
-from simulator.model.due_times import due_times, uncut_deadlines
+from simulator.model.due_times import delivery_deadlines, due_by_slot, due_times, uncut_deadlines
 from simulator.model.pieces import sent_volumes
 
 
@@ -45,6 +45,10 @@ class Deliveries:
     """Whether it was delivered after its deadline slot ended."""
     overdue: np.ndarray
     """Whether it was delivered after its exact due time."""
+    on_time: np.ndarray
+    """It goes by a request's exact due time if it has one, and by its deadline slot otherwise."""
+    released: np.ndarray
+    """For each fetch of a cell, when it joined the backhaul."""
     backhaul: Transfers
     radio: Transfers
 
@@ -71,6 +75,8 @@ class Deliveries:
             delayed_hit=clients.hit & clients.latest(ready > record.served_time),
             late=clients.latest(late),
             overdue=clients.latest(overdue),
+            on_time=~clients.latest(np.where(due_by_slot(instance), late, overdue)),
+            released=released,
             backhaul=busiest("backhaul", fetches.cell, fetches.size, released, finished),
             radio=busiest("radio", record.served_by, sent_volumes(instance), ready, delivered),
         )
@@ -91,6 +97,8 @@ def _slot_ends(record: Record) -> np.ndarray:
 
 def queueing_deadlines(record: Record) -> np.ndarray:
     """For each request, the time by which the discipline "edf" orders it."""
+    if record.fetch_times:
+        return delivery_deadlines(record.instance)
     return due_times(record.instance) if _goes_by_exact_times(record) else _slot_ends(record)
 
 

@@ -50,12 +50,14 @@ class SlotCache(Cache):
     def __init__(self, clock: Clock, instance: Instance) -> None:
         super().__init__(clock, instance)
         self._slot_length, self._loaded_in = instance.slot_length, dict[int, int]()
+        self.awaited: set[Copy] = set()
+        """The loads that have their room, but are still on their way."""
         self._fresh_slots = None if instance.lifetimes is None else slots_between_loads(instance)
         self._renews_for_free = None if instance.lifetimes is None else renews_for_free(instance)
 
     def can_serve(self, request: TimedRequest) -> bool:
         copy = self.held.get(request.content)
-        return copy is not None and request.used_until < copy.stale_at
+        return copy is not None and copy not in self.awaited and request.used_until < copy.stale_at
 
     def needs_load(self, content: int) -> bool:
         return content not in self.held or (
@@ -67,8 +69,9 @@ class SlotCache(Cache):
         free = self._renews_for_free
         return free is not None and copy.content in self.held and free[copy.content]
 
-    def store(self, copy: Copy) -> None:
-        super().store(copy)
+    def reserve(self, copy: Copy) -> None:
+        self.store(copy)
+        self.awaited.add(copy)
         self._loaded_in[copy.content] = self.clock.slot
 
     def ages(self) -> np.ndarray:

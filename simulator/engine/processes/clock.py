@@ -9,11 +9,11 @@ Steps = Generator[simpy.Event, Any, Any]
 """What the function of a SimPy process returns."""
 
 # Events at the same time go by their priority. SimPy's own, and so those of users' processes, have
-# 0 or 1 and come first. The trace follows in its own order, and then what falls due. So a request
-# that arrives at the very time of a fetch joins it.
+# 0 or 1 and come first. Copies then leave and arrive. The trace follows in its own order, and then
+# the fetches of requests that waited. So a request made at the very time of a fetch joins it.
+COPY_LEAVES, COPY_ARRIVES = 1.25, 1.5
 SLOT_START, VERSION_CHANGE, ARRIVAL = range(3)
-FALLS_DUE = 2**40
-LAST = FALLS_DUE + 1
+FALLS_DUE, PACED, LAST = range(2**40, 2**40 + 3)
 
 
 def in_trace_order(position: int, kind: int) -> int:

@@ -1,7 +1,8 @@
 """Delivery: each fetch crosses the backhaul, and each request then crosses the radio link.
 
-Links decide when a request is delivered, not whether it is a hit, so they run on the stations'
-record. That also lets a transfer know the earliest deadline of all the requests that it serves.
+These links decide when a request is delivered, not whether it is a hit, so they run on the
+stations' record. That also lets a transfer know the earliest deadline of all the requests that it
+serves. In a closed loop the fetches have crossed already, and only the radio link is left.
 """
 
 import numpy as np
@@ -9,11 +10,10 @@ import simpy
 
 from simulator.engine.figures.deliveries import Timing, queueing_deadlines, urgencies
 from simulator.engine.processes.clock import LAST, Clock, Steps
-from simulator.engine.processes.link import Link
+from simulator.engine.processes.link import Link, left_down
 from simulator.engine.record import Record
 from simulator.engine.terms import Links
 from simulator.model.pieces import sent_volumes
-from simulator.support.errors import PolicyError
 
 
 def deliver(record: Record, links: Links) -> Timing:
@@ -29,7 +29,7 @@ def deliver(record: Record, links: Links) -> Timing:
     ]
     model.clock.run()
     if any(process.is_alive for process in fetches + requests):
-        raise PolicyError("a process left a link at a rate of 0. Restore it before the run ends.")
+        raise left_down()
     released, finished = np.reshape([fetch.value for fetch in fetches], (-1, 2)).T
     ready, delivered = np.reshape([request.value for request in requests], (-1, 2)).T
     return Timing(released, finished, ready, delivered)
@@ -55,6 +55,9 @@ class _Delivery:
     ) -> list[simpy.Process]:
         def fetch(number: int) -> Steps:
             """Returns when its transfer joined the link, and when it left."""
+            if times := record.fetch_times:
+                yield self.clock.at(float(times.arrived[number]))
+                return times.released[number], times.finished[number]
             yield self.clock.at(float(fetches.time[number]))
             if at_parent:
                 yield at_parent[number]

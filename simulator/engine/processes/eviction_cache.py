@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.engine.control.eviction_control import AdmissionFilter, StartedPolicy
 from simulator.engine.processes.cache import Cache
-from simulator.engine.processes.clock import Clock, Steps
+from simulator.engine.processes.clock import COPY_LEAVES, Clock, Steps
 from simulator.engine.processes.request import TimedRequest
 from simulator.engine.processes.server import Copy
 from simulator.model.eviction_rules import NOBODY, Request, Rules
@@ -34,7 +34,7 @@ class EvictionCache(Cache):
         self._rules = Rules._make(rule and for_fixed_types(rule) for rule in policy.rules)
         self.waiting = waiting.data
         """For each content, how many of the requests that this cache heard of wait for it."""
-        self._fetched_at = fetched_at
+        self._fetched_at, self._expires = fetched_at, len(fetched_at) > 0
         self._misses = np.zeros(len(self.sizes), np.int32).data
         self._position = -1
         self._outdated: set[int] = set()
@@ -44,8 +44,9 @@ class EvictionCache(Cache):
 
     def can_serve(self, request: TimedRequest) -> bool:
         copy = self.held.get(request.content)
-        until = max(self.clock.now, request.used_until)
-        return copy is not None and until < copy.stale_at + self.freshness.grace
+        if copy is None or not self._expires:
+            return copy is not None
+        return max(self.clock.now, request.used_until) < copy.stale_at + self.freshness.grace
 
     def hear(self, request: TimedRequest, due: float) -> None:
         """Tell the policy of a request that arrives."""
@@ -72,20 +73,25 @@ class EvictionCache(Cache):
         """Offer the policy a copy that was fetched for that request. Returns if it took it."""
         content = copy.content
         self._latest = self._request(content, self.clock.now, max(self.waiting[content], 1))
-        if len(self._fetched_at):
+        if self._expires:
             self._fetched_at[content] = copy.left_server
         if taken := content in self.held:  # To the policy, the renewal of a stale copy is a hit.
             self.store(copy)
             if self._rules.on_hit:
                 self._rules.on_hit(self._state, self._latest)
-        elif self._is_of_use(copy) and self._passes_filter(content, miss):
+        elif self.may_admit(copy, miss):
             taken = self._return(copy) if content in self._gone_unnoticed else self._admit(copy)
         self.shed()
         return taken
 
+    def may_admit(self, copy: Copy, miss: int) -> bool:
+        return self._passes_filter(copy.content, miss) and (
+            not self._expires or self._is_of_use(copy)
+        )
+
     def store(self, copy: Copy) -> None:
         super().store(copy)
-        if len(self._fetched_at):
+        if self._expires:
             self._fetched_at[copy.content] = copy.left_server
             if self._leaves_at(copy) < math.inf:
                 self.clock.start(self._leave_in_time(copy))
@@ -114,8 +120,10 @@ class EvictionCache(Cache):
         self._take_out(content, self._rules.expire)
 
     def _leave_in_time(self, copy: Copy) -> Steps:
-        """Copies that leave at the same time go by their contents, before anything else happens."""
-        yield self.clock.at(max(self._leaves_at(copy), self.clock.now), 1 + copy.content / 2**32)
+        """Copies that leave at the same time go by their contents."""
+        yield self.clock.at(
+            max(self._leaves_at(copy), self.clock.now), COPY_LEAVES + copy.content / 2**32
+        )
         if self.held.get(copy.content) is copy:
             self._expire(copy.content)
 

@@ -1,37 +1,45 @@
 """The whole model: a source of requests, a station for each cache, and the record they leave."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from simulator.engine.control.eviction_control import EvictionControl
 from simulator.engine.control.slot_control import Holdings, SlotControl
 from simulator.engine.processes import source
+from simulator.engine.processes.backhaul import Backhaul
 from simulator.engine.processes.cache import SlotCache
 from simulator.engine.processes.clock import LAST, Clock
 from simulator.engine.processes.eviction_cache import EvictionCache
+from simulator.engine.processes.eviction_station import EvictionStation
+from simulator.engine.processes.link import left_down
+from simulator.engine.processes.pacer import Pacer
 from simulator.engine.processes.recorder import Recorder
 from simulator.engine.processes.server import Server
-from simulator.engine.processes.station import EvictionStation, SlotStation
+from simulator.engine.processes.station import SlotStation, Station, Surroundings
 from simulator.engine.processes.user_process import UserProcesses
 from simulator.engine.record import Record
+from simulator.engine.terms import Links
 from simulator.model.instance import Instance
 from simulator.model.requests import read_only
 from simulator.support.errors import Place
 
 
-def run_slot_policy(control: SlotControl, processes: UserProcesses) -> Record:
+def run_slot_policy(control: SlotControl, links: Links, processes: UserProcesses) -> Record:
     """A planner or a slot policy says what each cache holds as each slot starts."""
     instance, clock = control.instance, _new_clock(control.instance)
-    server, recorder = Server(instance, control.has_cache), Recorder(clock)
-    stations = [
-        SlotStation(clock, number, SlotCache(clock, cell.instance), server, recorder)
-        for number, cell in enumerate(control.cells)
-    ]
+    around = Surroundings(clock, Server(instance, control.has_cache), Recorder(clock))
+    stations = []
+    for number, cell in enumerate(control.cells):
+        arriving = np.zeros(len(instance.sizes) * links.closed_loop, bool)
+        backhaul = Backhaul(clock, links, LAST, np.zeros(1), arriving)
+        cache = SlotCache(clock, cell.instance)
+        stations.append(SlotStation(around, number, cache, backhaul, control.has_cache))
 
     def update_caches() -> None:
         waiting = [np.fromiter(station.waiting, np.int32) for station in stations]
-        held = [read_only(sorted(station.cache.held), np.int64) for station in stations]
-        ages = None if instance.lifetimes is None else [one.cache.ages() for one in stations]
-        control.decide(clock.slot, waiting, Holdings(held, ages))
+        control.decide(clock.slot, waiting, _holdings(clock, instance, stations))
         for station, wanted in zip(stations, control.wanted, strict=True):
             station.hold(np.flatnonzero(wanted))
 
@@ -39,9 +47,8 @@ def run_slot_policy(control: SlotControl, processes: UserProcesses) -> Record:
     clock.start(source.start_slots(clock, instance, False, update_caches))
     clock.start(source.make_requests(clock, instance, deadlines, stations))
     processes.start(clock, instance, stations)
-    _run(clock, instance, instance.requests.time)
-    stays = [station.cache.stays() for station in stations]
-    return recorder.record(instance, stays, on_demand=False, waits=control.waits)
+    _run(clock, instance, instance.requests.time, stations)
+    return _record(instance, stations, on_demand=False, waits=control.waits)
 
 
 def run_eviction_policy(
@@ -52,15 +59,15 @@ def run_eviction_policy(
     server = Server(instance)
     parent = _eviction_stations(clock, above, server, None)[0] if above else None
     stations = _eviction_stations(clock, control, server, parent)
-    recorder, fetches_before_changes = stations[0].recorder, []
+    everyone, fetches_before_changes = [*stations, parent] if parent else stations, []
 
     def start_slot() -> None:
         if control.by_slot:
             control.by_slot.start_slot(clock.slot)
 
     def outdate(content: int) -> None:
-        fetches_before_changes.append(recorder.fetch_count)
-        for station in [*stations, parent] if parent else stations:
+        fetches_before_changes.append(stations[0].recorder.fetch_count)
+        for station in everyone:
             station.cache.outdate(content)
 
     clock.start(source.start_slots(clock, instance, True, start_slot))
@@ -69,35 +76,71 @@ def run_eviction_policy(
         clock.start(source.change_contents(clock, instance, outdate))
     processes.start(clock, instance, stations, parent)
     with Place(lambda: f"slot {clock.slot}"):
-        _run(clock, instance, control.fetch_time)
+        _run(clock, instance, control.fetch_time, everyone)
 
-    stays = [station.cache.stays() for station in stations]
-    record = recorder.record(instance, stays, on_demand=True, waits=control.terms.wait)
+    record = _record(instance, stations, on_demand=True, waits=control.terms.wait)
     record.fetches_before_changes = np.array(fetches_before_changes, np.int32)
     if parent:
-        asked, stays = record.parents_instance(), [parent.cache.stays()]
-        record.parent = parent.recorder.record(asked, stays, on_demand=True, waits=False)
+        record.parent = _record(record.parents_instance(), [parent], on_demand=True, waits=False)
     return record
 
 
 def _eviction_stations(
     clock: Clock, control: EvictionControl, server: Server, parent: EvictionStation | None
 ) -> list[EvictionStation]:
-    stations, recorder, waiting = [], Recorder(clock), {}  # type: ignore[var-annotated]
-    for number, (cell, policy) in enumerate(zip(control.cells, control.started, strict=True)):
+    around, stations, waiting = Surroundings(clock, server, Recorder(clock)), [], {}  # type: ignore[var-annotated]
+    # The round trip is that to the server. At one time, a parent's link chooses before a cell's.
+    links = replace(control.links, round_trip=0.0) if parent else control.links
+    for number, cell in enumerate(control.cells):
         shown = control.waiting[number], control.fetched_at[number]
-        cache = EvictionCache(clock, cell.instance, policy, control.filter, *shown)
-        stations.append(
-            EvictionStation(clock, number, cache, server, recorder, control.terms, waiting, parent)
-        )
+        cache = EvictionCache(clock, cell.instance, control.started[number], control.filter, *shown)
+        shown = control.link_free_at[number], control.arriving[number]
+        backhaul = Backhaul(clock, links, LAST + bool(parent), *shown)
+        station = EvictionStation(around, number, cache, backhaul, control.terms, waiting, parent)
+        if control.is_paced:
+            backlog = control.new_backlog(cell)
+            station.pacer = Pacer(clock, backlog, cell.positions, backhaul, station.fetch_for)
+        stations.append(station)
     return stations
+
+
+def _holdings(clock: Clock, instance: Instance, stations: list[SlotStation]) -> Holdings:
+    held = [read_only(sorted(station.cache.held), np.int64) for station in stations]
+    ages = None if instance.lifetimes is None else [one.cache.ages() for one in stations]
+    if not stations[0].backhaul.closed_loop:
+        return Holdings(held, ages)
+    links = [
+        {
+            "backlog_seconds": max(float(station.backhaul.free_at[0]) - clock.now, 0.0),
+            "arriving": read_only(sorted(station.backhaul.under_way), np.int64),
+        }
+        for station in stations
+    ]
+    return Holdings(held, ages, links)
 
 
 def _new_clock(instance: Instance) -> Clock:
     return Clock(float(instance.requests.time.min(initial=0)))
 
 
-def _run(clock: Clock, instance: Instance, latest_service: np.ndarray) -> None:
-    """Until the last slot has ended and every request is served. Users' processes may go on."""
+def _run(
+    clock: Clock, instance: Instance, latest_service: np.ndarray, stations: Sequence[Station]
+) -> None:
+    """Until the last slot has ended, and every request is served and every copy has arrived."""
     end = float(latest_service.max(initial=instance.slots * instance.slot_length))
     clock.run(until=clock.at(end, LAST))
+    backhauls = [station.backhaul for station in stations]
+    for backhaul in backhauls:
+        while backhaul.unfinished:
+            if any(one.link and one.link.is_down for one in backhauls):
+                raise left_down()
+            clock.step()
+
+
+def _record(
+    instance: Instance, stations: Sequence[Station], on_demand: bool, waits: bool
+) -> Record:
+    stays, times = [station.cache.stays() for station in stations], None
+    if stations[0].backhaul.closed_loop:
+        times = {n: own for station in stations for n, own in station.backhaul.times.items()}
+    return stations[0].recorder.record(instance, stays, times, on_demand, waits)

@@ -4,10 +4,11 @@ from array import array
 
 import numpy as np
 
+from simulator.engine.processes.backhaul import Fetch
 from simulator.engine.processes.clock import Clock
 from simulator.engine.processes.request import TimedRequest
-from simulator.engine.processes.server import Copy
 from simulator.engine.record import (
+    FetchTimes,
     Record,
     Stays,
     in_order_of_their_causes,
@@ -31,17 +32,23 @@ class Recorder:
         self._services.extend((request.number, request.hit, cell, carrier, self._clock.slot))
         self._times.append(self._clock.now)
 
-    def fetched(
-        self, cell: int, copy: Copy, size: int, cause: TimedRequest | None, is_load: bool
-    ) -> None:
-        """`size` is what crossed the backhaul. The copy is given the number of this fetch."""
-        request = cause.number if cause else NOBODY
-        self._fetches.extend((cell, copy.content, request, is_load, self._clock.slot, size))
+    def fetched(self, cell: int, fetch: Fetch) -> None:
+        """Its copy is given the number of this fetch."""
+        copy, cause = fetch.copy, fetch.cause.number if fetch.cause else NOBODY
+        self._fetches.extend(
+            (cell, copy.content, cause, fetch.is_load, self._clock.slot, fetch.size)
+        )
         copy.fetch, self.fetch_count = self.fetch_count, self.fetch_count + 1
 
     def record(
-        self, instance: Instance, stays: list[Stays], on_demand: bool, waits: bool
+        self,
+        instance: Instance,
+        stays: list[Stays],
+        times: dict[int, tuple[float, float, float]] | None,
+        on_demand: bool,
+        waits: bool,
     ) -> Record:
+        """`times` has the `FetchTimes` of each fetch of a closed loop."""
         services = np.array(self._services).reshape(-1, 5)
         in_order = np.argsort(services[:, 0])
         _, hit, served_by, carrier, slot = services[in_order].T.copy()
@@ -57,7 +64,10 @@ class Recorder:
         fetches.time[caused], fetches.slot[caused] = time[cause_of], slot[cause_of]
         fetches.counted[caused] = instance.requests.slot[cause_of] > instance.warmup_slots
         fetches = fetches._replace(is_load=is_load == 1, cause=cause, size=rows[5])
-        if on_demand and not instance.network:
+        fetch_times = None
+        if times is not None:
+            fetch_times = FetchTimes(*np.reshape([times[n] for n in range(len(times))], (-1, 3)).T)
+        elif on_demand and not instance.network:
             fetches, carrier = in_order_of_their_causes(fetches, carrier)
         return Record(
             instance=instance,
@@ -70,4 +80,5 @@ class Recorder:
             stays=stays,
             loads=fetches.take(fetches.is_load),
             list_fetches=lambda _: (fetches, carrier),
+            fetch_times=fetch_times,
         )

@@ -19,6 +19,8 @@ class TimedRequest:
     """Its deadline: a time under an eviction policy, and a slot under any other."""
     stations: Sequence[Any]
     """Those that cover it, its home first."""
+    due: float = math.inf
+    """In a closed loop, the time by which it is to be delivered."""
     used_until: float = -math.inf
     """At a parent that runs after its cells: how long the cell goes on using what it gets."""
     copy: Copy | None = None

@@ -19,6 +19,7 @@ class Copy:
     """It differs between two copies if the content changed in between."""
     fetch: int = NOBODY
     """The number of the fetch that brought it to its station."""
+    is_from_server: bool = True
 
     @property
     def stale_at(self) -> float:

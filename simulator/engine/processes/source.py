@@ -14,6 +14,7 @@ from simulator.engine.processes.clock import (
 )
 from simulator.engine.processes.request import TimedRequest
 from simulator.engine.processes.station import Station
+from simulator.model.due_times import delivery_deadlines
 from simulator.model.instance import Instance
 from simulator.model.requests import facts_of
 from simulator.model.workload import made_by_slot, slot_starts
@@ -28,11 +29,14 @@ def make_requests(
         [[stations[cell] for cell in cells] for cells in network.zones] if network else [stations]
     )
     zone = network.zone if network else np.zeros(len(requests), np.int8)
+    due = delivery_deadlines(instance).data if stations[0].backhaul.closed_loop else None
     used_until = facts_of(requests).get("used_until")
     columns = requests.time.data, requests.content.data, waits_until.data, zone.data
     for number, (time, content, until, at) in enumerate(zip(*columns, strict=True)):
         yield clock.at(time, in_trace_order(number, ARRIVAL))
         request = TimedRequest(number, number, content, until, zones[at])
+        if due is not None:
+            request.due = due[number]
         if used_until is not None:
             request.used_until = used_until[number]
         request.stations[0].receive(request)

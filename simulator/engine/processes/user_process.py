@@ -77,6 +77,8 @@ class StationControl:
     @backhaul_rate.setter
     def backhaul_rate(self, rate: float | str) -> None:
         self._owner.set_rate(self._backhaul, self._cell, rate)
+        if self._running and self._running.backhaul.rate < np.inf:
+            self._running.set_backhaul_rate(self.backhaul_rate or 0.0)
 
     @property
     def radio_rate(self) -> float | None:
