@@ -15,7 +15,10 @@ class Static(JointPlanner):
 
     def plan(self, instance: Instance, rng: np.random.Generator) -> Plan:
         counts = np.bincount(instance.counted.content, minlength=len(instance.sizes))
-        gain = counts - (0 if instance.warmup_slots else 1)
+        fresh = instance.slots if instance.fresh_slots is None else instance.fresh_slots
+        every = np.maximum(fresh, 1)
+        loads = (instance.slots - 1) // every - (instance.warmup_slots - 1) // every
+        gain = (counts - loads) * (fresh > 0)
         useful = np.flatnonzero((gain > 0) & (instance.sizes <= instance.capacity))
         useful = useful[np.argsort(-gain[useful], kind="stable")]
         packed, proven = _knapsack(instance.sizes[useful], gain[useful], instance.capacity)
