@@ -131,9 +131,11 @@ class Ilp(JointPlanner):
         paper = self.formulation == "paper"
         before = np.append(0, np.cumsum((deadline - slot + 1) * (requests if paper else 1)))
         terms = int((before[demand.span[:, 1]] - before[demand.span[:, 0]]).sum())
+        fresh = demand.fresh_slots.astype(np.int64)
+        freshness_terms = int(fresh @ (demand.slots + 1 - fresh))
         if demand.cells + paper * terms > _MOST_CELLS:
             excess = f"{_MOST_CELLS:,} variables"
-        elif terms > _MOST_TERMS:
+        elif terms + freshness_terms > _MOST_TERMS:
             excess = f"{_MOST_TERMS:,} terms"
         else:
             return

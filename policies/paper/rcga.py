@@ -1,5 +1,8 @@
 """RCGA, the repeated column generation algorithm of Ahani and Yuan."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from policies.planning.costing import Costing
@@ -16,16 +19,31 @@ class Rcga(Planner):
     """The paper's planner: column generation and rounding, with a lower bound."""
 
     def plan(self, instance: Instance, rng: np.random.Generator) -> Plan:
-        demand = demand_of(instance)
-        costing = Costing(instance, demand)
-        if not len(demand):
-            return costing.empty_plan()
-        _check_size(demand, instance.capacity)
-        relaxation = Relaxation(demand, np.full(demand.slots, instance.capacity))
-        relaxation.solve()
-        # Only the first round, with nothing fixed, bounds the whole problem.
-        bound, prices = relaxation.bound, relaxation.prices
-        return costing.plan(round_repeatedly(relaxation), bound, prices)
+        plan = _solve(instance, demand_of(instance, with_lifetimes=False), round_repeatedly)
+        if instance.fresh_slots is None:
+            return plan
+        # The plan ignores lifetimes, as published. Its bound must not, or every gap in a study
+        # would depend on whether rcga_plus ran too.
+        empty = _solve(instance, demand_of(instance), _hold_nothing)
+        return replace(empty, schedule=plan.schedule, cost=instance.cost(plan.schedule))
+
+
+def _solve(
+    instance: Instance, demand: CacheDemand, rounding: Callable[[Relaxation], np.ndarray]
+) -> Plan:
+    costing = Costing(instance, demand)
+    if not len(demand):
+        return costing.empty_plan()
+    _check_size(demand, instance.capacity)
+    relaxation = Relaxation(demand, np.full(demand.slots, instance.capacity))
+    relaxation.solve()
+    # Only the first round, with nothing fixed, bounds the whole problem.
+    bound, prices = relaxation.bound, relaxation.prices
+    return costing.plan(rounding(relaxation), bound, prices)
+
+
+def _hold_nothing(relaxation: Relaxation) -> np.ndarray:
+    return np.zeros(relaxation.fixed.shape, bool)
 
 
 def _check_size(demand: CacheDemand, capacity: int) -> None:

@@ -13,7 +13,7 @@ _SLOT_MASK = 2**_SLOT_BITS - 1
 
 @dataclass(frozen=True)
 class CacheDemand:
-    """One row per content. Contents with the same requests are neighbours and share a `span`."""
+    """One row per content. Those with the same requests and lifetime are neighbours in a `span`."""
 
     contents: np.ndarray
     """Each row's index in the catalogue."""
@@ -25,6 +25,8 @@ class CacheDemand:
     slots: int
     first_load: float
     """The cost of a load in the first slot: 1, or 0 if a warm-up could have done it."""
+    fresh_slots: np.ndarray
+    """For how many slots each row's load stays fresh. It is `slots` + 1 if it never goes stale."""
 
     def __len__(self) -> int:
         return len(self.contents)
@@ -36,33 +38,41 @@ class CacheDemand:
 
     def rows(self, which: np.ndarray | slice) -> "CacheDemand":
         return replace(
-            self, contents=self.contents[which], sizes=self.sizes[which], span=self.span[which]
+            self,
+            contents=self.contents[which],
+            sizes=self.sizes[which],
+            span=self.span[which],
+            fresh_slots=self.fresh_slots[which],
         )
 
     @property
     def arrays(self) -> tuple[Any, ...]:
         """Return the fields as a tuple, since compiled code cannot take a dataclass."""
-        return self.sizes, self.span, self.windows, self.first_load
+        return self.sizes, self.span, self.windows, self.first_load, self.fresh_slots
 
 
-def demand_of(instance: Instance) -> CacheDemand:
-    """Collect the demand, without the contents that are too large or too rare to save anything."""
+def demand_of(instance: Instance, with_lifetimes: bool = True) -> CacheDemand:
+    """Collect the demand, without contents too large, rare or short-lived to save anything."""
     requests, warmup = instance.counted, instance.warmup_slots
     counts = np.bincount(requests.content, minlength=len(instance.sizes))
-    pays = (counts > (0 if warmup else 1)) & (instance.sizes <= instance.capacity)
     slots = instance.slots - warmup
+    fresh = np.full(len(counts), slots + 1, np.int32)
+    if with_lifetimes and instance.fresh_slots is not None:
+        # A load in the warm-up has to last one slot more than the counted ones.
+        np.copyto(fresh, instance.fresh_slots, where=instance.fresh_slots < slots + (warmup > 0))
+    pays = (counts > (0 if warmup else 1)) & (instance.sizes <= instance.capacity) & (fresh > 0)
     keys = _keys(requests.content, requests.slot, requests.deadline, pays, warmup + 1)
     keys.sort()
-    contents = np.flatnonzero(pays)
+    contents, fresh = np.flatnonzero(pays), fresh[pays]
     with np.errstate(over="ignore"):  # hashes wrap around, which NumPy remarks on if run uncompiled
         windows, ends, hashes = _merge_equal(keys, len(contents))
     del keys
     # Hash order brings equal patterns together, and shuffles the rest the same way each time.
-    order = np.argsort(hashes, kind="stable")
-    windows, span = _share_patterns(windows, ends, order)
-    contents = contents[order]
+    order = np.argsort(hashes + (slots + 1 - fresh).astype(np.uint64), kind="stable")
+    contents, fresh = contents[order], fresh[order]
+    windows, span = _share_patterns(windows, ends, order, fresh)
     return CacheDemand(
-        contents, instance.sizes[contents], span, windows, slots, 0.0 if warmup else 1.0
+        contents, instance.sizes[contents], span, windows, slots, 0.0 if warmup else 1.0, fresh
     )
 
 
@@ -102,14 +112,14 @@ def _merge_equal(keys: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray, n
 
 @compiled
 def _share_patterns(
-    windows: np.ndarray, ends: np.ndarray, order: np.ndarray
+    windows: np.ndarray, ends: np.ndarray, order: np.ndarray, fresh_slots: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     shared = np.empty_like(windows)
     span = np.zeros((len(order), 2), np.int64)
     start = stop = 0
     for row in range(len(order)):
         source, length = ends[order[row]], ends[order[row] + 1] - ends[order[row]]
-        same = length == stop - start
+        same = length == stop - start and fresh_slots[row] == fresh_slots[row - 1]
         for i in range(length):
             for field in range(3):
                 shared[stop + i, field] = windows[source + i, field]

@@ -5,11 +5,14 @@ held. A load in slot t serves the requests made after k that are still open, so 
 score: its own value plus those requests. Arrivals raise all scores alike, and an expiry lowers
 only those before it, so a k that falls behind a later one never recovers. The few that remain
 form a stack with the best at the bottom, which makes a pass nearly linear in slots + requests.
+
+Staying is possible only while the load is fresh. After that, `fresh_loads` has the next best one.
 """
 
 import numpy as np
 
 from policies.planning.demand import CacheDemand
+from policies.planning.fresh_loads import FreshLoads, add_load, drop_stale, new_queue
 from policies.planning.threads import in_parallel
 from simulator import compiled
 
@@ -20,8 +23,8 @@ _TIE_RENT = 1e-11
 
 
 @compiled
-def workspace(slots: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.zeros((4, slots + 1), np.int64), np.zeros(slots + 1)
+def workspace(slots: int) -> tuple[np.ndarray, np.ndarray, FreshLoads]:
+    return np.zeros((5, slots + 1), np.int64), np.zeros(slots + 1), new_queue(slots)
 
 
 @compiled(allocates=False)
@@ -32,9 +35,10 @@ def best_sequence(
 
     Returns hits − loads, and how many slots are held. They are left in `work[0][0]`.
     """
-    _, span, windows, first_load = demand
-    table, score = work
-    picked, arrivals, before, stack = table[0], table[1], table[2], table[3]
+    _, span, windows, first_load, fresh_slots = demand
+    table, score, loads = work
+    picked, arrivals, before, loaded, stack = table[0], table[1], table[2], table[3], table[4]
+    lifetime, expires = fresh_slots[row], fresh_slots[row] <= len(prices)
     window, end = span[row, 0], span[row, 1]
     first, last = len(prices), windows[end - 1, 1]
     for i in range(window, end):
@@ -47,13 +51,21 @@ def best_sequence(
 
     # Scores are stored less `arrived`, so that an arrival touches none of them.
     stack[0], score[0], height = -1, 0.0, 1
-    arrived, value = 0.0, -np.inf
+    # A warm-up offers a free load in the slot before the first.
+    arrived, load, value = 0.0, -1, -np.inf if first_load else 0.0
+    add_load(loads, load, 0.0)
     for slot in range(first, last + 1):
+        if expires and slot - load >= lifetime:
+            load, loss = drop_stale(loads, slot - lifetime)
+            value -= loss
         arrived += arrivals[slot]
         by_staying = value + arrivals[slot]
-        by_loading = score[0] + arrived - (first_load if slot == 0 else 1.0)
+        by_loading = score[0] + arrived - 1.0
         arrivals[slot] = 0
-        before[slot] = slot - 1 if by_staying > by_loading else stack[0]
+        if expires:
+            add_load(loads, slot, by_staying - by_loading)
+        load = load if by_staying > by_loading else slot
+        before[slot], loaded[slot] = stack[0], load
         value = max(by_staying, by_loading) - prices[slot] - _TIE_RENT
 
         if window < end and windows[window, 1] == slot:
@@ -81,10 +93,13 @@ def best_sequence(
 
     saving, count, slot = score[0] + arrived, 0, stack[0]
     while slot >= 0:
-        picked[count] = slot
-        saving += prices[slot] + _TIE_RENT
-        count += 1
-        slot = before[slot]
+        load = loaded[slot]
+        while slot >= max(load, 0):
+            picked[count] = slot
+            saving += prices[slot] + _TIE_RENT
+            count += 1
+            slot -= 1
+        slot = before[load] if load >= 0 else -1
     return int(np.rint(saving)), count
 
 
@@ -124,7 +139,7 @@ def _price_blocks(
     saving: np.ndarray,
     usage: np.ndarray,
 ) -> None:
-    sizes, span, _, _ = demand
+    sizes, span = demand[0], demand[1]
     work = workspace(len(prices))
     for block in range(len(starts) - 1):
         rules = fixed[block, : len(prices) if fixed[block].any() else 0]
@@ -157,15 +172,13 @@ def _price_rows(
 @compiled(allocates=False)
 def sequence_saving(demand: tuple, row: int, held: np.ndarray) -> int:
     """Return hits − loads for one row that is held in the given slots."""
-    _, span, windows, first_load = demand
+    _, span, windows, first_load, fresh_slots = demand
     window, end = span[row, 0], span[row, 1]
-    saving, latest = 0, -1
+    saving, latest, stale_from = 0, -1, 0 if first_load else fresh_slots[row] - 1
     for slot in range(len(held)):
         if held[slot]:
-            if slot == 0:
-                saving -= int(first_load)
-            elif not held[slot - 1]:
-                saving -= 1
+            if slot >= stale_from or latest < slot - 1:
+                saving, stale_from = saving - 1, slot + fresh_slots[row]
             latest = slot
         while window < end and windows[window, 1] == slot:
             saving += windows[window, 2] * (windows[window, 0] <= latest)

@@ -1,13 +1,15 @@
 """The recurrence of `pricing`, with a step for each of a content's stretches and not each slot.
 
 A stay that lies within one stretch takes its cheapest slot. Any other starts in the last slot of a
-stretch and ends in the first slot of a later one.
+stretch and ends in the first slot of a later one. The same holds for each link of a stay that is
+loaded several times, since cutting a link short never makes it stale.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from policies.planning.fresh_loads import FreshLoads, add_load, drop_stale, new_queue
 from policies.planning.long_horizon.prices import (
     UNIT,
     PriceTable,
@@ -39,22 +41,23 @@ class Workspace(NamedTuple):
     """The prices to plan at, and scratch arrays with an entry for each stretch."""
 
     table: PriceTable
+    loads: FreshLoads
     stack: np.ndarray
     score: np.ndarray
     previous: np.ndarray
     """The stretch in which the stay before ended, if a load happens in this one."""
     visit: np.ndarray
     """How it is best to end a stay here: a slot to load in, `_CHEAPEST` or `_BY_STAYING`."""
-    stayed: np.ndarray
-    """Whether the best way to hold the last slot is to have held the whole stretch."""
+    loaded: np.ndarray
+    """The slot of the load, if the content stays into this stretch. It is -1 for the warm-up."""
     first: np.ndarray
     last: np.ndarray
     """The stays found, latest first."""
 
     @staticmethod
     def create(slots: int, longest_window: int) -> "Workspace":
-        scratch = np.zeros((len(Workspace._fields) - 1, slots + 2), np.int64)
-        return Workspace(new_table(slots, longest_window), *scratch)
+        scratch = np.zeros((len(Workspace._fields) - 2, slots + 2), np.int64)
+        return Workspace(new_table(slots, longest_window), new_queue(slots), *scratch)
 
 
 NO_LIMIT = RoomLimit(np.zeros(0, np.int64), 1.0, 0.0)
@@ -96,14 +99,19 @@ def best_stays(demand: Stretches, row: int, limit: RoomLimit, work: Workspace) -
     # Scores are stored less `arrived`, so that an arrival touches none of them.
     stack[0], score[0], height = -1, 0, 1
     arrived, waiting = 0, 0
-    holding = 0 if demand.free_start else _NEVER
+    load, holding = -1, 0 if demand.free_start else _NEVER
+    lifetime, expires = demand.fresh_slots[row], demand.fresh_slots[row] <= len(price)
+    add_load(work.loads, load, 0.0)
     for step in range(demand.first_stretch[row + 1] - base - 1):
         first, last = int(demand.start[base + step]), demand.start[base + step + 1] - 1
+        if expires and first - load >= lifetime:
+            load, loss = drop_stale(work.loads, first - lifetime)
+            holding = holding - int(loss) if loss < np.inf else _NEVER
         arriving = int(demand.arrivals[base + step]) * UNIT
         arrived += arriving
         waiting += arriving
         by_staying, by_loading = holding + arriving, score[0] + arrived - UNIT
-        work.previous[step] = stack[0]
+        work.previous[step], work.loaded[step] = stack[0], load
 
         # The room tree is not searched if a load in the next stretch would surely beat staying.
         rent = table.before[last + 1] - table.before[first]
@@ -111,12 +119,14 @@ def best_stays(demand: Stretches, row: int, limit: RoomLimit, work: Workspace) -
             rent = _charge(limit, size, first, last, rent)
         elif crowded:
             rent = -_NEVER
-        holding, work.stayed[step] = max(by_staying - rent, _NEVER), True
+        holding = max(by_staying - rent, _NEVER)
         if waiting == 0:
             continue
         rent = _charge(limit, size, last, last, price[last]) if crowded else price[last]
+        if expires:
+            add_load(work.loads, last, float(holding - (by_loading - rent)))
         if by_loading - rent >= holding:
-            holding, work.stayed[step] = max(by_loading - rent, _NEVER), False
+            load, holding = last, max(by_loading - rent, _NEVER)
 
         if crowded:
             ending = by_staying - _charge(limit, size, first, first, price[first])
@@ -168,11 +178,10 @@ def _trace_back(start: np.ndarray, work: Workspace) -> int:
         if first == _CHEAPEST:
             first = last = cheapest_slot(work.table, int(start[step]), start[step + 1] - 1)
         elif first == _BY_STAYING:
-            last = start[step]
-            step -= 1
-            while step >= 0 and work.stayed[step]:
+            load, last = work.loaded[step], start[step]
+            while step >= 0 and start[step] > load:
                 step -= 1
-            first = start[step + 1] - 1 if step >= 0 else 0
+            first = max(load, 0)
         if count and work.first[count - 1] <= last + 1:  # stays that touch are one
             work.first[count - 1] = first
         else:

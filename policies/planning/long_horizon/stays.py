@@ -58,8 +58,11 @@ def replan(demand: Stretches, row: int, limit: RoomLimit, work: Workspace, stays
 @compiled(allocates=False)
 def _saving(demand: Stretches, row: int, work: Workspace, count: int) -> int:
     """Return hits − loads for the stays in `work`."""
-    saving = -count + (count > 0 and demand.free_start and work.first[count - 1] == 0)
-    latest = -1
+    saving, latest, lifetime = -count, -1, demand.fresh_slots[row]
+    for i in range(count):
+        free = demand.free_start and work.first[i] == 0  # it is loaded in the slot before
+        age = work.last[i] - work.first[i] + free
+        saving += free - (age // lifetime if age >= lifetime else 0)
     for window in range(demand.first_window[row], demand.first_window[row + 1]):
         while count and work.first[count - 1] <= demand.windows[window, 1]:
             count -= 1

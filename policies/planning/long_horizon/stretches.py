@@ -26,13 +26,14 @@ class Stretches(NamedTuple):
     arrivals: np.ndarray
     free_start: bool
     """Whether a load in the first slot costs nothing."""
+    fresh_slots: np.ndarray
 
 
 def stretches_of(demand: CacheDemand) -> Stretches:
     lengths = demand.span[:, 1] - demand.span[:, 0]
     first_window, free_start = np.append(0, np.cumsum(lengths)), demand.first_load == 0
     cut = _cut(demand.span, demand.windows, first_window, free_start, demand.slots)
-    return Stretches(demand.sizes, first_window, *cut, free_start)
+    return Stretches(demand.sizes, first_window, *cut, free_start, demand.fresh_slots)
 
 
 def in_portions(demand: Stretches) -> list[range]:

@@ -36,7 +36,13 @@ class Program:
         self.rows.append(([(v, 1.0) for v in plus] + [(v, -1.0) for v in minus], at_most))
 
     def add_content(
-        self, name: str, load: float, first_load: float, slots: int, binary_loads: bool = False
+        self,
+        name: str,
+        load: float,
+        first_load: float,
+        slots: int,
+        binary_loads: bool = False,
+        reloads: bool = False,
     ) -> tuple[list[int], list[int]]:
         """Add and return one content's variables for being held (x) and loaded (a) in each slot."""
         held = [self.variable(f"x_{name}_1", first_load)]
@@ -46,7 +52,7 @@ class Program:
             loaded.append(self.variable(f"a_{name}_{slot}", load, binary_loads))
             self.require([held[-1]], [held[-2], loaded[-1]], 0)
             self.require([loaded[-1]], [held[-1]], 0)
-            if binary_loads:
+            if binary_loads and not reloads:
                 self.require([loaded[-1], held[-2]], [], 1)
         self.held.append(held)
         return held, loaded
@@ -104,10 +110,15 @@ def _contents(
     program: Program, demand: CacheDemand, binary_loads: bool
 ) -> Iterator[tuple[int, int, list[int], list[int], list[list[int]]]]:
     """Add each content's variables, and yield them with its index, size and windows."""
-    sizes = demand.sizes.tolist()
-    for content, size, (start, end) in zip(demand.contents, sizes, demand.span, strict=True):
-        first_load = size * demand.first_load
-        held, loaded = program.add_content(content, size, first_load, demand.slots, binary_loads)
+    columns = demand.contents, demand.sizes.tolist(), demand.fresh_slots.tolist(), demand.span
+    for content, size, lifetime, (start, end) in zip(*columns, strict=True):
+        # A load in the warm-up is free, but is a slot old when counting starts.
+        free = demand.first_load == 0 and lifetime > 1
+        held, loaded = program.add_content(
+            content, size, 0 if free else size, demand.slots, binary_loads, lifetime <= demand.slots
+        )
+        for slot in range(lifetime - free, demand.slots):
+            program.require([held[slot]], loaded[max(slot - lifetime + 1, 1) : slot + 1], 0)
         yield content, size, held, loaded, demand.windows[start:end].tolist()
 
 
