@@ -17,7 +17,13 @@ from pydantic import AfterValidator
 from policies.paper.network_program import forbid_overfull, network_program, with_capacities
 from policies.planning.costing import Costing
 from policies.planning.demand import CacheDemand, demand_of
-from policies.planning.joint.demand import as_single_cache, joint_demand, plan_of, requested_volume
+from policies.planning.joint.demand import (
+    as_single_cache,
+    joint_demand,
+    plan_of,
+    requested_volume,
+    with_notes,
+)
 from policies.planning.joint.placement import made_to_fit
 from policies.planning.lp.formulations import (
     Program,
@@ -99,7 +105,7 @@ class Ilp(JointPlanner):
         volume, costs = requested_volume(demand), instance.costs
         if not len(demand.cache):
             plan = plan_of(instance, demand, np.zeros((0, demand.slots), bool), volume)
-            return replace(plan, note=_NO_MODEL if self.export else "")
+            return with_notes(plan, _NO_MODEL if self.export else "")
         entries = len(demand.cache) * demand.slots + len(demand.slot)
         terms = (demand.deadline - demand.slot + 1) @ demand.servers
         if entries > _MOST_NETWORK_ENTRIES or terms > _MOST_TERMS:
@@ -116,11 +122,11 @@ class Ilp(JointPlanner):
             held = made_to_fit(demand, held)
         tolerance = solver_tolerance(demand, volume)
         plan = plan_of(instance, demand, held, max(least_backhaul - tolerance, 0))
-        if optimal and plan.cost is not None:
-            plan = replace(plan, lower_bound=plan.cost - costs.load * tolerance)
-        else:
+        if not optimal:
             notes.append(self._unproven())
-        return replace(plan, note="; ".join(notes))
+        elif plan.cost is not None and instance.fresh_slots is None:  # reloads are not optimised
+            plan = replace(plan, lower_bound=plan.cost - costs.load * tolerance)
+        return with_notes(plan, *notes)
 
     def _unproven(self) -> str:
         cause = "stopped at its time limit" if self.time_limit else "stopped early"

@@ -10,6 +10,9 @@ from policies.planning.costing import after_warmup
 from simulator import Instance, Network, NetworkPlan, Plan, PolicyError, Schedule
 
 _MOST_LINKS = 40_000_000
+_IGNORES_LIFETIMES = (
+    "the joint plan ignores lifetimes but pays for its reloads, so the gap is wider"
+)
 
 
 class JointDemand(NamedTuple):
@@ -160,7 +163,13 @@ def plan_of_stays(
     ]
     parent = None if network_of(instance).parent_capacity is None else schedules.pop()
     cost = instance.network_cost(schedules, parent)
+    fresh = instance.fresh_slots
+    note = _IGNORES_LIFETIMES if fresh is not None and (fresh < instance.slots).any() else ""
     if least_backhaul is None:
-        return NetworkPlan(schedules, parent, cost)
+        return NetworkPlan(schedules, parent, cost, note=note)
     bound = instance.costs.total(requested_volume(demand), least_backhaul)
-    return NetworkPlan(schedules, parent, cost, min(cost, bound))
+    return NetworkPlan(schedules, parent, cost, min(cost, bound), note=note)
+
+
+def with_notes(plan: NetworkPlan, *notes: str) -> NetworkPlan:
+    return replace(plan, note="; ".join(filter(None, (plan.note, *notes))))

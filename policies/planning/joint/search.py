@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from policies.planning.joint.bound import least_backhaul
-from policies.planning.joint.demand import joint_demand, plan_of, requested_volume
+from policies.planning.joint.demand import joint_demand, plan_of, requested_volume, with_notes
 from policies.planning.joint.placement import NO_OVERFILL, Placement, backhaul, placement_of, sweep
 from policies.planning.joint.relaxation import Holdings, Prices, iterate, starting_point
 from policies.planning.joint.shortest_path import new_path_problem
@@ -74,7 +74,7 @@ class JointSearch:
             self._record()
         plan = plan_of(self.instance, self.demand, self.held, self.bound)
         note = "stopped at its time limit: the best plan and bound so far" * self.timed_out
-        return replace(plan, convergence=self.convergence, note=note)
+        return with_notes(replace(plan, convergence=self.convergence), note)
 
     def _record(self) -> None:
         seconds = run_clock() - self.started
