@@ -53,15 +53,16 @@ def best_sequence(
     stack[0], score[0], height = -1, 0.0, 1
     # A warm-up offers a free load in the slot before the first.
     arrived, load, value = 0.0, -1, -np.inf if first_load else 0.0
-    add_load(loads, load, 0.0)
+    if expires:
+        add_load(loads, load, 0.0)
     for slot in range(first, last + 1):
         if expires and slot - load >= lifetime:
             load, loss = drop_stale(loads, slot - lifetime)
             value -= loss
-        arrived += arrivals[slot]
-        by_staying = value + arrivals[slot]
+        arriving, arrivals[slot] = arrivals[slot], 0
+        arrived += arriving
+        by_staying = value + arriving
         by_loading = score[0] + arrived - 1.0
-        arrivals[slot] = 0
         if expires:
             add_load(loads, slot, by_staying - by_loading)
         load = load if by_staying > by_loading else slot
@@ -94,11 +95,10 @@ def best_sequence(
     saving, count, slot = score[0] + arrived, 0, stack[0]
     while slot >= 0:
         load = loaded[slot]
-        while slot >= max(load, 0):
-            picked[count] = slot
-            saving += prices[slot] + _TIE_RENT
+        for held in range(slot, max(load, 0) - 1, -1):
+            picked[count] = held
+            saving += prices[held] + _TIE_RENT
             count += 1
-            slot -= 1
         slot = before[load] if load >= 0 else -1
     return int(np.rint(saving)), count
 

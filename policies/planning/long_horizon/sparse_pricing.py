@@ -101,7 +101,8 @@ def best_stays(demand: Stretches, row: int, limit: RoomLimit, work: Workspace) -
     arrived, waiting = 0, 0
     load, holding = -1, 0 if demand.free_start else _NEVER
     lifetime, expires = demand.fresh_slots[row], demand.fresh_slots[row] <= len(price)
-    add_load(work.loads, load, 0.0)
+    if expires:
+        add_load(work.loads, load, 0.0)
     for step in range(demand.first_stretch[row + 1] - base - 1):
         first, last = int(demand.start[base + step]), demand.start[base + step + 1] - 1
         if expires and first - load >= lifetime:
