@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
-from support import instance_of, instances, make, rows_of
+from support import instance_of, instances, make, play, rows_of
 
 import simulator
 from policies.planning import rcga_plus
@@ -251,3 +251,18 @@ def test_nasa_by_the_minute(shared_traces):
     instance = with_lifetimes(instance, 30)
     plan = plan_of(instance, "rcga_plus", gap_target=0.015)
     assert plan.cost == instance.cost(plan.schedule) <= 1.015 * plan.lower_bound
+
+
+@pytest.mark.parametrize("lifetime", [0, 1, 5])
+def test_deadline_aware_does_not_reload_what_nobody_wants(lifetime):
+    rows = [(0, slot, slot) for slot in (1, 1, 1, 100, 100, 100)]
+    instance = with_lifetimes(instance_of(rows, [1], 1), lifetime)
+    assert play(instance, "deadline_aware").total_cost == total_cost(instance, 2 if lifetime else 6)
+
+
+@given(expiring(slots=5, requests=24))
+def test_the_engine_agrees_with_the_planners(instance):
+    optimum = optimum_of(instance)
+    assert play(instance, "rcga_plus").total_cost == play(instance, "ilp").total_cost == optimum
+    for policy in ("rcga", "static", "pbc", "rbc", "deadline_aware"):
+        assert play(instance, policy).total_cost >= optimum

@@ -36,16 +36,30 @@ class DeadlineAware(SlotPolicy):
             self._traffic = TrafficMeans(len(view.sizes), max(self.horizon, _HORIZON))
             self._ranking = Ranking(len(view.sizes), view.slots, self._traffic)
             self._planning, self._outdated = False, np.zeros(len(view.sizes), bool)
+            self._stale_from = np.zeros(len(view.sizes), np.int32)
+        if view.fresh_slots is None:
+            return self._choose(view, view.held)
+        # Keeping a stale copy costs a load, so it has to earn its place as if it were not cached.
+        chosen = self._choose(view, view.held[self._stale_from[view.held] > view.slot])
+        loaded = chosen[~view.cached[chosen] | (self._stale_from[chosen] <= view.slot)]
+        self._stale_from[loaded] = view.slot + view.fresh_slots[loaded]
+        return chosen
+
+    def _choose(self, view: SlotView, held: np.ndarray) -> np.ndarray:
+        """Return the contents to hold in this slot, if those `held` can stay at no cost."""
         self._outdated[view.outdated] = True
         self._traffic.learn(view)
         self._ranking.hawkes.learn(view)
         if not len(view.pending) and not len(view.arrivals) and not self._planning:
-            return view.held
+            return held
         was_planning, self._planning = self._planning, self._is_crowded(view)
         if self._planning and not was_planning:
             self._estimate, self._rents = DemandEstimate(), np.zeros(self.horizon)
-        contents, gain = self._planned_gains(view) if self._planning else self._ranking.gains(view)
+        gains = self._planned_gains if self._planning else self._ranking.gains
+        contents, gain = gains(view, held)
         worthwhile = gain > 1e-12
+        if view.fresh_slots is not None:
+            worthwhile &= view.fresh_slots[contents] > 0
         if (outdated := self._outdated[contents]).any():
             worthwhile &= ~outdated | np.isin(contents, view.pending.content)
         contents, gain = contents[worthwhile], gain[worthwhile]
@@ -65,11 +79,11 @@ class DeadlineAware(SlotPolicy):
             and traffic.distant < _MOST_DISTANT
         )
 
-    def _planned_gains(self, view: SlotView) -> tuple[np.ndarray, np.ndarray]:
+    def _planned_gains(self, view: SlotView, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the active contents, and each one's gain per size unit if held in this slot."""
         ahead = min(self.horizon, view.slots - view.slot + 1)
         seen, level, due = self._expected(view, ahead)
-        cached = np.isin(seen, view.held, assume_unique=True, kind="sort")
+        cached = np.isin(seen, held, assume_unique=True, kind="sort")
         group_of, groups, windows = _grouped(view, seen, cached, level, len(due), ahead)
 
         rents = self._rents[:ahead]

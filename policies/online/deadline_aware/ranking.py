@@ -40,15 +40,20 @@ class Ranking:
         stay = _SPAN_PER_TURNOVER * self._traffic.turnover(view.capacity) + self._traffic.wait
         return float(max(min(stay, view.slots - view.slot + 1), 1))
 
-    def gains(self, view: SlotView) -> tuple[np.ndarray, np.ndarray]:
+    def gains(self, view: SlotView, held: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the active contents, and the fetches that each saves if held in this slot."""
         pending, span = view.pending, self._span(view)
         columns = pending.content, pending.slot, pending.deadline
-        candidates = _candidates(view.slot, view.held, columns, view.arrivals.content, self._places)
+        candidates = _candidates(view.slot, held, columns, view.arrivals.content, self._places)
         rates = self.hawkes.rates(candidates.content, view.slot, span)
-        early = _early_load_horizon(candidates, len(view.held), view.sizes, view.capacity)
+        early = _early_load_horizon(candidates, len(held), view.sizes, view.capacity)
         traffic = self._traffic
-        gains = _gains(candidates, len(view.held), rates, traffic.wait, traffic.blind, span, early)
+        gains = _gains(candidates, len(held), rates, traffic.wait, traffic.blind, span, early)
+        if view.fresh_slots is not None:
+            # A load that nobody waits for has to repay itself before it goes stale.
+            unasked = len(held) + np.flatnonzero(candidates.waiting[len(held) :] == 0)
+            fresh = np.clip(view.fresh_slots[candidates.content[unasked]], 1, span)
+            gains[unasked] -= 1 / fresh - 1 / span
         return candidates.content, gains
 
 
