@@ -101,6 +101,21 @@ def _long_horizons() -> Iterator[list[Any]]:
         yield [name, *cells, f"{memory:.1f}"]
 
 
+def _lifetimes() -> Iterator[list[Any]]:
+    both, ours = ["rcga_plus", "rcga"], ["rcga_plus"]
+    paper = {"replications": 10, "workload": {"lifetime": "3h"}, "policies": both}
+    cases = [("the defaults, 3 h", paper, fraction) for fraction in (0.5, 0.1)]
+    if TRACES.is_dir():
+        nasa = {"workload": _nasa("1min")["workload"] | {"lifetime": "30min"}, "policies": ours}
+        cases += [("NASA, 30 min", nasa, fraction) for fraction in (0.05, 0.02, 0.005)]
+    for name, scenario, fraction in cases:
+        frame = run(scenario | {"cache": {"fraction": fraction}})
+        plus, plain = (frame[frame.policy == policy] for policy in both)
+        gaps = f"{plus.gap.mean():.3%}", f"{plus.gap.max():.3%}"
+        published = f"{plain.gap.mean():.1%}" if len(plain) else ""
+        yield [name, f"{100 * fraction:g}%", *gaps, f"{plus.seconds.mean():.1f}", published]
+
+
 def main() -> None:
     _plan(_large(contents=3000, users=9000), "rcga_plus")  # compile first
     gaps = ["`rcga` mean gap", "`rcga_plus` mean gap", "worst gap", "costlier than `rcga`"]
@@ -108,3 +123,4 @@ def main() -> None:
     table(["seed", "`rcga_plus`", "HiGHS on the paper's ILP, 20× the time"], _against_highs())
     table(["instance", "requests", "gap", "seconds", "peak GB"], _scales())
     table(["long horizon", "requests", "gap", "CPU seconds", "peak GB"], _long_horizons())
+    table(["lifetime", "cache", *gaps[1:3], "seconds", gaps[0]], _lifetimes())
