@@ -104,7 +104,7 @@ def _batches(demand: Stretches, slots: int) -> Batches:
     return Batches(first_row, low.astype(np.int64), high.astype(np.int64), usage)
 
 
-@compiled
+@compiled(allocates=False)
 def _respond(
     demand: Stretches,
     rows: tuple,
