@@ -113,7 +113,7 @@ def _lifetimes() -> Iterator[list[Any]]:
         plus, plain = (frame[frame.policy == policy] for policy in both)
         gaps = f"{plus.gap.mean():.3%}", f"{plus.gap.max():.3%}"
         published = f"{plain.gap.mean():.1%}" if len(plain) else ""
-        yield [name, f"{100 * fraction:g}%", *gaps, f"{plus.seconds.mean():.1f}", published]
+        yield [name, f"{100 * fraction:g}%", *gaps, published]
 
 
 def main() -> None:
@@ -123,4 +123,4 @@ def main() -> None:
     table(["seed", "`rcga_plus`", "HiGHS on the paper's ILP, 20× the time"], _against_highs())
     table(["instance", "requests", "gap", "seconds", "peak GB"], _scales())
     table(["long horizon", "requests", "gap", "CPU seconds", "peak GB"], _long_horizons())
-    table(["lifetime", "cache", *gaps[1:3], "seconds", gaps[0]], _lifetimes())
+    table(["lifetime", "cache", *gaps[1:3], gaps[0]], _lifetimes())
