@@ -51,7 +51,8 @@ def plan_of(instance, policy, **options):
 
 def fetches(instance, content, bits):
     """The counted misses and loads of a content that is held in the slots `bits`."""
-    lifetime, warmup = int(instance.fresh_slots[content]), instance.warmup_slots
+    fresh, warmup = instance.fresh_slots, instance.warmup_slots
+    lifetime = instance.slots if fresh is None else int(fresh[content])
     if any(bits) and not lifetime:
         return inf
     count = sum(
