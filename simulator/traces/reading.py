@@ -16,12 +16,15 @@ from simulator.traces.formats.opening import open_tables
 from simulator.traces.formats.own_format import open_own_format
 from simulator.traces.formats.registry import open_table
 from simulator.traces.options import Slotting, Source
+from simulator.traces.roles import WEB_ROLES
 from simulator.traces.rows.file_rows import FileRows, refuse_if_unusable, summary_notes
-from simulator.traces.rows.missed_sizes import fill_missed_sizes
+from simulator.traces.rows.missed_sizes import fill_missed_lifetimes, fill_missed_sizes
 from simulator.traces.rows.plausibility import check_plausibility
 from simulator.traces.rows.reader import RowReader
+from simulator.traces.rows.replies import REPLY_COLUMNS
 from simulator.traces.rows.sampling import RowSampler
 from simulator.traces.table import Columns, Table
+from simulator.traces.values.byte_ranges import Span
 from simulator.traces.values.ids import without_unused_ids
 from simulator.traces.values.times import TimeParser
 
@@ -48,6 +51,12 @@ class Trace:
     """The name of the size column, as the notes give it."""
     hidden_disorder: int = 0
     """How many rows out of time order were among those that sampling dropped."""
+    is_web: bool = False
+    """Whether it has a web role, and so some of `REPLY_COLUMNS`."""
+    further_ranges: tuple[tuple[Span, ...], ...] = ((),)
+    """The ranges that each number in `columns["more"]` stands for."""
+    counts_headers: bool = False
+    """Whether `columns["sent"]` may include the headers."""
 
     def take_columns(self, for_good: bool) -> Columns:
         """The columns, read-only. If taken `for_good`, they are writable and leave the trace."""
@@ -114,7 +123,9 @@ def _read(
         notes.append(
             Note(f"requests without a size, which took it from other rows: {found:,}{of_some}")
         )
-    if "changes" in columns and not source.versions:  # they were kept only for their sizes
+    if any(rows.has_sparse_lifetimes for rows in files):
+        fill_missed_lifetimes(content, columns)
+    if "changes" in columns and not source.versions:  # They were kept only for what they tell.
         asked = ~columns.pop("changes")
         columns = {role: column[asked] for role, column in columns.items()}
         content, ids = without_unused_ids(content[asked], ids)
@@ -122,7 +133,13 @@ def _read(
         notes += _roll_over_midnight(columns["time"])
     names = {role: tuple(index.codes) for role, index in reader.parser.names.items()}
     disorder = sampler.hidden_disorder if sampler else 0
-    return Trace(source.name, content, ids, columns, clock, notes, names, kind, header, disorder)
+    replies = reader.parser.replies
+    return Trace(
+        *(source.name, content, ids, columns, clock, notes, names, kind, header, disorder),
+        is_web=bool(columns.keys() & REPLY_COLUMNS),
+        further_ranges=tuple(replies.ranges.further),
+        counts_headers=replies.counts_headers,
+    )
 
 
 def _tables(
@@ -137,15 +154,21 @@ def _tables(
 
 
 def _align_columns(files: list[FileRows]) -> None:
-    """All files must have the same roles. Marks that only some have are False in the others."""
-    if odd := [rows for rows in files if rows.roles.keys() != files[0].roles.keys()]:
+    """All files must have the same roles. Marks and web columns may be missing in some."""
+    if odd := [
+        rows for rows in files if (rows.roles.keys() ^ files[0].roles.keys()) - {*WEB_ROLES}
+    ]:
         raise InputError(
             f"{odd[0].name}: has {', '.join(odd[0].roles)}, but {files[0].name} has "
             f"{', '.join(files[0].roles)}. Narrow workload.path to files of one kind."
         )
-    for mark in {"changes", "missed"} & {role for rows in files for role in rows.columns}:
-        for rows in files:
-            rows.columns.setdefault(mark, np.zeros(len(rows.columns["content"]), bool))
+    optional = REPLY_COLUMNS | {"changes": np.False_, "missed": np.False_}
+    for name in optional.keys() & {name for rows in files for name in rows.columns}:
+        for columns in (rows.columns for rows in files if name not in rows.columns):
+            stated = name == "whole" and "size" in columns
+            columns[name] = np.full(
+                len(columns["content"]), columns["size"] if stated else optional[name]
+            )
 
 
 def _joined(files: list[FileRows]) -> Columns:

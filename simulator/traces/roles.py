@@ -1,14 +1,15 @@
 """What a column of a trace can mean. The keys of `workload.columns` are these roles.
 
 To add a role, list it here. It then is found by its usual names, parsed by its kind (in
-`rows/parsing.py`), and arrives in `Trace.columns`.
+`rows/parsing.py`), and arrives in `Trace.columns`. The web roles are found by `rows/web_roles.py`,
+and `rows/replies.py` parses them together.
 """
 
 from typing import Literal, NamedTuple
 
 
 class Role(NamedTuple):
-    kind: Literal["id", "time", "whole", "size", "name"]
+    kind: Literal["id", "time", "whole", "size", "name", "web"]
     """How its cells are parsed."""
     usual_names: str = ""
     """Headers that suggest it, best first, without case, punctuation or a unit in brackets."""
@@ -47,7 +48,17 @@ ROLES = {
         "client clientid clientip clientaddr clientaddress clienthost cip remoteaddr "
         "remoteip remotehost requestclientip requestremoteip idorigh userid user",
     ),
+    "status": Role("web", one_column=True),
+    "sent": Role("web"),
+    "content_length": Role("web", one_column=True),
+    "range": Role("web"),
+    "lifetime": Role("web"),
+    "cache_status": Role("web"),
+    "validator": Role("web"),
 }
+WEB_ROLES = tuple(name for name, role in ROLES.items() if role.kind == "web")
+SIZE_ROLES = ("sent", "content_length")
+"""The web roles whose cells are written like sizes."""
 NAME_ROLES = tuple(name for name, role in ROLES.items() if role.kind == "name")
 CELL_ROLES = ("cell", "reach", "client")
 """These say where a request is made, and are read only for a network."""

@@ -17,6 +17,9 @@ SIZE_UNIT = re.compile(r"[\W_]+(?:in\W)?([kmgt]i?b)\W*$", re.IGNORECASE)
 Columns = dict[str, np.ndarray]
 """Parsed values by role, with one entry for each row."""
 
+Roles = dict[str, list[int]]
+"""The positions of the columns that each role is read from."""
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -46,6 +49,8 @@ class Table:
     """The format's own rule for which of the other rows are writes or deletes."""
     roles: Mapping[str, Sequence[int | str]] = field(default_factory=dict)
     """The format's own choice of columns, where their names do not tell."""
+    web_roles: Mapping[str, Sequence[int | str]] = field(default_factory=dict)
+    """The same for the web roles. They are read by default only if a status is among them."""
     head: list[list[str]] = field(default_factory=list)
     """The cells of the first rows, if they are at hand."""
     guessed: bool = False
@@ -58,6 +63,8 @@ class Table:
     """A size column that is 0 or less where the traced cache did not know the size."""
     fallback_size: str | None = None
     """The column that gives the size if no row of a content has a `sparse_size`."""
+    sparse_lifetime: bool = False
+    """Whether a TTL of 0 means none, so that a read takes its TTL from the write before it."""
     most_rows: int = 0
     """How many rows there are at most, if the file's length tells."""
     made_from: dict[int, list[int]] = field(default_factory=dict)

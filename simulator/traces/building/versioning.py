@@ -62,8 +62,11 @@ class VersionedRows:
         return Versions(content.astype(np.int32), position.astype(np.int32), when, volume)
 
 
-def split_versions(columns: Columns) -> tuple[Columns, VersionedRows]:
-    """Sorts the rows, gives each request a `version` and `row`, and drops writes and deletes."""
+def split_versions(columns: Columns, jitter: np.ndarray) -> tuple[Columns, VersionedRows]:
+    """Sorts the rows, gives each request a `version` and `row`, and drops writes and deletes.
+
+    A size that differs by no more than its content's `jitter` is not a new one.
+    """
     if clock := [columns[role] for role in ("time", "slot") if role in columns]:
         order = np.lexsort(clock)
         columns = {role: column[order] for role, column in columns.items()}
@@ -73,7 +76,7 @@ def split_versions(columns: Columns) -> tuple[Columns, VersionedRows]:
     found = _VersionTable(np.zeros(count, np.int64), np.full(count, _NONE))
     current = np.full(content.max(initial=0) + 1, _NONE, np.int32)
     stated = columns.get("size", np.zeros(count)).astype(np.int64)
-    _split(content, stated, changes, current, version, found)
+    _split(content, stated, jitter, changes, current, version, found)
     columns |= {"version": version, "row": np.arange(count)}
     versioned = VersionedRows(found, columns.get("time", np.zeros(count)))
     return {role: column[~changes] for role, column in columns.items()}, versioned
@@ -83,6 +86,7 @@ def split_versions(columns: Columns) -> tuple[Columns, VersionedRows]:
 def _split(
     content: np.ndarray,
     stated: np.ndarray,
+    jitter: np.ndarray,
     changes: np.ndarray,
     current: np.ndarray,
     version: np.ndarray,
@@ -92,7 +96,8 @@ def _split(
     for row in range(len(content)):
         latest = current[content[row]]
         if latest != _NONE:
-            resized = stated[row] > 0 and 0 < found.size[latest] != stated[row]
+            differs = abs(found.size[latest] - stated[row]) > jitter[content[row]]
+            resized = stated[row] > 0 and found.size[latest] > 0 and differs
             if changes[row] or resized:
                 found.outdated_by[latest] = row
                 latest = _NONE

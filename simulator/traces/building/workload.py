@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from simulator.model.due_times import DECIMALS
 from simulator.model.labels import Labels
-from simulator.model.requests import Requests
+from simulator.model.requests import Requests, read_only
 from simulator.model.workload import HOUR, Workload, slot_of
 from simulator.support import limits
 from simulator.support.errors import InputError
@@ -16,6 +16,8 @@ from simulator.support.notes import Note, warning
 from simulator.traces.building.content_sizes import content_sizes
 from simulator.traces.building.slotting import KeptRequests, assign_slots
 from simulator.traces.building.versioning import split_versions
+from simulator.traces.building.web_facts import byte_facts, keeping_facts
+from simulator.traces.building.whole_sizes import sizes_of_versions, whole_sizes
 from simulator.traces.options import Slotting
 from simulator.traces.reading import Trace
 from simulator.traces.roles import CELL_ROLES
@@ -27,6 +29,10 @@ from simulator.traces.values.id_sample import in_sample
 from simulator.traces.values.ids import without_unused_ids
 
 _SHARE_TOLERANCE = 0.1  # a sample's share of the requests may be this far off without a warning
+_LIFETIMES_WITHOUT_TIMES = (
+    "slots go by request count, so the trace's lifetimes run on a made-up clock. Use the trace's "
+    "times, or set workload.lifetime = false."
+)
 
 
 def to_workload(
@@ -64,11 +70,18 @@ def _build(
         rows.notes.append(Note("the scenario's deadline rule replaces the trace's deadline column"))
     needs_earliest = options.has_start_or_end and "time" in rows.columns and len(rows)
     earliest = rows.columns["time"].min() if needs_earliest else None
-    versioned = sized = ends = None
+    versioned = sized = None
+    in_parts = "whole" in rows.columns
+    by_count = options.requests_per_slot or not rows.columns.keys() & {"time", "slot"}
     if versions and len(rows):
         rows.note_disorder()
-        rows.columns, versioned = split_versions(rows.columns)
-    if not (options.has_start_or_end or options.sample < 1 or options.slots or versions):
+        jitter = np.zeros(len(trace.ids), np.int64)
+        if in_parts:
+            rows.columns["size"], jitter = sizes_of_versions(rows.columns, trace)
+        rows.columns, versioned = split_versions(rows.columns, jitter)
+    if in_parts:
+        rows.columns.pop("size", None)
+    elif not (options.has_start_or_end or options.sample < 1 or options.slots or versions):
         # All rows stay, so the size column can be freed before the slots take memory.
         sized = content_sizes(trace.content, rows.columns.pop("size", None), len(trace.ids), False)
     slots = assign_slots(
@@ -84,16 +97,27 @@ def _build(
             Note(f"deadlines past the last slot, moved to it: {moved:,} (see workload.drain)")
         )
     content, ids = _contents(rows, trace)
+    whole = whole_sizes(content, len(ids), rows.columns, trace) if in_parts else None
+    if whole:
+        sized = np.maximum(whole.size, 1), []
     sizes, notes = sized or content_sizes(
         content, rows.columns.pop("size", None), len(ids), versions
     )
     rows.notes += notes
+    ends = None
     if versioned and len(content):
         originals = len(ids)
         content, ids, sizes, ends = versioned.finish(
             rows.columns | {"content": content}, ids, sizes
         )
         rows.count("later versions, each a content of its own", len(ids) - originals)
+        if whole:
+            whole = whole_sizes(content, len(ids), rows.columns, trace).or_at_least(sizes)
+            sizes = whole.size
+    facts = byte_facts(rows, content, whole, trace.further_ranges) if whole else {}
+    keeping, lifetimes = keeping_facts(rows, content, len(ids))
+    if lifetimes is not None and by_count:
+        rows.notes.append(warning(_LIFETIMES_WITHOUT_TIMES))
     workload = Workload.build(
         content=content,
         slot=rows.columns["slot"],
@@ -105,8 +129,10 @@ def _build(
         ids=ids,
         slots=slots,
         slot_length=length,
+        lifetimes=lifetimes,
+        byte_range=(facts["start"], facts["stop"]) if "start" in facts else None,
     )
-    requests = _with_cell_labels(workload.requests, rows, trace)
+    requests = _with_further_columns(workload.requests, rows, trace, facts | keeping)
     return replace(
         workload, requests=requests, _versions=ends if ends and len(ends.content) else None
     )
@@ -135,12 +161,21 @@ def _contents(rows: KeptRequests, trace: Trace) -> tuple[np.ndarray, np.ndarray]
     return content, ids
 
 
-def _with_cell_labels(requests: Requests, rows: KeptRequests, trace: Trace) -> Requests:
+def _with_further_columns(
+    requests: Requests, rows: KeptRequests, trace: Trace, facts: Columns
+) -> Requests:
     labels = {role: one for role in CELL_ROLES if (one := _labels(rows, trace, role))}
-    if labels and out_of_order(rows.columns["time"]):  # Workload.build has sorted the requests
+    if not (labels or facts):
+        return requests
+    if out_of_order(rows.columns["time"]):  # Workload.build has sorted the requests
         order = np.argsort(rows.columns["time"], kind="stable")
         labels = {role: one[order] for role, one in labels.items()}
-    return replace(requests, _labels={**(requests._labels or {}), **labels}) if labels else requests
+        facts = {name: column[order] for name, column in facts.items()}
+    return replace(
+        requests,
+        _labels={**(requests._labels or {}), **labels} or None,
+        _facts={name: read_only(column) for name, column in facts.items()} or None,
+    )
 
 
 def _sample(rows: KeptRequests, ids: np.ndarray, share: float) -> None:

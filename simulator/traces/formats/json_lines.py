@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from simulator.support.errors import InputError
 from simulator.support.notes import Note, warning
 from simulator.traces.files.streams import TextBlock, parsed_ahead
+from simulator.traces.formats.header_fields import RARE_KEYS, find_headers
 from simulator.traces.formats.json_values import Keys, leaves, parse_object, read_columns, text_of
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.formats.web_fields import as_web_log, find_parts, key_pattern, part_of
@@ -147,6 +148,9 @@ def _learn_late_fields(fields: dict[str, _Field], file: TraceFile) -> None:
         ):
             seen.add("query")
         patterns = [key_pattern(part) for part in _SEARCHED_PARTS if part not in seen]
+        if seen >= {"target", "status"}:
+            headers = find_headers(list(fields))
+            patterns += [f"(?i:{key})" for name, key in RARE_KEYS.items() if name not in headers]
         patterns += [
             "(?i:" + re.sub(r"\W", ".", name.split(".")[-1]) + ")"
             for name in asked

@@ -26,7 +26,9 @@ def _open_twitter(file: TraceFile) -> Table:
     if file.layout.headed and not _is_twitter(file):
         return table
     reads, writes = {"operation": _READS}, {"operation": _WRITES}
-    return replace(table, filter=reads, changes=writes, sparse_size="value_size")
+    return replace(
+        table, filter=reads, changes=writes, sparse_size="value_size", sparse_lifetime=True
+    )
 
 
 TWITTER = FileFormat("twitter", _is_twitter, _open_twitter, also_as_csv=True)
@@ -40,6 +42,7 @@ _open_meta = published(
     filter={"op": ["GET", "GET_LEASE"]},
     changes={"op": ["SET", "SET_LEASE", "DELETE"]},
     sparse_size="size",
+    sparse_lifetime=True,
 )
 META_KV = FileFormat("meta_kv", lambda file: has_names(file.layout, _META_COLUMNS), _open_meta)
 

@@ -62,7 +62,9 @@ def _open(file: TraceFile) -> Table:
             f"{path}: this is lcs version {version}, and only 1 to {max(_RECORDS)} are read. "
             "Convert it with libCacheSim's traceConv."
         )
-    names = ["time", "id", "size"] + ["operation", "tenant"] * (version > 1)
+    names = (
+        ["time", "id", "size"] + ["operation", "tenant"] * (version > 1) + ["ttl"] * (version > 2)
+    )
 
     def checked(blocks: Iterator[RecordBlock]) -> Iterator[RecordBlock]:
         count = 0
@@ -78,7 +80,7 @@ def _open(file: TraceFile) -> Table:
     table = open_records(path, "lcs", _RECORDS[version], names, checked, _column, _HEADER_BYTES)
     if version > 1:
         table = replace(table, filter={"operation": _READS}, changes={"operation": _CHANGES})
-    return replace(table, time_unit="s")
+    return replace(table, time_unit="s", sparse_lifetime=version > 2)
 
 
 def _column(records: np.ndarray, name: str) -> pa.Array:

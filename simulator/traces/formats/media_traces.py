@@ -14,7 +14,15 @@ _META_COLUMNS = ["timestamp", "cacheKey", "OpType", "objectSize", "responseSize"
 def _open_meta(file: TraceFile) -> Table:
     further = [f"column {at + 1}" for at in range(len(_META_COLUMNS), len(file.layout.names))]
     table = open_published(file, "meta_cdn", _META_COLUMNS + further)
-    return replace(table, time_unit="ms", sparse_size="objectSize", fallback_size="responseSize")
+    if not file.layout.headed and len(table.names) >= 9:
+        table = replace(table, web_roles={"range": [7, 8], "lifetime": [9]})
+    return replace(
+        table,
+        time_unit="ms",
+        sparse_lifetime=True,
+        sparse_size="objectSize",
+        fallback_size="responseSize",
+    )
 
 
 META_CDN = FileFormat("meta_cdn", lambda file: has_names(file.layout, _META_COLUMNS), _open_meta)

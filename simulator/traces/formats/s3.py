@@ -35,6 +35,7 @@ def _open(file: TraceFile) -> Table:
     return replace(
         web.with_column(table, "bucket + key", ["bucket", "key", "request"], _object),
         roles={"content": ["bucket + key"], "size": ["object_size"]},
+        web_roles={"status": ["status"], "sent": ["bytes_sent"]},
         filter={"operation": _READS, "status": web.SERVED},
         changes={"operation": _WRITES, "status": ["200", "201", "204", "-"]},
     )

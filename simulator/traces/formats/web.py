@@ -19,7 +19,8 @@ def with_http_rules(table: Table, method: str | None, status: str | None) -> Tab
     """Makes requests of served GETs. `method` and `status` name columns, if the log has them."""
     reads = {name: rule for name, rule in [(method, ["GET"]), (status, SERVED)] if name}
     writes = {name: rule for name, rule in [(method, _WRITES), (status, _ACCEPTED)] if name}
-    return replace(table, filter=reads, changes=writes if method else {})
+    roles = {"status": [status]} if status else {}
+    return replace(table, filter=reads, changes=writes if method else {}, web_roles=roles)
 
 
 def with_column(

@@ -14,7 +14,8 @@ from simulator.traces.table import Table, usual_roles
 # Earlier names win. They are compared without case or punctuation, and may be nested in others.
 _NAMES = {
     "time": "startutc startlocal edgestarttimestamp edgeendtimestamp msec timestamp ts timeiso8601 "
-    "timelocal starttime datetime time timestampms xtimestamp gmttime localtime requesttime",
+    "timelocal starttime datetime time timestampms xtimestamp gmttime localtime requesttime "
+    "startusec startmsec",
     "host": "clientrequesthost requesthost vhost virtualhost xhostheader cshost host httphost "
     "reqhost urldomain authority requestaddr servername domain ssitename",
     "target": "clientrequesturi requesturi requesturl urloriginal urlfull csuri url uri csuristem "

@@ -7,15 +7,16 @@ import numpy as np
 
 from simulator.support.errors import InputError
 from simulator.support.notes import Note
+from simulator.traces.export import is_native
 from simulator.traces.options import Source
-from simulator.traces.roles import NAME_ROLES, ROLES
-from simulator.traces.rows.role_columns import Roles
+from simulator.traces.roles import NAME_ROLES, ROLES, SIZE_ROLES, WEB_ROLES
 from simulator.traces.rows.selection import Selection, among
-from simulator.traces.table import SIZE_UNIT, Batch, Columns, Table, bare_name, position_of
+from simulator.traces.table import SIZE_UNIT, Batch, Columns, Roles, Table, bare_name, position_of
 from simulator.traces.values.numbers import as_text
 from simulator.traces.values.times import TimeParser
 
 _STATUS_NAMES = ("status", "statuscode", "httpstatus", "scstatus", "response")
+_TEXT_ROLES = {"content", *NAME_ROLES, *WEB_ROLES} - {*SIZE_ROLES}
 
 
 @dataclass
@@ -48,7 +49,7 @@ class FileRows:
         as_written = {*self.selection.requests, *self.selection.changes}
         numeric = {self.position(self.table.fallback_size)}
         for role, positions in self.roles.items():
-            is_text = role in ("content", *NAME_ROLES) or len(positions) > 1
+            is_text = role in _TEXT_ROLES or len(positions) > 1
             (as_written if is_text else numeric).update(positions)
         numbers = {at for at in numeric if at is not None} - as_written
         return sorted(as_written | numbers), numbers
@@ -75,6 +76,10 @@ class FileRows:
         """The position of the format's sparse size column, if it is in use."""
         at = self.position(self.table.sparse_size)
         return at if at in self.roles.get("size", []) else None
+
+    @property
+    def has_sparse_lifetimes(self) -> bool:
+        return self.table.sparse_lifetime and "lifetime" in self.roles
 
     def broken_place(self) -> str:
         line, cause = self.first_broken or (0, "")
@@ -115,15 +120,17 @@ def summary_notes(files: list[FileRows], counts: Counter[str], clock: TimeParser
     unused = [first.table.names[at] for at in first.unused()]
     formats = ", ".join(dict.fromkeys(rows.table.format for rows in files))
     several = f" in {len(files)} files" * (len(files) > 1)
+    web = ", ".join(f"{role} = {used.pop(role)}" for role in WEB_ROLES if role in used)
     roles = ", ".join(f"{role} = {used[role]}" for role in (*ROLES, "due") if role in used)
     notes = [
         Note(f"format: {formats}; {counts['rows']:,} {word}s{several}"),
         Note(f"columns: {roles}" + f"; not used: {', '.join(unused[:12])}" * bool(unused)),
+        *[Note(f"web columns: {web}")] * bool(web),
         *dict.fromkeys(note for rows in files for note in rows.table.notes),
     ]
-    if not first.selection.requests and (
-        status := [n for n in unused if bare_name(n) in _STATUS_NAMES]
-    ):
+    status = [name for name in unused if bare_name(name) in _STATUS_NAMES]
+    status += [first.table.names[at] for at in first.roles.get("status", [])]
+    if status and not first.selection.requests and not is_native(first.table.names):
         notes.append(Note(f"rows of any '{status[0]}' count as requests (see [workload.filter])"))
     if counts["broken"]:
         place = next(rows for rows in files if rows.first_broken).broken_place()
@@ -142,6 +149,8 @@ def summary_notes(files: list[FileRows], counts: Counter[str], clock: TimeParser
         ("negative", "negative sizes, taken as unknown"),
         ("long", "check the columns of requests with more cells than the header"),
         ("fractional", "fractional sizes rounded up"),
+        ("serves_stale", "replies whose stale-while-revalidate is ignored (see cache.grace)"),
+        ("undated", "replies whose Expires is ignored, as the times are no dates"),
     ]:
         if counts[key]:
             notes.append(Note(f"{text}: {counts[key]:,}", is_warning=key == "long"))

@@ -5,10 +5,17 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from simulator.traces.roles import NAME_ROLES
+from simulator.traces.rows.replies import REPLY_COLUMNS
 from simulator.traces.table import Columns
 
-_TYPES = {"content": np.int32, "size": np.uint32, "changes": np.bool_, "missed": np.bool_}
+_TYPES: dict[str, type] = {
+    "content": np.int32,
+    "size": np.uint32,
+    "changes": np.bool_,
+    "missed": np.bool_,
+}
 _TYPES |= dict.fromkeys([*NAME_ROLES, "weight"], np.int32)
+_TYPES |= {name: type(nothing) for name, nothing in REPLY_COLUMNS.items()}
 
 
 class GrowingColumns:

@@ -1,4 +1,4 @@
-"""Sizes for requests that the traced cache missed, and so logged without one."""
+"""Sizes and TTLs for the requests that the traced cache logged without one."""
 
 import numpy as np
 
@@ -22,6 +22,12 @@ def fill_missed_sizes(content: np.ndarray, columns: Columns, versions: bool) -> 
     return int(np.count_nonzero(filled))
 
 
+def fill_missed_lifetimes(content: np.ndarray, columns: Columns) -> None:
+    """A read takes the TTL of the write before it, or else of the next."""
+    earlier, later = neighbours(content, np.nan_to_num(columns["lifetime"], posinf=np.inf))
+    columns["lifetime"] = np.where(earlier > 0, earlier, np.where(later > 0, later, np.nan))
+
+
 def _largest(content: np.ndarray, known: np.ndarray) -> np.ndarray:
     largest = np.zeros(content.max() + 1, np.int64)
     np.maximum.at(largest, content, known)
@@ -29,11 +35,17 @@ def _largest(content: np.ndarray, known: np.ndarray) -> np.ndarray:
 
 
 def _nearest(content: np.ndarray, known: np.ndarray) -> np.ndarray:
+    earlier, later = neighbours(content, known)
+    return np.where(later > 0, later, earlier)
+
+
+def neighbours(content: np.ndarray, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, its content's last value above 0 up to there, and the first from there on."""
     order = np.argsort(content, kind="stable")
     owner, sizes, places = content[order], known[order], np.arange(len(order))
     before = np.maximum.accumulate(np.where(sizes > 0, places, 0))
-    after = np.minimum.accumulate(np.where(sizes > 0, places, places[-1])[::-1])[::-1]
-    earlier, later = (np.where(owner[at] == owner, sizes[at], 0) for at in (before, after))
-    found = np.empty_like(known)
-    found[order] = np.where(later > 0, later, earlier)
-    return found
+    after = np.minimum.accumulate(np.where(sizes > 0, places, len(order) - 1)[::-1])[::-1]
+    found = np.empty((2, len(known)), known.dtype)
+    for side, at in zip(found, (before, after), strict=True):
+        side[order] = np.where(owner[at] == owner, sizes[at], 0)
+    return found[0], found[1]

@@ -13,15 +13,16 @@ from simulator.support.files import from_cell
 from simulator.support.units import parse_size
 from simulator.traces.export import CELL_COLUMNS, is_native
 from simulator.traces.options import Source
-from simulator.traces.roles import NAME_ROLES, ROLES
+from simulator.traces.roles import NAME_ROLES, ROLES, SIZE_ROLES, WEB_ROLES
 from simulator.traces.rows.file_rows import FileRows
+from simulator.traces.rows.replies import ReplyParser
 from simulator.traces.table import SIZE_UNIT, Batch, Columns, Table, bare_name
 from simulator.traces.values.arrays import as_numpy
+from simulator.traces.values.distinct import UNSET
 from simulator.traces.values.ids import NameIndex, compact_ids
 from simulator.traces.values.numbers import BadValue, NumberParser, as_text, matches
 from simulator.traces.values.times import TimeParser
 
-_NO_SIZE = ["", "-", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "None"]
 _NO_CONTENT = "no content"
 
 
@@ -29,6 +30,7 @@ class CellParser:
     def __init__(self, source: Source) -> None:
         self.times = TimeParser(source)
         self.names = {role: NameIndex() for role in NAME_ROLES}
+        self.replies = ReplyParser()
         self._numbers = NumberParser(source.decimal)
 
     def parse(
@@ -37,20 +39,28 @@ class CellParser:
         """The ids, the values of the other roles, and a mask of the rows that could be read."""
         cells = {role: [batch.columns[at] for at in place] for role, place in rows.roles.items()}
         ids = _ids(cells.pop("content"), rows.table)
-        values = {role: self._values(role, columns, rows) for role, columns in cells.items()}
+        values = {
+            role: self._values(role, columns, rows)
+            for role, columns in cells.items()
+            if _kind(role, rows) != "web"
+        }
         faults = {_NO_CONTENT: as_numpy(ids.is_null())} if ids.null_count else {}
         for role, numbers in values.items():
             if not (usable := _usable(role, numbers, rows)).all():
                 value = as_text(cells[role][-1][int(usable.argmin()) :][:1])[0].as_py()
                 faults[f"cannot read the {role} {shorten(value, 40)}"] = ~usable
-        good = _count_faults(batch, rows, faults)
-        _refuse_impossible_values(values, good)
-        self._refuse_impossible_cells(values, good & ~changed)
         if (sparse := rows.sparse_size) is not None:
             values["missed"] = self._sizes(batch.columns[sparse]) <= 0
             if (fallback := rows.position(rows.table.fallback_size)) is not None:
                 instead = np.fmax(self._sizes(batch.columns[fallback]), 0)
                 values["size"] = np.where(values["missed"], instead, values["size"])
+        if cells.keys() & WEB_ROLES:
+            replies, malformed = self.replies.parse(cells, values, rows)
+            values.pop("content_length", None)
+            values, faults = values | replies, faults | malformed
+        good = _count_faults(batch, rows, faults)
+        _refuse_impossible_values(values, good)
+        self._refuse_impossible_cells(values, good & ~changed)
         return ids, values, good
 
     def _values(self, role: str, columns: list[pa.Array], rows: FileRows) -> np.ndarray:
@@ -93,7 +103,7 @@ class CellParser:
         with suppress(pa.ArrowException):
             return column.cast(pa.int64()).to_numpy()
         text = as_text(column)
-        text = pc.if_else(pc.is_in(text, pa.array(_NO_SIZE)), "0", text)
+        text = pc.if_else(pc.is_in(text, pa.array(UNSET)), "0", text)
         sizes = self._numbers(text)
         if len(unread := np.flatnonzero(np.isnan(sizes))):
             sizes = sizes.copy()
@@ -123,6 +133,8 @@ def _kind(role: str, rows: FileRows) -> str:
     """Beside a slot column, deadlines are slots. Only exported files have the role `due`."""
     if role == "deadline" and "slot" in rows.roles:
         return "whole"
+    if role in SIZE_ROLES:
+        return "size"
     return "time" if role == "due" else ROLES[role].kind
 
 

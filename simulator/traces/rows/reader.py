@@ -17,6 +17,7 @@ from simulator.traces.rows.parsing import CellParser
 from simulator.traces.rows.role_columns import find_roles
 from simulator.traces.rows.sampling import RowSampler
 from simulator.traces.rows.selection import Selection, among
+from simulator.traces.rows.web_roles import with_web_roles
 from simulator.traces.table import Batch, Columns, Table
 from simulator.traces.values.arrays import as_arrow
 from simulator.traces.values.id_index import IdIndex
@@ -38,6 +39,8 @@ class RowReader:
     def read(self, name: str, table: Table) -> FileRows:
         try:
             roles = find_roles(table, self.source, self._cell_roles)
+            roles, unread = with_web_roles(roles, table, self.source)
+            table.notes.extend(unread)
             rows = FileRows(name, table, roles, Selection.of(table, self.source))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
@@ -74,8 +77,8 @@ class RowReader:
             limits.check(f"requests kept from {name}", self._kept, limits.REQUESTS, remedy)
 
     def _keeps_changes(self, rows: FileRows) -> bool:
-        """Writes and deletes start versions, and tell the sizes that misses left out."""
-        return self.source.versions or rows.sparse_size is not None
+        """Writes and deletes start versions, and tell the sizes and TTLs that reads left out."""
+        return self.source.versions or rows.sparse_size is not None or rows.has_sparse_lifetimes
 
     def _filtered(self, batch: Batch, rows: FileRows) -> tuple[Batch, np.ndarray]:
         """The rows to keep, and which of them are writes or deletes."""

@@ -4,12 +4,9 @@ from simulator.support.errors import InputError, shorten
 from simulator.traces.export import DUE_COLUMN, NATIVE_COLUMNS, is_native
 from simulator.traces.options import Source
 from simulator.traces.roles import CELL_ROLES, ROLES
-from simulator.traces.table import Table, bare_name, find_columns, position_of, usual_roles
+from simulator.traces.table import Roles, Table, bare_name, find_columns, position_of, usual_roles
 
 _HOST_IS_CLIENT = ("clf", "squid")
-
-Roles = dict[str, list[int]]
-"""The positions of the columns that each role is read from."""
 
 
 def find_roles(table: Table, source: Source, cell_roles: tuple[str, ...]) -> Roles:
@@ -52,7 +49,8 @@ def _resolve(table: Table, chosen: dict[str, list[int | str]]) -> Roles:
         role: [position_of(column, names, f"workload.columns.{role}") for column in columns]
         for role, columns in chosen.items()
     }
-    taken = {position for positions in mapped.values() for position in positions}
+    # One column can be both the size and the Content-Length.
+    taken = {at for role in mapped.keys() - {"content_length"} for at in mapped[role]}
     for role, columns in table.roles.items():
         positions = [position_of(column, names, "workload.format") for column in columns]
         if role not in mapped and taken.isdisjoint(positions):

@@ -27,7 +27,7 @@ class Selection:
     def of(cls, table: Table, source: Source) -> "Selection":
         own = _by_position(source.filter, table, "filter")
         rules = _by_position(table.filter, table, "filter") | own
-        needed = source.versions or table.sparse_size or not table.filter
+        needed = source.versions or table.sparse_size or table.sparse_lifetime or not table.filter
         marks = _by_position(source.changes or (table.changes if needed else {}), table, "changes")
         requests = {at: values for at, values in rules.items() if values != ["*"]}
         return cls(requests, marks, frozenset(own), bool(source.changes))
