@@ -28,6 +28,8 @@ def is_native(names: list[str]) -> bool:
     """Whether this is a header that `export_workload` writes."""
     endings = [[], [DUE_COLUMN], CELL_COLUMNS, [DUE_COLUMN, *CELL_COLUMNS]]
     web = [name for name in WEB_COLUMNS if name in names]
+    if ("status" in web) != ("sent" in web):
+        return False
     return any(names == NATIVE_COLUMNS + ending + web for ending in endings)
 
 

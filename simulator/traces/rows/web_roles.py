@@ -11,14 +11,13 @@ from simulator.traces.export import WEB_COLUMNS, is_native
 from simulator.traces.formats.header_fields import find_headers
 from simulator.traces.options import Source
 from simulator.traces.roles import WEB_ROLES
-from simulator.traces.table import Roles, Table, position_of
+from simulator.traces.table import Roles, Table, bare_name, position_of
 from simulator.traces.values.distinct import UNSET
 from simulator.traces.values.numbers import as_text
 
 _CONTAINERS = ("csv", "excel", "parquet", "DataFrame", "jsonl", "w3c", "zeek")
 # Only a log of HTTP has these. A `ttl` or a `status` could be anything.
 _SURE_SIGNS = {"cache_control", "s_maxage", "max_age", "content_range", "range", "cache_status"}
-_SHAPES = {"range": r"(?i)\W?bytes\W.*", "status": r"[1-5]\d\d(\.0)?"}
 _UNREAD = {
     "status": "a 206 or 304 counts as a whole download",
     "range": "each request is for a whole content",
@@ -34,20 +33,25 @@ def with_web_roles(roles: Roles, table: Table, source: Source) -> tuple[Roles, l
         return _open_roles(found, source) | roles, []
     is_log = "status" in table.web_roles
     fields = find_headers(table.names)
-    # A column that has another job, or that only the format can vouch for, is no header.
+    # A format says itself what the columns that it computes are for.
     busy = {at for role in roles.keys() - {"size", "class", *WEB_ROLES} for at in roles[role]}
     fields = {name: at for name, at in fields.items() if at not in busy | table.made_from.keys()}
-    samples = _checked_by_shape(fields, table, is_log)
+    is_web = is_log or bool(fields.keys() & _SURE_SIGNS - {"range"})
+    if "range" in fields and not _holds_ranges(table, fields["range"], is_web):
+        del fields["range"]
+    statuses = _first_cells(table, fields["status"]) if "status" in fields and not is_log else []
+    if 2 * sum(bool(re.fullmatch(r"[1-5]\d\d(\.0)?", cell)) for cell in statuses) <= len(statuses):
+        fields.pop("status", None)
     found = _roles_of(fields) | {
         role: [position_of(column, table.names, "workload.format") for column in columns]
         for role, columns in table.web_roles.items()
     }
     found = _open_roles(found, source)
-    may_guess = table.format in _CONTAINERS and "content" not in source.columns
+    may_guess = table.format in _CONTAINERS and not source.columns.keys() & {"content", "size"}
     if is_log or (may_guess and fields.keys() & _SURE_SIGNS):
         vary = "Vary is ignored, so all variants of a URL count as one content"
         return _with_sizes(found, roles, fields, source), [Note(vary)] * ("vary" in fields)
-    if not any(cell.startswith(("206", "304")) for cell in samples.get("status", [])):
+    if not any(cell.startswith(("206", "304")) for cell in statuses):
         found.pop("status", None)
     return roles, [_unread(role, found[role], table) for role in _UNREAD if role in found]
 
@@ -88,20 +92,17 @@ def _with_sizes(found: Roles, roles: Roles, fields: dict[str, int], source: Sour
     return found | roles
 
 
-def _checked_by_shape(fields: dict[str, int], table: Table, is_log: bool) -> dict[str, list[str]]:
-    """Drops the fields whose first cells belie their name, and returns those cells."""
-    samples = {}
-    for name in fields.keys() & _SHAPES.keys() - ({"status"} if is_log else set()):
-        samples[name] = cells = _first_cells(table, fields[name])
-        fitting = sum(bool(re.fullmatch(_SHAPES[name], cell)) for cell in cells)
-        if 2 * fitting < len(cells) or not (
-            cells or is_log or fields.keys() & _SURE_SIGNS - {name}
-        ):
-            del fields[name]
-    return samples
+def _holds_ranges(table: Table, at: int, is_web: bool) -> bool:
+    """A column that is only called `range` could be anything, so its first cells decide."""
+    if bare_name(table.names[at]) != "range" or "(" in table.names[at]:
+        return True
+    cells = _first_cells(table, at)
+    shape = r"(?i)\W?bytes\W" + r"|\d+-\d*$" * is_web
+    return any(re.match(shape, cell) for cell in cells) if cells else is_web
 
 
 def _first_cells(table: Table, at: int) -> list[str]:
+    """The distinct values at the start of a column."""
     with suppress(pa.ArrowException):  # A column of lists, say, has no text.
         for batch in table.batches([at], set()):
             cells = as_text(batch.columns[at])
