@@ -289,6 +289,12 @@ def test_a_table_is_guessed_to_be_a_log_only_from_headers_of_http():
     assert workload.lifetimes is None and notes.count("To change that") == 1
 
 
+@pytest.mark.parametrize(("cell", "seconds"), [("1,5", 1.5), ("14 400", 14_400), ("60.000", 60)])
+def test_numbers_as_spreadsheets_write_them(cell, seconds):
+    workload, _ = text("time;url;status;bytes;max_age", f"1;/a;200.0;9;{cell}", "3;/a;3.04E+02;9;")
+    assert workload.lifetimes == [seconds] and sent(workload) == [9, 0]
+
+
 def test_the_scenarios_size_is_not_overridden():
     reply = {"content_length": 700, "object_size": 800}
     assert log(reply, columns={"size": "bytes_sent"})[0].sizes == [1000]

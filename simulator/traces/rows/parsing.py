@@ -30,7 +30,7 @@ class CellParser:
     def __init__(self, source: Source) -> None:
         self.times = TimeParser(source)
         self.names = {role: NameIndex() for role in NAME_ROLES}
-        self.replies = ReplyParser()
+        self.replies = ReplyParser(source.decimal)
         self._numbers = NumberParser(source.decimal)
 
     def parse(

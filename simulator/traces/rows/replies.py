@@ -2,9 +2,11 @@
 
 import re
 import zlib
+from contextlib import suppress
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from simulator.support import limits
 from simulator.support.errors import shorten
@@ -15,7 +17,7 @@ from simulator.traces.values.arrays import as_arrow
 from simulator.traces.values.byte_ranges import TO_THE_END, RangeParser, Ranges, range_text
 from simulator.traces.values.distinct import read_distinct
 from simulator.traces.values.lifetimes import read_lifetimes
-from simulator.traces.values.numbers import as_text, matches
+from simulator.traces.values.numbers import NumberParser, as_text, matches
 
 PARTIAL, NOT_MODIFIED = 206, 304
 MOST_HEADER_BYTES = 8192
@@ -46,7 +48,8 @@ Faults = dict[str, np.ndarray]
 
 
 class ReplyParser:
-    def __init__(self) -> None:
+    def __init__(self, decimal: str | None) -> None:
+        self._numbers = NumberParser(decimal, point_is_decimal=True)
         self.ranges = RangeParser()
         self.counts_headers = False
         """Whether the bytes sent may include the headers."""
@@ -59,7 +62,7 @@ class ReplyParser:
         faults: Faults = {}
         ranges = None
         if "status" in cells:
-            found["status"] = read_distinct(cells["status"][0], _status, np.int16)
+            found["status"] = read_distinct(cells["status"][0], read_status, np.int16)
             faults |= _fault("status", cells["status"][0], found["status"] < 0)
         if "range" in cells:
             ranges = self.ranges(text := range_text(cells["range"]))
@@ -71,7 +74,8 @@ class ReplyParser:
             found |= self._whole_and_sent(found, values, ranges, rows)
             found["unsent"] = _unsent(found, cells.get("sent") or cells.get("size"), values)
         if "lifetime" in cells:
-            faults |= _add_lifetimes(found, cells["lifetime"], values, rows)
+            columns = list(map(self._with_plain_numbers, cells["lifetime"]))
+            faults |= _add_lifetimes(found, columns, values, rows)
         for column in cells.get("cache_status", []):
             passed = read_distinct(column, lambda text: bool(_UNCACHEABLE.search(text)), bool)
             found["uncacheable"] = passed | found.get("uncacheable", False)
@@ -79,6 +83,14 @@ class ReplyParser:
             own = read_distinct(column, _validator, np.int32)
             found["validator"] = np.where(own != 0, own, found.get("validator", 0))
         return found, faults
+
+    def _with_plain_numbers(self, column: pa.Array) -> pa.Array:
+        """Takes decimal commas and the grouping of thousands out of the cells that are numbers."""
+        text = as_text(column)
+        if not (marked := matches(text, r"^\d+([^\w:/-]\d+)+$")).any():
+            return text
+        plain = as_text(pa.array(self._numbers(pc.if_else(marked, text, "0"))))
+        return pc.if_else(marked & ~matches(plain, "nan"), plain, text)
 
     def _whole_and_sent(
         self, found: Columns, values: Columns, ranges: Ranges | None, rows: FileRows
@@ -152,10 +164,13 @@ def _bytes(sizes: np.ndarray) -> np.ndarray:
     return sizes.astype(np.int64, copy=False)
 
 
-def _status(text: str) -> int:
+def read_status(text: str) -> int:
     """It is 0 if there is none, and -1 if it cannot be read."""
-    code = re.match(r"[0-9]{1,3}(?![0-9])", text)
-    return int(code[0]) if code else -1 if text else 0
+    with suppress(ValueError, OverflowError):
+        code = float(text.partition(" ")[0] or 0)
+        if code == int(code) and 0 <= code < 1000:
+            return int(code)
+    return -1
 
 
 def _validator(text: str) -> int:

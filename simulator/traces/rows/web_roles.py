@@ -11,6 +11,7 @@ from simulator.traces.export import WEB_COLUMNS, is_native
 from simulator.traces.formats.header_fields import find_headers
 from simulator.traces.options import Source
 from simulator.traces.roles import WEB_ROLES
+from simulator.traces.rows.replies import NOT_MODIFIED, PARTIAL, read_status
 from simulator.traces.table import Roles, Table, bare_name, position_of
 from simulator.traces.values.distinct import UNSET
 from simulator.traces.values.numbers import as_text
@@ -39,8 +40,9 @@ def with_web_roles(roles: Roles, table: Table, source: Source) -> tuple[Roles, l
     is_web = is_log or bool(fields.keys() & _SURE_SIGNS - {"range"})
     if "range" in fields and not _holds_ranges(table, fields["range"], is_web):
         del fields["range"]
-    statuses = _first_cells(table, fields["status"]) if "status" in fields and not is_log else []
-    if 2 * sum(bool(re.fullmatch(r"[1-5]\d\d(\.0)?", cell)) for cell in statuses) <= len(statuses):
+    cells = _first_cells(table, fields["status"]) if "status" in fields and not is_log else []
+    statuses = {read_status(cell) for cell in cells}
+    if 2 * sum(100 <= status < 600 for status in statuses) < max(len(statuses), 1):
         fields.pop("status", None)
     found = _roles_of(fields) | {
         role: [position_of(column, table.names, "workload.format") for column in columns]
@@ -51,7 +53,7 @@ def with_web_roles(roles: Roles, table: Table, source: Source) -> tuple[Roles, l
     if is_log or (may_guess and fields.keys() & _SURE_SIGNS):
         vary = "Vary is ignored, so all variants of a URL count as one content"
         return _with_sizes(found, roles, fields, source), [Note(vary)] * ("vary" in fields)
-    if not any(cell.startswith(("206", "304")) for cell in statuses):
+    if not statuses & {PARTIAL, NOT_MODIFIED}:
         found.pop("status", None)
     return roles, [_unread(role, found[role], table) for role in _UNREAD if role in found]
 
