@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from simulator.support.code_digest import Digest
+from simulator.support.compiler.code_digest import Digest
 from simulator.support.compiling import forget_outdated_code
 
 _OUR_FOLDERS = [Path(__file__).parents[2] / package for package in ("simulator", "policies")]

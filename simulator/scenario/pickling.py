@@ -7,7 +7,7 @@ from typing import Any
 
 import cloudpickle
 
-from simulator.support.code_digest import is_importable
+from simulator.support.compiler.code_digest import is_importable
 
 
 class _Pickler(cloudpickle.Pickler):

@@ -17,8 +17,8 @@ from importlib.util import cache_from_source, module_from_spec
 from pathlib import Path
 
 from simulator.scenario.class_digest import current_digest
+from simulator.support.compiler.machine_code import separate_numba_cache
 from simulator.support.errors import InputError, suggestion
-from simulator.support.machine_code import separate_numba_cache
 from simulator.support.text import Decoder, plain_name
 
 _helper_modules: set[str] = set()

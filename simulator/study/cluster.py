@@ -1,6 +1,6 @@
 """Running jobs on a Dask cluster, whose workers may come, go, and be installed differently.
 
-Each job is pinned to a worker, a few at a time, and goes back in line if that worker is lost or
+Each job is pinned to a worker, a few at a time, and is queued again if that worker is lost or
 turns out not to match. Only bytes and plain values travel, so that any worker can answer.
 """
 
@@ -10,16 +10,15 @@ import threading
 import time
 import uuid
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
-import cloudpickle
-
+from simulator.model.workload import Workload
 from simulator.study import installation
-from simulator.study.dispatch import Stream, Traces
-from simulator.study.job import Job, failure
-from simulator.study.worker import Worker
+from simulator.study.dispatch import Stream
+from simulator.study.job import Finished, Job, failure
+from simulator.study.worker import Worker, pickled_or_failed
 from simulator.support.errors import InputError
 
 _POLL = 0.5
@@ -35,7 +34,7 @@ _processes: dict[tuple[str, int], Worker] = {}
 
 def run_on_cluster(
     jobs: list[Job],
-    traces: Traces,
+    traces: Mapping[str, Workload],
     address: str,
     time_limit: float | None,
     tell: Callable[[str], None],
@@ -53,55 +52,55 @@ def run_on_cluster(
             f"--scheduler {address}: {error}. Start it, or check the address."
         ) from None
     try:
-        study = _Study(client, address, jobs, traces, time_limit, tell)
+        study = _ClusterStudy(client, address, jobs, traces, time_limit, tell)
         try:
             yield from study.results()
         finally:
             with suppress(Exception):  # a cluster that is gone has nothing left to tidy
                 if client.status == "running":
-                    client.run(_sent_whole(), "leave", study.name, callback_timeout=10)
+                    client.run(_remote_entry(), "leave", study.name, callback_timeout=10)
     finally:
         with suppress(Exception):
             client.close()
 
 
-class _Study:
+class _ClusterStudy:
     def __init__(
         self,
         client: Any,
         address: str,
         jobs: list[Job],
-        traces: Traces,
+        traces: Mapping[str, Workload],
         time_limit: float | None,
         tell: Callable[[str], None],
     ) -> None:
         self.name = uuid.uuid4().hex
         self._client, self._address, self._tell = client, address, tell
         self._traces, self._time_limit = traces, time_limit
-        self._needed, self._task = installation.needed_for(jobs), _sent_whole()
-        self._line = deque(jobs)
-        self._out: dict[Any, tuple[Job, str]] = {}
+        self._needed, self._task = installation.needed_for(jobs), _remote_entry()
+        self._queued = deque(jobs)
+        self._submitted: dict[Any, tuple[Job, str]] = {}
         self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._threads: dict[str, int] = {}
-        self._unfit: dict[str, str] = {}
+        self._mismatched: dict[str, str] = {}
         self._shipped: dict[str, dict[str, Any]] = {}
         self._losses: Counter[str] = Counter()
-        self._next_look, self._began = 0.0, time.monotonic()
+        self._next_poll, self._began = 0.0, time.monotonic()
         self._has_run = self._is_waiting = False
 
     def results(self) -> Stream:
-        while self._line or self._out:
-            if time.monotonic() >= self._next_look:
-                yield from self._look_at_workers()
+        while self._queued or self._submitted:
+            if time.monotonic() >= self._next_poll:
+                yield from self._poll_workers()
             yield from self._hand_out()
             try:
                 future = self._done.get(timeout=_POLL)
             except queue.Empty:
                 continue
-            if future in self._out:
+            if future in self._submitted:
                 yield from self._collect(future)
 
-    def _look_at_workers(self) -> Stream:
+    def _poll_workers(self) -> Stream:
         try:
             if self._client.status != "running":
                 raise ConnectionError
@@ -111,17 +110,17 @@ class _Study:
                 f"--scheduler {self._address}: the connection was lost. Start the scheduler "
                 "again; the same command then keeps the stored runs and does the rest."
             ) from None
-        self._next_look = time.monotonic() + _POLL
-        for future, (job, worker) in list(self._out.items()):
+        self._next_poll = time.monotonic() + _POLL
+        for future, (job, worker) in list(self._submitted.items()):
             if worker not in self._threads:
-                del self._out[future]
+                del self._submitted[future]
                 future.release()
                 yield from self._lost(job, worker, "its Dask worker died")
         was_waiting, self._is_waiting = self._is_waiting, not self._usable()
         if not self._is_waiting:
             return
         if not self._has_run and time.monotonic() - self._began > _WAIT_FOR_FIRST_WORKER:
-            if unfit := [f"{w}: {self._unfit[w]}" for w in self._threads]:
+            if unfit := [f"{w}: {self._mismatched[w]}" for w in self._threads]:
                 raise InputError(
                     f"--scheduler {self._address}: no worker matches this machine ({unfit[0]}). "
                     "Install the same there, and restart the workers."
@@ -130,22 +129,18 @@ class _Study:
         if not was_waiting:
             self._tell(
                 f"Waiting for a{' matching' * bool(self._threads)} Dask worker to join "
-                f"{self._address}. Runs left: {len(self._line) + len(self._out):,}."
+                f"{self._address}. Runs left: {len(self._queued) + len(self._submitted):,}."
             )
 
     def _usable(self) -> list[str]:
-        return [worker for worker in self._threads if worker not in self._unfit]
+        return [worker for worker in self._threads if worker not in self._mismatched]
 
     def _hand_out(self) -> Stream:
-        load = Counter(worker for _, worker in self._out.values())
-        for worker in self._places(load):
-            job = self._line.popleft()
-            try:
-                pickled = cloudpickle.dumps(job)
-            except Exception as error:
-                yield failure(
-                    job.id, f"the policy or its options cannot be sent to a worker: {error}"
-                )
+        load = Counter(worker for _, worker in self._submitted.values())
+        for worker in self._free_workers(load):
+            job = self._queued.popleft()
+            if isinstance(pickled := pickled_or_failed(job), Finished):
+                yield pickled
                 continue
             try:
                 traces = [self._trace_on(worker, key) for key in job.trace_keys]
@@ -156,16 +151,16 @@ class _Study:
             except Exception as error:
                 yield from self._lost(job, worker, f"the cluster could not take it: {error!r}")
                 return
-            self._out[future] = job, worker
+            self._submitted[future] = job, worker
             future.add_done_callback(self._done.put)
 
-    def _places(self, load: Counter[str]) -> Iterator[str]:
+    def _free_workers(self, load: Counter[str]) -> Iterator[str]:
         """The least busy worker, for as long as there are jobs and room for them."""
         workers = self._usable()
-        while self._line and workers:
+        while self._queued and workers:
             worker = min(workers, key=lambda worker: load[worker] / self._threads[worker])
             # The last jobs wait here, for whichever thread is free first.
-            depth = _JOBS_PER_THREAD if len(self._line) > sum(self._threads.values()) else 1
+            depth = _JOBS_PER_THREAD if len(self._queued) > sum(self._threads.values()) else 1
             if load[worker] >= depth * self._threads[worker]:
                 return
             load[worker] += 1
@@ -179,11 +174,11 @@ class _Study:
         return held[key]
 
     def _collect(self, future: Any) -> Stream:
-        job, worker = self._out.pop(future)
+        job, worker = self._submitted.pop(future)
         try:
             kind, value = future.result(timeout=_POLL)
         except TimeoutError:  # its worker may have gone with the result
-            self._out[future] = job, worker
+            self._submitted[future] = job, worker
             self._done.put(future)
             return
         except Exception as error:
@@ -195,24 +190,24 @@ class _Study:
             self._has_run = True
             yield pickle.loads(value)
             return
-        if worker not in self._unfit:
-            self._unfit[worker] = value
+        if worker not in self._mismatched:
+            self._mismatched[worker] = value
             self._shipped.pop(worker, None)
             self._tell(f"The Dask worker {worker} gets no runs: {value}.")
-        self._line.appendleft(job)
+        self._queued.appendleft(job)
 
     def _lost(self, job: Job, worker: str, reason: str) -> Stream:
         self._shipped.pop(worker, None)
-        self._next_look, self._has_run = 0.0, True
+        self._next_poll, self._has_run = 0.0, True
         self._losses[job.id] += 1
         if self._losses[job.id] < _MOST_LOSSES:
-            self._line.append(job)
+            self._queued.append(job)
         else:
             yield failure(job.id, f"{reason} ({_MOST_LOSSES} tries)")
 
 
-def _sent_whole() -> Callable[..., Any]:
-    """An inner function is pickled with its code, so it runs where this module is missing."""
+def _remote_entry() -> Callable[..., Any]:
+    """Return the task. An inner function is pickled whole, so it runs without this module."""
 
     def duecache(action: str, *arguments: Any) -> Any:
         try:
@@ -237,10 +232,10 @@ def _run(
 ) -> tuple[str, Any]:
     """Each thread of a Dask worker drives one process, which gets that thread's one core."""
     try:
-        installation.check({"duecache": needed["duecache"]})  # the process checks all, for itself
-        process = _processes.setdefault((study, threading.get_ident()), Worker(1, needed=needed))
-        used = dict(zip(keys, traces, strict=True))
-        return "finished", pickle.dumps(process.run_pickled(run, pickled, used, time_limit))
+        installation.check({"duecache": needed["duecache"]})  # The process checks the rest itself.
+        worker = _processes.setdefault((study, threading.get_ident()), Worker(1, {}, needed=needed))
+        worker.traces = dict(zip(keys, traces, strict=True))
+        return "finished", pickle.dumps(worker.run_pickled(run, pickled, keys, time_limit))
     except installation.Mismatch as mismatch:
         return "mismatch", str(mismatch)
     except InputError as error:

@@ -1,24 +1,23 @@
 """Where jobs run: in this process, or in worker processes through joblib."""
 
 import queue
-import sys
-from collections.abc import Callable, Generator, Iterator, Mapping, MutableMapping
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import ExitStack, closing
 
 from simulator.model.workload import Workload
+from simulator.study.forking import can_fork
 from simulator.study.job import Executor, Finished, Job
+from simulator.study.shared_traces import share
+from simulator.study.worker import Worker
 from simulator.support import progress
 from simulator.support.compiling import thread_count
-from simulator.support.forking import can_fork
 
-if TYPE_CHECKING:
-    from simulator.study.worker import Worker
-
-Traces = Mapping[str, Workload]
 Stream = Generator[Finished, None, None]
 
 
-def run_here(jobs: list[Job], traces: Traces, on_status: Callable[[str], None]) -> Stream:
+def run_here(
+    jobs: list[Job], traces: Mapping[str, Workload], on_status: Callable[[str], None]
+) -> Stream:
     executor = Executor()
     for job in jobs:
         with progress.listening(on_status):
@@ -28,37 +27,33 @@ def run_here(jobs: list[Job], traces: Traces, on_status: Callable[[str], None]) 
 
 def run_in_workers(
     jobs: list[Job],
-    traces: MutableMapping[str, Workload],
+    traces: dict[str, Workload],
     on_status: Callable[[str], None],
     count: int,
     time_limit: float | None,
     may_fork: bool = False,
 ) -> Stream:
-    """`count` workers, or one per core if it is 0. They share the cores out between them."""
-    from simulator.study.shared_traces import SharedTraces
-    from simulator.study.worker import Worker
-
+    """Use `count` workers, or one per core if it is 0. They share the cores out between them."""
     count = min(count or thread_count(), len(jobs))
     threads = max(thread_count() // count, 1) if count > 1 else None
-    shared = SharedTraces(traces)
-    workers = [Worker(threads, on_status, shared=shared) for _ in range(count)]
-    try:
-        # A user's module may have started anything.
-        known = may_fork and "highspy" not in sys.modules and all(job.is_built_in for job in jobs)
-        for worker in workers if known and can_fork() else ():
-            worker.fork(traces)
-        yield from _hand_out(jobs, workers, traces, time_limit)
-    finally:
-        for worker in workers:
-            worker.close()
-        shared.close()
+    # A user's module may have started anything, such as threads that Python does not know of.
+    forking = may_fork and all(job.is_built_in for job in jobs) and can_fork()
+    with ExitStack() as stack:
+        used = {key for job in jobs for key in job.trace_keys}
+        sent = {key: traces[key] if forking else share(traces, key, stack) for key in used}
+        workers = [
+            stack.enter_context(closing(Worker(threads, sent, on_status))) for _ in range(count)
+        ]
+        for worker in workers if forking else ():
+            worker.fork()
+        yield from _hand_out(jobs, workers, time_limit)
 
 
 def _hand_out(
-    jobs: list[Job], workers: list["Worker"], traces: Traces, time_limit: float | None
+    jobs: list[Job], workers: list[Worker], time_limit: float | None
 ) -> Iterator[Finished]:
-    if len(workers) == 1:  # importing joblib would be a twentieth of a small study's time
-        return (workers[0].run(job, traces, time_limit) for job in jobs)
+    if len(workers) == 1:  # Importing joblib would take a twentieth of a small study's time.
+        return (workers[0].run(job, time_limit) for job in jobs)
     from joblib import Parallel, delayed
 
     idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
@@ -68,7 +63,7 @@ def _hand_out(
     def run(job: Job) -> Finished:
         worker = idle.get()
         try:
-            return worker.run(job, traces, time_limit)
+            return worker.run(job, time_limit)
         finally:
             idle.put(worker)
 

@@ -14,13 +14,13 @@ from simulator.results.tables import Tables
 from simulator.study import dispatch
 from simulator.study.job import Job
 from simulator.study.job_list import Design
-from simulator.support.compiling import COMPILE_NOTICE, watch
+from simulator.support.compiler.timing import COMPILE_NOTICE, watch
 from simulator.support.progress import bar
 
 
 @dataclass(frozen=True)
 class Execution:
-    """`jobs` is the number of worker processes: 0 for one per core, None for none."""
+    """How a study is run. `jobs` counts worker processes: 0 is one per core, and None is none."""
 
     jobs: int | None = None
     scheduler: str | None = None
@@ -46,15 +46,11 @@ def run_study(
     records: dict[str, dict[str, Any]] = {}
     engines: Counter[tuple[str, str]] = Counter()
     for run in design.jobs.keys() & store.stored_runs() if store else ():
-        record = store and store.record(run)
         # Failed runs get another try: the cause may have been the machine's.
-        if (
-            record
-            and record["status"] == "ok"
-            and design.jobs[run].recognisable
-            and all(store and store.files.is_ours(name) for _, name in targets.get(run, []))
-        ):
-            records[run] = record
+        if store and (record := store.record(run)) and record["status"] == "ok":
+            has_files = all(store.files.is_ours(name) for _, name in targets.get(run, []))
+            if has_files and design.jobs[run].recognisable:
+                records[run] = record
     if records:
         say(f"{len(records):,} of {len(design.jobs):,} runs are stored already and are kept.")
     jobs = [
@@ -114,7 +110,7 @@ def _stream(
 
 
 class _Progress:
-    """A bar on a terminal; elsewhere nothing but word of compiles."""
+    """Shows a bar on a terminal. Redirected output gets only the messages."""
 
     def __init__(self, total: int, done: int) -> None:
         self._bar = bar(total=total, initial=done, unit="run", miniters=1)

@@ -17,14 +17,13 @@ from typing import Any
 
 import cloudpickle
 
-from simulator.model.workload import Workload
 from simulator.scenario.plugins import search_path
+from simulator.study.forking import Fork
 from simulator.study.installation import Installation, Mismatch
 from simulator.study.job import Finished, Job, failure
-from simulator.study.shared_traces import SharedTraces
-from simulator.study.worker_service import HEARTBEAT, kill_with_children, relay, serve
+from simulator.study.shared_traces import SharedTrace
+from simulator.study.worker_service import HEARTBEAT, SentTrace, kill_with_children, relay, serve
 from simulator.support.errors import InputError
-from simulator.support.forking import Fork
 
 _THREAD_SETTINGS = (
     "NUMBA_NUM_THREADS",
@@ -34,31 +33,20 @@ _THREAD_SETTINGS = (
 )
 # A job that holds the GIL sends no heartbeat, and is stopped this long after its limit.
 _GRACE = 3.0
+# The search path comes through the pipe, because Windows limits the length of a command line.
+_PROGRAM = """import sys; sys.path[:] = eval(sys.stdin.buffer.raw.readline())
+from simulator.study.worker_service import serve; serve({})"""
 
 
-def start_python(task: Callable[[], None], **options: Any) -> "subprocess.Popen[bytes]":
-    """A new interpreter that finds the same modules, and calls `task` with a pipe for input."""
-    # The search path comes through the pipe, because Windows limits the length of a command line.
-    program = (
-        "import sys; sys.path[:] = eval(sys.stdin.buffer.raw.readline())\n"
-        f"from {task.__module__} import {task.__name__} as task; task()"
-    )
-    process = subprocess.Popen(
-        [sys.executable, "-c", program],
-        stdin=subprocess.PIPE,
-        # Ctrl-C is for the parent, which then stops its workers. Windows has no sessions.
-        start_new_session=hasattr(os, "killpg"),
-        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        **options,
-    )
-    assert process.stdin is not None
-    with suppress(OSError):
-        process.stdin.write(f"{search_path()!a}\n".encode())
-    return process
+def pickled_or_failed(job: Job) -> bytes | Finished:
+    try:
+        return cloudpickle.dumps(job)
+    except Exception as error:
+        return failure(job.id, f"the policy or its options cannot be sent to a worker: {error}")
 
 
 class Worker:
-    """The parent's end. The process starts on first use, and again after it has been lost.
+    """This is the parent's end. The process starts on first use, and again after it has been lost.
 
     It may use `threads` threads, or all the cores if that is None.
     """
@@ -66,12 +54,12 @@ class Worker:
     def __init__(
         self,
         threads: int | None,
+        traces: Mapping[str, SentTrace],
         on_status: Callable[[str], None] = lambda _: None,
         needed: Installation | None = None,
-        shared: SharedTraces | None = None,
     ) -> None:
         self._settings = dict.fromkeys(_THREAD_SETTINGS, str(threads)) if threads else {}
-        self._on_status, self._needed, self._shared = on_status, needed or {}, shared
+        self.traces, self._on_status, self._needed = traces, on_status, needed or {}
         self._process: subprocess.Popen[bytes] | Fork | None = None
         self._has: set[str] = set()
         self._inherited: set[str] = set()
@@ -79,28 +67,19 @@ class Worker:
         self._closed = False
         self._lock = threading.Lock()
 
-    def fork(self, traces: Mapping[str, Workload]) -> None:
+    def fork(self) -> None:
         """Start as a copy of this process, which must not have started a thread yet."""
-        with suppress(OSError):  # it is then started afresh on first use
-            self._process = Fork(lambda: serve(traces), self._settings)
-            self._inherited = set(traces)
+        with suppress(OSError):  # The process is then started afresh on first use.
+            self._process = Fork(lambda: serve(self.traces), self._settings)
+            self._inherited = set(self.traces)
 
-    def run(self, job: Job, traces: Mapping[str, Workload], time_limit: float | None) -> Finished:
-        try:
-            pickled = cloudpickle.dumps(job)
-        except Exception as error:
-            return failure(job.id, f"the policy or its options cannot be sent to a worker: {error}")
-        if self._shared:  # first, so that nothing holds on to the copy that the shared one replaces
-            for key in set(job.trace_keys) - self._inherited:
-                self._shared.ticket(key)
-        return self.run_pickled(job.id, pickled, {k: traces[k] for k in job.trace_keys}, time_limit)
+    def run(self, job: Job, time_limit: float | None) -> Finished:
+        if isinstance(pickled := pickled_or_failed(job), Finished):
+            return pickled
+        return self.run_pickled(job.id, pickled, job.trace_keys, time_limit)
 
     def run_pickled(
-        self,
-        run: str,
-        pickled: bytes,
-        traces: Mapping[str, Workload | bytes],
-        time_limit: float | None,
+        self, run: str, pickled: bytes, keys: list[str], time_limit: float | None
     ) -> Finished:
         """Run a pickled job. Raises Mismatch if the process lacks what is `needed`."""
         with self._lock:
@@ -113,17 +92,18 @@ class Worker:
         if (messages := self._messages) is None:
             messages = self._messages = queue.Queue()
             threading.Thread(target=relay, args=(process.stdout, messages), daemon=True).start()
-        news: dict[str, Any] = {
-            key: (self._shared and self._shared.ticket(key)) or trace
-            for key, trace in traces.items()
-            if key not in self._has | self._inherited
-        }
-        self._has = set(traces)
+        # The process keeps the traces of its last job, so only the others are sent.
+        unsent = {key: self.traces[key] for key in set(keys) - self._has - self._inherited}
+        self._has = set(keys)
         with suppress(OSError, ValueError):  # a process that has died is noticed below
-            order = (pickled, news, time_limit is not None, self._needed)
+            order = (pickled, unsent, time_limit is not None, self._needed)
             pickle.dump(order, process.stdin, protocol=5)
             process.stdin.flush()
+        return self._await_reply(run, messages, time_limit)
 
+    def _await_reply(
+        self, run: str, messages: "queue.Queue[Any]", time_limit: float | None
+    ) -> Finished:
         used, heard = 0.0, None
         while True:
             try:
@@ -159,13 +139,21 @@ class Worker:
         self._stop()
 
     def _start(self) -> "subprocess.Popen[bytes]":
-        process = start_python(
-            serve,
+        files = [trace.file for trace in self.traces.values() if isinstance(trace, SharedTrace)]
+        process = subprocess.Popen(
+            [sys.executable, "-c", _PROGRAM],
+            stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=None if sys.__stderr__ else subprocess.DEVNULL,  # pythonw has none
+            stderr=None if sys.__stderr__ else subprocess.DEVNULL,  # pythonw has no error stream.
             env=os.environ | self._settings,
-            pass_fds=self._shared.descriptors() if self._shared else (),
+            pass_fds=[file for file in files if isinstance(file, int)],
+            # Ctrl-C is for the parent, which then stops its workers. Windows has no sessions.
+            start_new_session=hasattr(os, "killpg"),
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        assert process.stdin is not None
+        with suppress(OSError):
+            process.stdin.write(f"{search_path()!a}\n".encode())
         self._has, self._inherited, self._messages = set(), set(), None
         return process
 

@@ -15,15 +15,19 @@ from typing import IO, Any
 from simulator.model.workload import Workload
 from simulator.study.installation import Mismatch, check
 from simulator.study.job import Executor, Job
-from simulator.study.shared_traces import Ticket
-from simulator.support import compiling, progress
+from simulator.study.shared_traces import SharedTrace
+from simulator.support import progress
+from simulator.support.compiler.timing import COMPILE_NOTICE, watch
+from simulator.support.compiling import run_clock
 from simulator.support.errors import InputError
 
 HEARTBEAT = 0.1
+SentTrace = Workload | SharedTrace | bytes
+"""A trace reaches a worker whole, as a file to map or, on a cluster, pickled."""
 
 
 def kill_with_children(worker: int) -> None:
-    """A solver that the worker started goes with it."""
+    """Kill a worker, and any solver that it has started."""
     with suppress(OSError):
         if hasattr(os, "killpg"):
             os.killpg(worker, signal.SIGKILL)
@@ -64,25 +68,25 @@ class _Service:
     def beat(self) -> None:
         while True:
             if timed := self._timed:
-                self.send("clock", (timed[0], compiling.run_clock() - timed[1]))
+                self.send("clock", (timed[0], run_clock() - timed[1]))
             time.sleep(HEARTBEAT)
 
-    def work(self, inherited: Mapping[str, Workload]) -> None:
-        executor, traces = Executor(), {}  # type: ignore[var-annotated]
+    def work(self, inherited: Mapping[str, SentTrace]) -> None:
+        executor = Executor()
+        traces: dict[str, Workload] = {}
         while (order := self._orders.get())[0] != "gone":
-            pickled, news, timed, needed = order
+            pickled, sent, timed, needed = order
             try:
                 check(needed)
             except Mismatch as mismatch:
                 self.send("mismatch", str(mismatch))
                 continue
-            news = {key: _opened(trace) for key, trace in news.items()}
             job: Job = pickle.loads(pickled)
-            traces = {key: {**inherited, **traces, **news}[key] for key in job.trace_keys}
+            traces = {key: _opened({**inherited, **traces, **sent}[key]) for key in job.trace_keys}
 
             def starting(name: str = job.id, timed: bool = timed) -> None:
                 if timed:
-                    self._timed = (name, compiling.run_clock())
+                    self._timed = (name, run_clock())
                     self.send("clock", (name, 0.0))
 
             try:
@@ -93,17 +97,17 @@ class _Service:
             self.send(*reply)
 
 
-def _opened(trace: Workload | Ticket | bytes) -> Workload:
-    if isinstance(trace, Ticket):
+def _opened(trace: SentTrace) -> Workload:
+    if isinstance(trace, SharedTrace):
         return trace.workload()
     return pickle.loads(trace) if isinstance(trace, bytes) else trace
 
 
-def serve(inherited: Mapping[str, Workload] | None = None) -> None:
-    """`inherited` are the traces that a forked process has already."""
+def serve(inherited: Mapping[str, SentTrace]) -> None:
+    """Run jobs until the parent goes. A forked process has `inherited` its traces already."""
     service = _Service()
     for task in (service.listen, service.beat):
         threading.Thread(target=task, daemon=True).start()
-    compiling.watch.forward = lambda: service.send("status", compiling.COMPILE_NOTICE)
+    watch.forward = lambda: service.send("status", COMPILE_NOTICE)
     with progress.listening(lambda status: service.send("status", status)):
-        service.work(inherited or {})
+        service.work(inherited)

@@ -1,74 +1,31 @@
-"""Hot loops compiled by Numba, without importing Numba until one of them runs."""
+"""Hot loops compiled by Numba, without importing Numba until one of them runs.
+
+Each use of a private part of Numba only saves time, and is left out if that part has changed.
+"""
 
 import functools
 import os
-import sys
 import threading
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
-from pathlib import Path
+from contextlib import suppress
 from types import FunctionType
 from typing import Any, TypeVar, overload
 from weakref import WeakKeyDictionary
 
-from simulator.support.code_digest import Digest, MachineCodeDigest, is_importable, names_used
-from simulator.support.machine_code import keep_on_disk
-from simulator.support.memory import gc_paused
+from simulator.support.compiler.code_digest import (
+    Digest,
+    MachineCodeDigest,
+    is_importable,
+    names_used,
+)
+from simulator.support.compiler.machine_code import keep_on_disk
+from simulator.support.compiler.timing import watch
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-COMPILE_NOTICE = "Compiling inner loops with Numba. This happens once and takes a few seconds."
-_SECONDS_BETWEEN_LINES = 3
-
-_FOLDERS = tuple(
-    os.path.join(Path(__file__).parents[2], name, "") for name in ("simulator", "policies")
-)
 _lock = threading.RLock()
 _built_from: "WeakKeyDictionary[_Kernel, str]" = WeakKeyDictionary()
-
-
-class _CompilerWatch:
-    """Announces compiles, and adds up the time spent compiling or loading code."""
-
-    def __init__(self) -> None:
-        self.forward: Callable[[], None] | None = None
-        """A worker process sets this, so that its parent announces the compile."""
-        self.say: Callable[[str], None] = lambda text: print(text, file=sys.stderr, flush=True)
-        self.announced = False
-        self.seconds = 0.0
-        self.depth = 0
-        self.since = 0.0
-        self._compiled = 0
-        self._said = 0.0
-        self._pause = ExitStack()
-
-    def enter(self) -> None:
-        if self.depth == 0:
-            self.since = time.perf_counter()
-            self._pause.enter_context(gc_paused())  # Collecting would take a sixth of the time.
-        self.depth += 1
-
-    def leave(self) -> None:
-        self.depth -= 1
-        if self.depth == 0:
-            self._pause.close()
-            self.seconds += time.perf_counter() - self.since
-
-    def compiling(self) -> None:
-        now = time.perf_counter()
-        if self.forward:
-            self.forward()
-        elif not self.announced:
-            self.announced, self._said = True, now
-            self.say(COMPILE_NOTICE)
-        elif now - self._said > _SECONDS_BETWEEN_LINES:
-            self._said = now
-            self.say(f"  still compiling: {self._compiled} functions done")
-        self._compiled += 1
-
-
-watch = _CompilerWatch()
 
 
 def run_clock() -> float:
@@ -79,24 +36,40 @@ def run_clock() -> float:
 @functools.cache
 def _numba() -> Any:
     watch.enter()
-    import numba
-    import numba.extending
-    from numba.core import event
+    try:
+        import numba
+        import numba.extending
+    finally:
+        watch.leave()
+    with suppress(Exception):  # Without these events, compiles count as run time.
+        from numba.core import event
 
-    class Listener(event.Listener):
-        def __init__(self, start: Callable[[], None], end: Callable[[], None]) -> None:
-            self.start, self.end = start, end
+        class Timer(event.Listener):
+            def on_start(self, happened: Any) -> None:
+                watch.enter()
+                if happened.kind == "numba:compile":
+                    watch.compiling()
 
-        def on_start(self, _: object) -> None:
-            self.start()
+            def on_end(self, _: object) -> None:
+                watch.leave()
 
-        def on_end(self, _: object) -> None:
-            self.end()
-
-    event.register("numba:compiler_lock", Listener(watch.enter, watch.leave))
-    event.register("numba:compile", Listener(watch.compiling, lambda: None))
-    watch.leave()
+        for kind in ("numba:compiler_lock", "numba:compile"):
+            event.register(kind, Timer())
     return numba
+
+
+def has_option(name: str) -> bool:
+    """Whether this Numba takes an undocumented option of `njit`, such as `_nrt`."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return False
+    return hasattr(CPUTargetOptions, name)
+
+
+def _njit(function: Callable[..., Any], nogil: bool, **undocumented: bool) -> Any:
+    njit = _numba().njit
+    return njit(function, nogil=nogil, **{k: v for k, v in undocumented.items() if has_option(k)})
 
 
 class _Kernel:
@@ -125,27 +98,26 @@ class _Kernel:
     @property
     def _numba_type_(self) -> Any:
         """Lets Numba call it through a module or closure, or from a function under `njit`."""
-        return self.as_callee()._numba_type_
+        return _numba().typeof(self.as_callee())
 
     def digest(self) -> Digest:
         return MachineCodeDigest((self, _Prefetch.as_callee.__wrapped__.__code__))
 
     def _as_entry(self) -> Any:
-        numba = _numba()
-        if numba.config.DISABLE_JIT:
+        if _numba().config.DISABLE_JIT:
             return self.py_func
         function, names = self._copy(digest := self.digest())
         self._link(names)
-        entry = numba.njit(function, no_cfunc_wrapper=True, **self.targetoptions)
+        entry = _njit(function, no_cfunc_wrapper=True, **self.targetoptions)
         if digest.complete:
-            keep_on_disk(entry, function, all(map(_is_built_in, digest.helpers)))
+            keep_on_disk(entry, function)
         return entry
 
     def as_callee(self) -> Any:
         """The form that compiled code calls. Its machine code is stored with its caller's."""
         if self._callee is None:
             function, names = self._copy(self.digest())
-            self._callee = _numba().njit(
+            self._callee = _njit(
                 function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **self.targetoptions
             )
             self._link(names)
@@ -155,24 +127,20 @@ class _Kernel:
         # Machine code imports its module when it is loaded, and a plugin's may be gone by then.
         names = self.py_func.__globals__ | {"__name__": __name__}
         copy = with_globals(self.py_func, names)
-        # Numba watches only the function's own file, so the name carries all the rest.
+        # Numba notices edits only to the function's own file, so the name holds a hash of the rest.
         copy.__qualname__ = f"{copy.__name__}_{digest.text[:16]}"
         _built_from.setdefault(self, digest.text)
         return copy, names
 
     def _link(self, names: dict[str, Any]) -> None:
-        """Numba can call only its own dispatchers, so swap them in for the stand-ins."""
+        """Numba can call only its own dispatchers, so put them in the place of our kernels."""
         for name in names_used(self.py_func.__code__):
             if isinstance(callee := names.get(name), _Kernel):
                 names[name] = callee.as_callee()
 
 
-def _is_built_in(helper: Any) -> bool:
-    return isinstance(helper, _Kernel) and helper.py_func.__code__.co_filename.startswith(_FOLDERS)
-
-
 def forget_outdated_code() -> None:
-    """In a notebook, a helper or constant can change after its caller has been compiled."""
+    """Drop machine code whose helpers or constants have been edited, as in a notebook."""
     with _lock:
         for kernel, digest in list(_built_from.items()):
             if kernel.digest().text != digest:
@@ -204,8 +172,9 @@ def for_fixed_types(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any],
         nonlocal machine_code
         if machine_code is None:
             machine_code = function.dispatcher() if isinstance(function, _Kernel) else function
-            if hasattr(machine_code, "compile"):
-                machine_code = machine_code.compile(tuple(map(_numba().typeof, (state, request))))
+            with suppress(Exception):  # The plain call still works, or reports the rule's fault.
+                exact = machine_code.compile(tuple(map(_numba().typeof, (state, request))))
+                machine_code = exact if callable(exact) else machine_code
         return machine_code(state, request)
 
     return call
@@ -237,17 +206,19 @@ class _Prefetch(_Kernel):
     @functools.cache  # noqa: B019
     def as_callee(self) -> Any:
         numba = _numba()
-        from llvmlite import ir
 
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            array = context.make_array(signature.args[0])(context, builder, arguments[0])
-            row = context.cast(builder, arguments[1], signature.args[1], numba.intp)
-            byte, int32 = ir.IntType(8).as_pointer(), ir.IntType(32)
-            offset = builder.mul(row, builder.extract_value(array.strides, 0))
-            address = builder.gep(builder.bitcast(array.data, byte), [offset])
-            kind = ir.FunctionType(ir.VoidType(), [byte, int32, int32, int32])
-            function = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
-            builder.call(function, [address, int32(0), int32(3), int32(1)])
+            with suppress(Exception):  # A prefetch is only a hint, so the code can do without it.
+                from llvmlite import ir
+
+                array = context.make_array(signature.args[0])(context, builder, arguments[0])
+                row = context.cast(builder, arguments[1], signature.args[1], numba.intp)
+                byte, int32 = ir.IntType(8).as_pointer(), ir.IntType(32)
+                offset = builder.mul(row, builder.extract_value(array.strides, 0))
+                address = builder.gep(builder.bitcast(array.data, byte), [offset])
+                kind = ir.FunctionType(ir.VoidType(), [byte, int32, int32, int32])
+                function = builder.module.declare_intrinsic("llvm.prefetch", [byte], kind)
+                builder.call(function, [address, int32(0), int32(3), int32(1)])
             return context.get_dummy_value()
 
         return numba.extending.intrinsic(lambda _, array, row: (numba.void(array, row), emit))

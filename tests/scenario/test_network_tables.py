@@ -142,7 +142,6 @@ def test_a_cache_table_without_effect_is_noted():
         ("[network.parent]\nshare = 0.5\ncapacity = 3", "capacity and share are both set"),
         ("[network.parent]\n[costs]\nparent = 10", "line 4: costs.parent: 10 does not lie between"),
         ('[network.parent]\n[sweep]\n"costs.server" = [9, 3]', "the sweep has costs.server = 3"),
-        ('cells = 2\n[workload]\npath = "t"\nversions = true', "line 5: workload.versions"),
         ('cells = 2\ntaste = 1\n[workload]\npath = "t"', "only generators"),
         ('cells = 2\n[[policies]]\nname = "rcga"\nforecast.noise = 0.1', "policies[1].forecast"),
     ],

@@ -7,10 +7,11 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
 from support import write
 
 import simulator
-from simulator.support.machine_code import prune
+from simulator.support.compiler.machine_code import prune
 
 HELPERS = """
 import enum, typing, numba
@@ -55,7 +56,7 @@ class P:
 SCRIPT = """
 from pathlib import Path
 from simulator.scenario.plugins import Family, find_plugin
-from simulator.support.compiling import watch
+from simulator.support.compiler.timing import watch
 print(*find_plugin("plugin.py:P", Family("", "", "", (object,)), Path()).load().answers)
 print(watch.announced)
 """
@@ -68,6 +69,7 @@ def answers():
     return set(values), compiled == "True"
 
 
+@pytest.mark.slow
 def test_an_edit_to_another_file_is_compiled_though_its_time_and_size_stay():
     write("plugin.py", PLUGIN)
     before = write("helpers.py", HELPERS.format("a", "b")).stat()

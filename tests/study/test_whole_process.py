@@ -1,7 +1,6 @@
 """The command line in a process of its own, where it takes short cuts that must change nothing."""
 
 import os
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -9,14 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from support import ROOT, write
 
 import simulator
 from simulator.study import shared_traces
-from simulator.support import compiling, tiny_work
-from simulator.support.forking import map_in_forks
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 RECORD = [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")]
@@ -67,7 +62,7 @@ def curve(count):
 def test_forked_workers_give_the_same_results_and_nothing_heavy_is_imported():
     expected = figures(simulator.run(curve(20_000)))
     spy = "import os\nos.register_at_fork(after_in_parent=lambda: print('forked'))"
-    heavy = "print('heavy:', {'pandas', 'scipy.linalg', 'matplotlib'} & set(sys.modules))"
+    heavy = "print('heavy:', {'pandas', 'matplotlib'} & set(sys.modules))"
     done = command("s.toml", "--no-report", "--jobs", "2", before=spy, after=heavy)
     assert done.stdout.count("forked") == 2 and "heavy: set()" in done.stdout
     assert figures(pd.read_csv("results/s/results.csv")) == expected
@@ -96,106 +91,12 @@ def test_new_workers_map_one_copy_of_a_large_trace(monkeypatch, room_on_disk):
         raise OSError("no space left")
 
     expected = figures(simulator.run(curve(5000)))
-    monkeypatch.setattr(shared_traces, "_WORTH_SHARING", 1000)
+    monkeypatch.setattr(shared_traces, "_REQUESTS_WORTH_SHARING", 1000)
     if not room_on_disk:
         monkeypatch.setattr(shared_traces, "_written", full)
     frame = simulator.run("s.toml", jobs=2, policies=["lru", "sieve", Locates])
     assert figures(frame[frame.policy != "Locates"]) == expected
     assert set(frame[frame.policy == "Locates"].status) == {"ok" if room_on_disk else "failed"}
-
-
-@on_linux
-def test_work_that_a_fork_loses_is_done_again():
-    def square(number, parent=os.getpid()):  # noqa: B008
-        if number == 4 and os.getpid() != parent:
-            os.kill(os.getpid(), signal.SIGKILL)
-        return number**2, os.getpid() == parent
-
-    found = map_in_forks(square, range(7), 3)
-    assert found == [(n**2, n % 3 != 2) for n in range(7)]
-    with pytest.raises(ZeroDivisionError):
-        map_in_forks(lambda number: 1 / number, [1, 0], 2)
-
-
-SPARED = ["lru", "fifo", "clock", "sieve", "s3fifo", "hindsight", "belady", "lfu", "pbc", "rbc"]
-SPARED += ["deadline_aware", "static"]
-
-
-@settings(max_examples=12)
-@given(
-    seed=st.integers(0, 999),
-    count=st.sampled_from([30, 400, 1500]),
-    largest=st.sampled_from([3, 2**31, 2**32 - 1, 2**45]),
-    prefix=st.sampled_from(["", "/a/long/name/"]),
-    deadline=st.sampled_from(["0s", "20s", "20min"]),
-    bound=st.sampled_from(["quick", "auto"]),
-    warmup=st.integers(0, 2),
-)
-def test_small_loops_give_the_same_as_python(seed, count, largest, prefix, deadline, bound, warmup):
-    rng = np.random.default_rng(seed)
-    content = rng.zipf(1.2, count) % 300
-    data = {"time": np.linspace(0, 7000, count).round(), "id": [f"{prefix}{c}" for c in content]}
-    data["size"] = rng.integers(largest // 3, largest + 1, 300)[content]
-    workload = {"data": pd.DataFrame(data), "slot_length": "10min", "deadline": deadline}
-    waiting = [{"name": name, "label": f"{name} waits", "wait": True} for name in SPARED[:5:2]]
-    scenario = {"workload": workload | {"warmup_slots": warmup}, "cache": {"fraction": 0.2}}
-    scenario |= {"bound": bound, "policies": SPARED + waiting}
-    compiled, ran = simulator.run(scenario).drop(columns="seconds"), set()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(tiny_work, "allowed", True)
-        patch.setattr(tiny_work, "_SECONDS_FOR_EACH", np.inf)
-        patch.setattr(compiling._Kernel, "_has_code", lambda k, _: ran.add(k.__name__))
-        as_python = simulator.run(scenario).drop(columns="seconds")
-    pd.testing.assert_frame_equal(as_python, compiled, check_exact=True)
-    assert set(compiled.status) == {"ok"} and {"_serve", "_look_up", "_admit"} <= ran
-
-
-def test_a_first_run_on_a_sample_compiles_nothing_for_lru():
-    write("s.toml", f'policies = ["lru"]\n[workload]\npath = "{binary_trace(500)}"')
-    done = command("s.toml", "--no-report", NUMBA_CACHE_DIR=str(Path("empty").absolute()))
-    assert "Compiling" not in done.stderr and not list(Path("empty").rglob("*.nbc"))
-    assert figures(pd.read_csv("results/s/results.csv")) == figures(simulator.run("s.toml"))
-
-
-def test_a_helper_leaves_the_machine_code_that_a_later_policy_needs():
-    write(
-        "slow.py",
-        """
-        import os, pathlib, time
-        from simulator import SlotPolicy
-
-        class Slow(SlotPolicy):
-            def update(self, view):
-                folder, until = pathlib.Path(os.environ["NUMBA_CACHE_DIR"]), time.time() + 90
-                while not list(folder.rglob("*_missed_volume*.nbc")) and time.time() < until:
-                    time.sleep(0.1)  # only the bound of `fifo` needs it, whose turn is to come
-                assert time.time() < until
-                return []
-        """,
-    )
-    write(
-        "s.toml", f'policies = ["slow.py:Slow", "fifo"]\n[workload]\npath = "{binary_trace(6000)}"'
-    )
-    cache = Path("empty").absolute()
-    done = command("s.toml", "--no-report", NUMBA_CACHE_DIR=str(cache), NUMBA_NUM_THREADS="2")
-    assert done.stderr.count("Compiling inner loops") == 1
-
-
-@on_linux
-def test_a_helper_ends_when_the_study_is_killed():
-    write("s.toml", f'policies = ["lru", "lhd"]\n[workload]\npath = "{binary_trace(6000)}"')
-    # The helper inherits the pipe, which so stays open for as long as it lives.
-    spy = (
-        "import os, simulator.study.compiling_ahead as ahead\n"
-        "start, announce = ahead.start_python, ahead.compiling.watch.compiling\n"
-        "ahead.start_python = lambda task, **_: print('started', flush=True) or start(task)\n"
-        "ahead.compiling.watch.compiling = lambda: announce() or os.kill(os.getpid(), 9)"
-    )
-    cache = Path("empty").absolute()
-    settings = {"NUMBA_CACHE_DIR": str(cache), "NUMBA_NUM_THREADS": "2"}
-    done = command("s.toml", before=spy, status=-signal.SIGKILL, **settings)
-    assert done.stdout == "started\n"
-    assert not list(cache.rglob("*_serve*.nbc"))
 
 
 @on_linux

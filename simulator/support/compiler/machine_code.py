@@ -10,20 +10,20 @@ from shutil import rmtree
 from types import FunctionType
 from typing import Any
 
-from simulator.support.code_digest import MachineCodeDigest
+from simulator.support.compiler.code_digest import MachineCodeDigest
 
 _MOST_FILES, _MOST_FOLDERS = 2000, 50
 _UNUSED_SECONDS = 30 * 86400
 _OUR_FILE = re.compile(r".+_[0-9a-f]{16}-\w+\.py\d+\w*\.(nbi|\d+\.nbc)")
 
 
-def keep_on_disk(dispatcher: Any, function: Any, is_built_in: bool) -> None:
+def keep_on_disk(dispatcher: Any, function: Any) -> None:
     """Numba has no public way to name its files, so this replaces the dispatcher's private cache.
 
     If that fails, because no folder is writable or Numba has changed, the function just compiles.
     """
     with suppress(Exception):
-        dispatcher._cache = _MachineCodeFiles(function, is_built_in, dispatcher._cache)
+        dispatcher._cache = _MachineCodeFiles(function, dispatcher._cache)
 
 
 class _MachineCodeFiles:
@@ -33,8 +33,8 @@ class _MachineCodeFiles:
     takes a named tuple with its fields in another order for the same type.
     """
 
-    def __init__(self, function: Any, is_built_in: bool, no_cache: Any) -> None:
-        self._function, self._is_built_in, self._no_cache = function, is_built_in, no_cache
+    def __init__(self, function: Any, no_cache: Any) -> None:
+        self._function, self._no_cache = function, no_cache
         self.cache_path = self._cache("").cache_path
 
     def __getattr__(self, name: str) -> Any:
@@ -45,8 +45,7 @@ class _MachineCodeFiles:
         try:
             signature, context = arguments
             name = self._name(signature, context.codegen())
-            loader = _LoadingOnly(context) if self._is_built_in else context
-            code = self._cache(name).load_overload(signature, loader, **later)
+            code = self._cache(name).load_overload(signature, context, **later)
         except Exception:  # The file is damaged, or Numba has changed. It is compiled again.
             return None
         with suppress(OSError):
@@ -76,24 +75,6 @@ class _MachineCodeFiles:
         return FunctionCache(named)
 
 
-class _LoadingOnly:
-    """Stands in for Numba's context, which before a load imports all that it can compile.
-
-    That takes longer than a small study. Built-in loops need Numba's memory runtime and no more.
-    """
-
-    def __init__(self, context: Any) -> None:
-        self._context = context
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._context, name)
-
-    def refresh(self) -> None:
-        from numba.core.runtime import rtsys
-
-        rtsys.initialize(self._context)
-
-
 def _layout(kind: Any) -> Any:
     """A Numba type, with the classes of the named tuples and enums in it."""
     members = kind if isinstance(kind, tuple) else getattr(kind, "types", ())
@@ -119,7 +100,7 @@ def separate_numba_cache(folder: Path, plugin: str) -> Iterator[None]:
     import numba
 
     config: Any = numba.config
-    usual = config.CACHE_DIR
+    usual = getattr(config, "CACHE_DIR", "")
     own = Path(usual or folder / "__pycache__", "duecache", plugin)
     with suppress(OSError):
         own.mkdir(parents=True, exist_ok=True)

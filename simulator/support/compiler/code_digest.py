@@ -18,8 +18,8 @@ _PLAIN = {type(None), type(...), bool, int, float, complex, str, bytes}
 _IMMUTABLE_TYPE = 1 << 8  # the flag of a class written in C
 _LOOKS_UP_ANYTHING = {"globals", "eval", "exec", "__import__"}
 _LOOKS_UP_ATTRIBUTES = {"getattr", "vars", "attrgetter", "methodcaller", "__dict__"}
-# What Python and pydantic note in a class, at a time or in a form that varies.
-_NOTES = (
+# Python and pydantic add these to a class, at a time or in a form that varies between processes.
+_BOOKKEEPING = (
     "__dict__",
     "__weakref__",
     "__doc__",
@@ -62,7 +62,7 @@ class Digest:
         self.complete = True
         """False if something could not be read, so that an equal hash proves nothing."""
         self.helpers: list[Any] = []
-        """The functions met that remember machine code or results."""
+        """These are the functions found that cache machine code or results."""
         self._hash = hashlib.sha256()
         self._seen: dict[int, tuple[int, Any]] = {}
         self._modules: dict[ModuleType, set[str]] = {}
@@ -74,7 +74,7 @@ class Digest:
         self.text = self._hash.hexdigest()
 
     def library(self, module: str) -> str | None:
-        """What stands for the module's code if that is not to be read, such as its version."""
+        """Return text to hash in place of a library's code, such as its version, or else None."""
         raise NotImplementedError
 
     def _visit(self, thing: Any, waiting: list[Any]) -> None:
@@ -148,7 +148,7 @@ class Digest:
         own = {
             name: value
             for name, value in sorted(vars(cls).items())
-            if (not name.startswith(_NOTES) or name == "__pydantic_fields__")
+            if (not name.startswith(_BOOKKEEPING) or name == "__pydantic_fields__")
             and not (name == "__annotations__" and not value)
             and not (issubclass(cls, Enum) and name[0] == name[-1] == "_" != name[1])
         }
@@ -184,7 +184,7 @@ class Digest:
         return [*recipe[:3], *(list(items or ()) for items in recipe[3:5])]
 
     def _module_attributes(self) -> list[Any]:
-        """What any of the code names in the modules met, since a module can be passed around."""
+        """List the modules' attributes that any code names, since modules can be passed around."""
         found: list[Any] = []
         everything = bool(self._attributes & _LOOKS_UP_ATTRIBUTES)
         for module, done in self._modules.items():
