@@ -7,7 +7,7 @@ from itertools import chain, count, takewhile
 from pathlib import Path
 from typing import Any
 
-from simulator.results.folder import LOCK, FolderBusy, Mode, Store
+from simulator.results.folder import LOCK, FolderBusy, Mode, Store, difference, run_ids
 from simulator.results.own_files import JOURNAL
 from simulator.support.errors import InputError
 from simulator.support.files import is_scratch
@@ -30,7 +30,7 @@ def study_folder(
     """
     if folder is None and mode == "extend":
         existing = chain([Path("results", name)], takewhile(Path.exists, _numbered(name, 2)))
-        folder = max(existing, key=lambda one: Store(one).runs_in_common(manifest))
+        folder = max(existing, key=lambda one: len(Store(one).stored_runs() & run_ids(manifest)))
     required = folder is not None or mode == "overwrite"
     for candidate in [folder] if folder else _numbered(name, 1):
         store = Store(candidate, say)
@@ -54,8 +54,10 @@ def _numbered(name: str, first: int) -> Iterator[Path]:
 
 
 def _is_usable(store: Store, manifest: dict[str, Any], mode: Mode) -> bool:
+    if not store.folder.exists():
+        return True
     try:
-        return not store.folder.exists() or not store.difference(manifest) or mode == "overwrite"
+        return not difference(store.manifest(), manifest) or mode == "overwrite"
     except InputError:
         return store.folder.is_dir() and all(
             path.name in (LOCK, JOURNAL) or is_scratch(path) for path in store.folder.iterdir()
@@ -66,6 +68,6 @@ def _holds_this_study(store: Store, manifest: dict[str, Any]) -> bool:
     """Whether a locked folder holds this study. It waits, as the manifest may not be there yet."""
     for _ in range(20):
         with suppress(InputError):
-            return store.difference(manifest) is None
+            return difference(store.manifest(), manifest) is None
         time.sleep(0.1)
     return False

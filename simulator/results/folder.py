@@ -14,7 +14,6 @@ from typing import Any, Literal
 from simulator.results.attachment_names import KINDS, attachment_names
 from simulator.results.extension import outgoing_runs
 from simulator.results.first_release import written_files
-from simulator.results.manifest_text import encode_manifest, read_outline
 from simulator.results.own_files import OwnFiles
 from simulator.scenario.dotted_keys import flattened
 from simulator.support.errors import InputError
@@ -27,6 +26,8 @@ _FOLDERS = "runs plots schedules events"
 _RECORD_KEYS = {"ok": {"totals", "slots", "seconds"}, "failed": {"error"}}
 # Other versions of these may draw other random numbers or break ties another way.
 _DECISIVE_PACKAGES = ("duecache", "numpy", "highspy")
+# Python writes indented JSON several times more slowly.
+_MOST_ROWS_INDENTED = 2000
 Mode = Literal["resume", "extend", "overwrite"]
 
 
@@ -69,12 +70,11 @@ class Store:
         finally:
             lock.release()
 
-    def manifest(self, outline: bool = False) -> dict[str, Any]:
-        """Read the manifest. An `outline` is quicker, but may lack the rows and later points."""
+    def manifest(self) -> dict[str, Any]:
         path = self.folder / _MANIFEST
         if not path.is_file():
             raise InputError(f"{self.folder}: no {_MANIFEST} there. Name a folder of results.")
-        manifest = (outline and read_outline(path)) or _read(path)
+        manifest = _read(path)
         version = manifest.get("duecache_format")
         if isinstance(version, int) and version > FORMAT:
             raise InputError(f"{path}: format {version} is newer than this duecache. Upgrade it.")
@@ -101,34 +101,36 @@ class Store:
         """Start or resume the study here. `mode` says what to do if another study is stored."""
         moved: dict[str, Path] = {}
         own = [self.folder / name for name in f"{_DERIVED} {_FOLDERS}".split()]
-        if not (self.folder / _MANIFEST).exists():
+        stored = self.manifest() if (self.folder / _MANIFEST).exists() else None
+        if stored is None:
             if taken := [path.name for path in own if path.exists()]:
                 raise InputError(
                     f"{self.folder}: it has {taken[0]} but no {_MANIFEST}, so that may be "
                     "someone else's. Move it away, or choose another folder with --out."
                 )
-        elif mode == "overwrite" and self.manifest(outline=True):
+        elif mode == "overwrite":
             self.files.remove(lambda _: True)
-            self._remove_runs(run_ids(self.manifest()))
-        elif other_versions := self._other_versions(manifest):
+            self._remove_runs(run_ids(stored))
+        elif other_versions := _other_versions(stored, manifest):
             raise InputError(
                 f"{self.folder} holds the results of another study: {other_versions}, so none of "
                 "them can be kept. Choose another folder with --out, or replace them with "
                 "--overwrite."
             )
-        elif difference := self.difference(manifest):
+        elif changed := difference(stored, manifest):
             if mode != "extend":
                 raise InputError(
-                    f"{self.folder} holds the results of another study: {difference}. Keep the "
+                    f"{self.folder} holds the results of another study: {changed}. Keep the "
                     "runs that still apply with --extend, replace them all with --overwrite, or "
                     "choose another folder with --out."
                 )
-            moved = self._drop_outdated(manifest)
+            moved = self._drop_outdated(stored, manifest)
         else:
-            manifest["versions"] = self.manifest(outline=True)["versions"]
+            manifest["versions"] = stored["versions"]
         self._remove_scratch_files(keep=set(moved.values()))
         self.files.tidy()
-        write_bytes(self.folder / _MANIFEST, encode_manifest(manifest))
+        indent = 1 if len(manifest["rows"]) <= _MOST_ROWS_INDENTED else None
+        write_bytes(self.folder / _MANIFEST, json.dumps(manifest, indent=indent).encode())
         for name, spare in moved.items():
             with self.files.writing(name) as scratch:
                 spare.replace(scratch)
@@ -140,9 +142,8 @@ class Store:
             if leftover not in keep:
                 leftover.unlink(missing_ok=True)
 
-    def _drop_outdated(self, manifest: dict[str, Any]) -> dict[str, Path]:
+    def _drop_outdated(self, old: dict[str, Any], manifest: dict[str, Any]) -> dict[str, Path]:
         """Remove what does not apply to `manifest`, and return copies of the files to rename."""
-        old = self.manifest()
         for line in outgoing_runs(old, manifest, self.stored_runs()):
             self._say(line)
         before, after = (attachment_names(one, KINDS) for one in (old, manifest))
@@ -166,9 +167,6 @@ class Store:
     def attached(self, name: str) -> bytes | None:
         return (self.folder / name).read_bytes() if (self.folder / name).is_file() else None
 
-    def runs_in_common(self, manifest: dict[str, Any]) -> int:
-        return len(self.stored_runs() & run_ids(manifest))
-
     def remove_summaries(self) -> None:
         """Remove the tables and plots, which would be out of date once another run is stored."""
         self.files.remove(lambda name: not name.startswith(("schedules/", "events/")))
@@ -178,28 +176,28 @@ class Store:
             if path.stem in runs:
                 path.unlink()
 
-    def _other_versions(self, manifest: dict[str, Any]) -> str | None:
-        stored = self.manifest(outline=True)
-        for package in _DECISIVE_PACKAGES:
-            if (version := stored["versions"].get(package)) != manifest["versions"].get(package):
-                return f"they were made with {package} {version}"
-        if stored["duecache_format"] != FORMAT:
-            return "they were made with an earlier release of duecache"
-        return None
 
-    def difference(self, manifest: dict[str, Any]) -> str | None:
-        """Say how the study stored here differs from this one, or return None if it does not."""
-        if other_versions := self._other_versions(manifest):
-            return other_versions
-        stored = self.manifest(outline=True)
-        if stored["fingerprint"] == manifest["fingerprint"]:
-            return None
-        for name, digest in manifest["inputs"].items():
-            if stored["inputs"].get(name, digest) != digest:
-                return f"{name} has changed"
-        old, new = (flattened(m["points"][0]["scenario"]) for m in (stored, manifest))
-        changed = [key for key in old | new if old.get(key) != new.get(key)]
-        return f"the scenario has changed, in {changed[0] if changed else 'its sweep or its files'}"
+def _other_versions(stored: dict[str, Any], manifest: dict[str, Any]) -> str | None:
+    for package in _DECISIVE_PACKAGES:
+        if (version := stored["versions"].get(package)) != manifest["versions"].get(package):
+            return f"they were made with {package} {version}"
+    if stored["duecache_format"] != FORMAT:
+        return "they were made with an earlier release of duecache"
+    return None
+
+
+def difference(stored: dict[str, Any], manifest: dict[str, Any]) -> str | None:
+    """Say how the stored study differs from that of `manifest`, or return None if it does not."""
+    if other_versions := _other_versions(stored, manifest):
+        return other_versions
+    if stored["fingerprint"] == manifest["fingerprint"]:
+        return None
+    for name, digest in manifest["inputs"].items():
+        if stored["inputs"].get(name, digest) != digest:
+            return f"{name} has changed"
+    old, new = (flattened(m["points"][0]["scenario"]) for m in (stored, manifest))
+    changed = [key for key in old | new if old.get(key) != new.get(key)]
+    return f"the scenario has changed, in {changed[0] if changed else 'its sweep or its files'}"
 
 
 def run_ids(manifest: dict[str, Any]) -> set[str]:

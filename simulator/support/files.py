@@ -59,7 +59,7 @@ def is_scratch(path: Path) -> bool:
     return bool(re.fullmatch(rf"\.[0-9a-f]{{32}}\{PARTIAL}", path.name))
 
 
-def write_bytes(path: Path, data: bytes | bytearray) -> None:
+def write_bytes(path: Path, data: bytes) -> None:
     with atomic(path) as scratch:
         scratch.write_bytes(data)
 

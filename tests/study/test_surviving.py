@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import simulator
-from simulator.results.folder import Store
+from simulator.results.folder import Store, difference
 from simulator.scenario.loading import load_scenario
 from simulator.study import cluster, installation, running, worker
 from simulator.study.job_list import design_study
@@ -124,8 +124,8 @@ def test_a_large_manifest_is_stored_whole_and_recognised(shape):
     with Store(Path("out")).locked() as store:
         store.open_for(manifest, False)
     assert store.manifest() == json.loads(json.dumps(manifest))
-    assert store.manifest(outline=True)["rows"] == [] and store.difference(manifest) is None
-    assert "changed" in store.difference(manifest | {"fingerprint": "other"})
+    assert difference(store.manifest(), manifest) is None
+    assert "changed" in difference(store.manifest(), manifest | {"fingerprint": "other"})
 
 
 def test_workers_without_process_groups_and_with_a_long_search_path(monkeypatch):
