@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from simulator.results.choosing import folder_mode, study_folder
 from simulator.results.folder import Store
 from simulator.results.tables import load_tables
 from simulator.scenario.loading import Scenario, ScenarioSource, load_scenario
-from simulator.study.job_list import design_study, recipes
+from simulator.study.job_list import design_study, first_recipe
 from simulator.study.prepared_traces import Inputs
 from simulator.study.running import Execution, run_study
 from simulator.support.errors import InputError
@@ -34,16 +35,24 @@ def run(
     events: bool = False,
     schedules: bool = False,
 ) -> Any:
-    """Run a scenario, given as a file, a dict or an Instance. Returns the rows of results.csv.
-
-    With `out`, results are stored there and an unfinished study resumes; with `extend`, a changed
-    one keeps the runs that still apply. `overrides` sets dotted keys, and `policies` (names,
-    tables, classes or objects) replaces the scenario's. Runs happen in this process unless `jobs`
-    asks for worker processes (0: one per core) or `scheduler` names a Dask cluster.
+    """Run a scenario, and return the rows of results.csv as a DataFrame.
 
     What was noted while reading a trace is in the frame's `attrs["notes"]`, and doubts about the
-    figures are in `attrs["warnings"]`. With `whole`, `events` or `schedules` it returns `Results`,
-    which has every table. Raises InputError for bad input; a policy that fails gives a failed row.
+    figures are in `attrs["warnings"]`. Bad input raises InputError; a policy that fails gives a
+    failed row.
+
+    Args:
+        scenario: The path of a TOML file, a dict of the same keys, or an `Instance`.
+        out: A folder in which to store the results. An unfinished study there resumes.
+        overrides: Values for dotted keys, such as `{"cache.fraction": 0.2}`.
+        jobs: The number of worker processes, or 0 for one per core. None runs in this process.
+        scheduler: The address of a Dask cluster to run on.
+        overwrite: Whether to replace the results that are in `out`.
+        extend: Whether a changed study keeps the runs in `out` that still apply.
+        policies: Names, tables, classes or objects to run in place of the scenario's policies.
+        whole: Whether to return `Results`, which has every table, instead of one frame.
+        events: Whether to keep what happened to each request. It implies `whole`.
+        schedules: Whether to keep what each cache held in each slot. It implies `whole`.
     """
     if jobs is not None and jobs < 0:
         raise InputError(f"jobs is {jobs}. Give a number of workers, or 0 for one per core.")
@@ -71,24 +80,26 @@ def run(
 def load_instance(
     scenario: ScenarioSource, *, overrides: Mapping[str, Any] | None = None, replication: int = 1
 ) -> Instance:
-    """The instance that a scenario's policies get, at its first sweep point."""
+    """The instance that a scenario's policies get, at its first sweep point.
+
+    Args:
+        scenario: The path of a TOML file, a dict of the same keys, or an `Instance`.
+        overrides: Values for dotted keys, such as `{"cache.fraction": 0.2}`.
+        replication: Which replication's random draws to use, from 1.
+    """
     if replication < 1:
         raise InputError(f"replication is {replication}. Replications count from 1.")
     return first_instance(load_scenario(scenario, overrides), replication)[0]
 
 
 def first_instance(scenario: Scenario, replication: int = 1) -> tuple[Instance, Inputs]:
-    """Also returns the inputs, which know how they were read."""
-    setting, inputs = (
-        scenario.sweep.points[0].setting,
-        Inputs(scenario.folder, hashing=False, slotted_once=True),
-    )
-    (recipe,) = recipes(setting, setting.resolved(scenario.folder), inputs, [replication])
-    return recipe.instance(inputs.workloads), inputs
+    """Return an instance of the first sweep point, and the inputs with the notes on them."""
+    recipe, inputs = first_recipe(scenario)
+    return replace(recipe, replication=replication).instance(inputs.workloads), inputs
 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
-    """Draw the plots, report.html and summary.tex of a results folder. Returns the page's path."""
+    """Draw the plots, report.html and summary.tex in a results `folder`. Return the page's path."""
     from simulator.report import writing
 
     store = Store(Path(folder), tell)

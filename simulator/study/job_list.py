@@ -1,13 +1,11 @@
 """A study's design: the jobs that a scenario calls for, and the manifest that describes them."""
 
-import hashlib
-import json
 import platform
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib import metadata
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 from simulator.engine.terms import Links
 from simulator.model.instance import Costs
@@ -16,7 +14,9 @@ from simulator.results.folder import FORMAT
 from simulator.scenario.checked_setting import Setting
 from simulator.scenario.loading import Scenario
 from simulator.scenario.named_classes import Part
+from simulator.scenario.network_table import NetworkSpec
 from simulator.scenario.policy_table import PolicySpec
+from simulator.scenario.sweep import Point
 from simulator.scenario.workload_table import TraceSpec, WorkloadSpec, check_warmup
 from simulator.study.instance_recipe import STREAMS, Recipe, TraceUse
 from simulator.study.job import Forecast, Job
@@ -25,6 +25,8 @@ from simulator.study.prepared_traces import Inputs, short_hash
 from simulator.support.memory import gc_paused
 from simulator.support.version import VERSION
 
+Made = TypeVar("Made")
+
 _PACKAGES = "numpy numba highspy pulp scipy simpy pandas pyarrow pydantic matplotlib joblib"
 
 
@@ -32,7 +34,7 @@ _PACKAGES = "numpy numba highspy pulp scipy simpy pandas pyarrow pydantic matplo
 class Design:
     manifest: dict[str, Any]
     jobs: dict[str, Job]
-    """By id. Rows that differ in nothing that matters to their policy share a job."""
+    """The jobs are keyed by id. Rows that differ in nothing that their policy uses share one."""
     inputs: Inputs
 
 
@@ -45,12 +47,13 @@ def design_study(scenario: Scenario, hashing: bool) -> Design:
     jobs: dict[str, Job] = {}
     rows = []
     for number, point in enumerate(sweep.points):
-        setting, resolved = point.setting, point.resolved
-        for recipe in maker.recipes(setting, resolved, range(1, setting.top.replications + 1)):
-            for policy, described in zip(setting.policies, resolved["policies"], strict=True):
-                job, columns = maker.job(setting, recipe, policy, described, resolved)
+        policies = list(zip(point.setting.policies, point.resolved["policies"], strict=True))
+        for recipe in maker.recipes(point, point.setting.top.replications):
+            for policy, described in policies:
+                job = maker.job(point, recipe, policy, described)
                 jobs[job.id] = job
                 place = {"point": number, "replication": recipe.replication}
+                columns = _policy_columns(policy, recipe.slot_length)
                 rows.append({**place, **columns, "instance": recipe.key, "run": job.id})
     inputs.release()
     points = [
@@ -86,58 +89,41 @@ def _is_slotted_once(scenario: Scenario) -> bool:
     )
 
 
-def recipes(
-    setting: Setting, resolved: dict[str, Any], inputs: Inputs, replications: Iterable[int]
-) -> list[Recipe]:
-    return _JobMaker(inputs).recipes(setting, resolved, replications)
-
-
-class _PolicyFacts(NamedTuple):
-    forecast: Forecast | None
-    text: str
-    columns: dict[str, Any]
+def first_recipe(scenario: Scenario) -> tuple[Recipe, Inputs]:
+    """Read the inputs of the first sweep point, and return the recipe of its first replication."""
+    inputs = Inputs(scenario.folder, hashing=False, slotted_once=True)
+    return _JobMaker(inputs).recipes(scenario.sweep.points[0], 1)[0], inputs
 
 
 class _JobMaker:
-    """Makes the jobs of a sweep, working out only once what its points share.
-
-    Shared tables are recognised by their `id`, so they must outlive this object. Hashes equal
-    those of `short_hash`, but their JSON is joined from pieces that are each written once.
-    """
+    """Makes the jobs of a sweep. Their ids hash JSON, so the order of its parts must not change."""
 
     def __init__(self, inputs: Inputs, runs: int = 1) -> None:
         self._inputs, self._runs = inputs, runs
-        self._origins: dict[Any, tuple[Part | TraceUse, str]] = {}
-        self._networks: dict[Any, NetworkRecipe] = {}
-        self._policies: dict[Any, _PolicyFacts] = {}
-        self._links: dict[int, tuple[Links | None, str]] = {}
-        self._costs: dict[int, tuple[Costs, str]] = {}
-        self._texts: dict[int, str] = {}
+        self._made: dict[Hashable, Any] = {}
 
-    def recipes(
-        self, setting: Setting, resolved: dict[str, Any], replications: Iterable[int]
-    ) -> list[Recipe]:
+    def _once(self, make: Callable[..., Made], *arguments: Any) -> Made:
+        """Spare the points that share a table from reading its files again.
+
+        Arguments are told apart by identity, so they must outlive this object.
+        """
+        key = make, *map(id, arguments)
+        if key not in self._made:
+            self._made[key] = make(*arguments)
+        return self._made[key]
+
+    def recipes(self, point: Point, replications: int) -> list[Recipe]:
+        setting, resolved = point.setting, point.resolved
         spec, seed, costs = setting.workload, setting.top.seed, setting.costs
-        roles = roles_to_read(setting.network)
-        if (id(spec), roles) not in self._origins:
-            self._origins[id(spec), roles] = self._origin(spec, roles)
-        if id(costs) not in self._costs:
-            self._costs[id(costs)] = (
-                Costs(costs.server, costs.cache, costs.parent),
-                json.dumps({"server": costs.server, "cache": costs.cache}),
-            )
-        origin, content = self._origins[id(spec), roles]
-        prices, prices_text = self._costs[id(costs)]
-        tables = [self._text(resolved["workload"]), self._text(resolved["cache"]), prices_text]
+        origin, content = self._once(self._origin, spec, setting.network)
+        prices = {"server": costs.server, "cache": costs.cache}
+        depends_on = [content, seed, resolved["workload"], resolved["cache"], prices]
         network = None
         if setting.network:
             network = self._network(setting, resolved, origin)
             parent_cost = costs.parent if setting.network.table.parent else None
-            tables += [
-                self._text(resolved["network"]),
-                json.dumps([setting.network.sites_digest, parent_cost]),
-            ]
-        shared = _hash_of_list(content, str(seed), *tables)
+            depends_on += [resolved["network"], [setting.network.sites_digest, parent_cost]]
+        shared = short_hash(depends_on)
         return [
             Recipe(
                 key=f"{shared}-{replication}",
@@ -148,43 +134,38 @@ class _JobMaker:
                 warmup_slots=spec.warmup_slots,
                 drain=spec.drain,
                 cache=setting.cache,
-                costs=prices,
+                costs=Costs(costs.server, costs.cache, costs.parent),
                 network=network,
             )
-            for replication in replications
+            for replication in range(1, replications + 1)
         ]
 
     def job(
-        self,
-        setting: Setting,
-        recipe: Recipe,
-        policy: PolicySpec,
-        described: dict[str, Any],
-        resolved: dict[str, Any],
-    ) -> tuple[Job, dict[str, Any]]:
-        """The job, and what the manifest's row says of its policy."""
-        key = id(policy), setting.workload.slot_length, recipe.drain
-        if (known := self._policies.get(key)) is None:
-            known = self._policies[key] = self._policy(policy, described, setting.workload)
-        if id(setting.links) not in self._links:
-            table = dict(setting.links) if setting.links else None
-            self._links[id(setting.links)] = Links(**table) if table else None, json.dumps(table)
-        links, links_text = self._links[id(setting.links)]
-        collectors = self._parts_text(resolved["collectors"], setting.collectors)
-        deciding = [f'"{recipe.key}"', known.text]
-        if (
-            setting.processes
-        ):  # They can read the links' rates, and so make decisions depend on them.
-            deciding += [self._parts_text(resolved["processes"], setting.processes), links_text]
-        decisions = _hash_of_list(*deciding)
-        job = Job(
-            id=_hash_of_list(f'"{decisions}"', links_text, f'"{setting.top.bound}"', collectors),
+        self, point: Point, recipe: Recipe, policy: PolicySpec, described: dict[str, Any]
+    ) -> Job:
+        setting, resolved = point.setting, point.resolved
+        forecast = self._once(self._forecast, policy, setting.workload) if policy.forecast else None
+        trace = forecast and forecast.trace and forecast.trace.key
+        links = dict(setting.links) if setting.links else None
+        deciding: list[Any] = [
+            recipe.key,
+            described | {"label": ""},
+            self._once(self._digests, policy),
+            trace,
+        ]
+        if setting.processes:  # They can read the links' rates, so decisions may depend on those.
+            digests = [self._once(self._digests, part) for part in setting.processes]
+            deciding += [[resolved["processes"], digests], links]
+        decisions = short_hash(deciding)
+        digests = [self._once(self._digests, part) for part in setting.collectors]
+        return Job(
+            id=short_hash([decisions, links, setting.top.bound, [resolved["collectors"], digests]]),
             decisions=decisions,
             recipe=recipe,
             policy=policy.part,
             terms=policy.terms,
-            forecast=known.forecast,
-            links=links,
+            forecast=forecast,
+            links=Links(**links) if links else None,
             bound=setting.top.bound,
             collectors=tuple(setting.collectors),
             parent=(policy.parent.part, policy.parent.terms) if policy.parent else None,
@@ -192,66 +173,49 @@ class _JobMaker:
             engine=None if setting.top.engine == "auto" else setting.top.engine,
             runs=self._runs,
         )
-        return job, known.columns
 
-    def _parts_text(self, described: list[Any], parts: list[Part]) -> str:
-        if id(described) not in self._texts:
-            digests = [part.digests() for part in parts]
-            self._inputs.hashes |= {name: one for own in digests for name, one in own.items()}
-            self._texts[id(described)] = json.dumps([described, digests])
-        return self._texts[id(described)]
-
-    def _text(self, table: dict[str, Any]) -> str:
-        if id(table) not in self._texts:
-            self._texts[id(table)] = json.dumps(table)
-        return self._texts[id(table)]
+    def _digests(self, part: Part | PolicySpec) -> dict[str, str]:
+        self._inputs.hashes |= (digests := part.digests())
+        return digests
 
     def _network(
         self, setting: Setting, resolved: dict[str, Any], origin: Part | TraceUse
     ) -> NetworkRecipe:
         key = id(setting.network), id(origin), id(setting.cache)
-        if key not in self._networks:
+        if key not in self._made:
             inputs = self._inputs
             trace = inputs.workloads[origin.key] if isinstance(origin, TraceUse) else None
-            self._networks[key], notes = network_recipe(setting, trace)
+            self._made[key], notes = network_recipe(setting, trace)
             inputs.add_notes(notes)
-            if digest := self._networks[key].spec.sites_digest:
+            if digest := self._made[key].spec.sites_digest:
                 inputs.hashes[resolved["network"]["sites"]] = digest
-        return self._networks[key]
+        return self._made[key]
 
     def _origin(
-        self, spec: WorkloadSpec, cell_roles: tuple[str, ...]
-    ) -> tuple[Part | TraceUse, str]:
-        if isinstance(spec.origin, TraceSpec):
-            use = _trace_use(spec.origin, spec, self._inputs, cell_roles=cell_roles)
-            check_warmup(spec.warmup_slots, self._inputs.workloads[use.key].slots)
-            return use, json.dumps(use.key)
-        self._inputs.hashes |= (digests := spec.origin.digests())
-        return spec.origin, json.dumps(digests)
+        self, spec: WorkloadSpec, network: NetworkSpec | None
+    ) -> tuple[Part | TraceUse, Any]:
+        """Return where the requests come from, and what stands for that in a hash."""
+        if not isinstance(spec.origin, TraceSpec):
+            return spec.origin, self._digests(spec.origin)
+        use = _trace_use(spec.origin, spec, self._inputs, cell_roles=roles_to_read(network))
+        check_warmup(spec.warmup_slots, self._inputs.workloads[use.key].slots)
+        return use, use.key
 
-    def _policy(
-        self, policy: PolicySpec, described: dict[str, Any], workload: WorkloadSpec
-    ) -> _PolicyFacts:
-        forecast, trace = None, None
-        if table := policy.forecast:
-            if table.trace:
-                trace = _trace_use(table.trace, workload, self._inputs, of_forecast=True)
-            forecast = Forecast(table.noise, table.period, trace)
-        self._inputs.hashes |= (digests := policy.digests())
-        columns = {
-            "policy": policy.label,
-            "kind": policy.kind,
-            "knowledge": policy.knowledge,
-            **policy.foresight(workload.slot_length or HOUR),
-            "waits": policy.terms.wait,
-            **({"mixed": True} if policy.is_mixed else {}),
-        }
-        depends_on = [described | {"label": ""}, digests, trace and trace.key]
-        return _PolicyFacts(forecast, json.dumps(depends_on)[1:-1], columns)
+    def _forecast(self, policy: PolicySpec, workload: WorkloadSpec) -> Forecast:
+        table = policy.forecast
+        assert table is not None
+        trace = table.trace and _trace_use(table.trace, workload, self._inputs, of_forecast=True)
+        return Forecast(table.noise, table.period, trace)
 
 
-def _hash_of_list(*items: str) -> str:
-    return hashlib.sha256(f"[{', '.join(items)}]".encode()).hexdigest()[:20]
+def _policy_columns(policy: PolicySpec, slot_length: float) -> dict[str, Any]:
+    columns: dict[str, Any] = {
+        "policy": policy.label,
+        "kind": policy.kind,
+        "knowledge": policy.knowledge,
+    }
+    columns |= policy.foresight(slot_length) | {"waits": policy.terms.wait}
+    return columns | ({"mixed": True} if policy.is_mixed else {})
 
 
 def _trace_use(

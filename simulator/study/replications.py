@@ -12,19 +12,17 @@ from simulator.model.instance import Instance
 from simulator.scenario.given_workload import Given
 from simulator.scenario.loading import ScenarioSource, load_scenario
 from simulator.study.instance_recipe import TraceUse
-from simulator.study.job_list import recipes
-from simulator.study.prepared_traces import Inputs
+from simulator.study.job_list import first_recipe
 from simulator.support.errors import InputError, shorten
 
 
 class Replications:
-    """Those of the first sweep point. The scenario is checked, and a trace is parsed, once."""
+    """The instances of the first sweep point. The scenario and any trace are read only once."""
 
     def __init__(self, source: ScenarioSource, overrides: Mapping[str, Any] | None) -> None:
         scenario = load_scenario(source, overrides)
         point = scenario.sweep.points[0]
-        inputs = Inputs(scenario.folder, hashing=False, slotted_once=True)
-        (self._recipe,) = recipes(point.setting, point.resolved, inputs, [1])
+        self._recipe, inputs = first_recipe(scenario)
         self._traces = inputs.workloads
         self._only: Instance | None = None
         self.top = point.setting.top
@@ -54,6 +52,6 @@ class Replications:
             raise InputError(f"replication is {shorten(replication)}. Give a whole number from 1.")
         recipe = replace(self._recipe, seed=seed, replication=int(replication))
         instance = self._only or recipe.instance(self._traces)
-        if self.all_alike:  # an instance keeps its bounds, so they too are found once
+        if self.all_alike:  # An instance caches its bounds, so they too are found only once.
             self._only = instance
         return instance, recipe.rng("policy")
