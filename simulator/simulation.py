@@ -16,10 +16,15 @@ from simulator.support.errors import InputError, Place
 
 
 class Simulation:
-    """A run of a scenario (a file, a dict or an Instance) at its first sweep point.
+    """A run of a scenario at its first sweep point.
 
     Until it is `done`, read `view` and pass a decision to `step`. The instance, the checks and the
     cost are those of a slot policy in a study with the same seed and replication.
+
+    Args:
+        scenario: The path of a TOML file, a dict of the same keys, or an `Instance`.
+        overrides: Values for dotted keys, such as `{"cache.fraction": 0.2}`.
+        replication: Which replication's random draws to use, from 1.
     """
 
     def __init__(

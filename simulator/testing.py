@@ -25,10 +25,13 @@ __all__ = ["check_policy"]
 def check_policy(policy: type | str, /, **options: Any) -> None:
     """Raise AssertionError, naming the case, unless the policy is sound on all of them.
 
-    `policy` is a class, or a name as in a scenario. Sound means that it raises nothing, keeps to
-    the capacity and to valid indices, makes true claims of cost and bound, and does the same
-    again when given the same random numbers. `options` are the keys of its [[policies]] table.
-    A joint policy, or one given `cooperation` or `copies`, is also run on small networks.
+    Sound means that it raises nothing, keeps to the capacity and to valid indices, makes true
+    claims of cost and bound, and does the same again when given the same random numbers. A joint
+    policy, or one given `cooperation` or `copies`, is also run on small networks.
+
+    Args:
+        policy: A class, or a name as in a scenario.
+        options: The other keys of its [[policies]] table.
     """
     plugin = plugin_at("policy", policy, POLICIES, Path())
     ours, options, _ = split_keys(options, TERM_KEYS, plugin, "options")
@@ -65,8 +68,8 @@ def _observed(instance: Instance, policy: PolicySetup) -> list[Any]:
 
 
 def _networks(case: str, instance: Instance) -> Iterator[tuple[str, Instance]]:
-    """The last cell has no request of its own, and the one before it no room."""
-    # Few enough requests for an exact planner to prove its optimum.
+    """Spread a case over four cells, of which one has no room and one is no request's home."""
+    # This leaves few enough requests for an exact planner to prove its optimum.
     instance = replace(instance, requests=instance.requests[:: len(instance.requests) // 10 + 1])
     zones = [(0,), (1, 0), (0, 1, 3), (2, 3)]
     covering = [zones[at % len(zones)] for at in range(len(instance.requests))]

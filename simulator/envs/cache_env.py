@@ -21,6 +21,13 @@ class CacheEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
     An action scores the rows, and the reward is minus the slot's cost. `reset(seed=s)` starts
     replication 1 of a study with `seed = s`, and each further `reset()` starts the next.
+
+    Args:
+        scenario: The path of a TOML file, a dict of the same keys, or an `Instance`.
+            None gives the paper's defaults.
+        overrides: Values for dotted keys, such as `{"cache.fraction": 0.2}`.
+        candidates: The number of rows in an observation. None gives a row for each content.
+        render_mode: It must be None, since the environment draws nothing.
     """
 
     def __init__(
@@ -32,7 +39,7 @@ class CacheEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         render_mode: str | None = None,
     ) -> None:
         if render_mode is not None:
-            # The type by which training libraries learn to try again without a mode.
+            # Training libraries catch TypeError, and try again without a mode.
             raise TypeError("this environment draws nothing. Leave render_mode out.")
         self._candidates = checked_candidates(candidates)
         self._source = source = Replications({} if scenario is None else scenario, overrides)
@@ -57,14 +64,19 @@ class CacheEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
-        """Start an episode. `options={"replication": r}` goes straight to that replication."""
+        """Start an episode, and return its first observation, with its seed and replication.
+
+        Args:
+            seed: The study's seed. With None, the next replication of the last seed starts.
+            options: `{"replication": r}` goes straight to that replication.
+        """
         super().reset(seed=seed)
         if unknown := set(options or {}) - {"replication"}:
             raise InputError(f"reset has no option {shorten(unknown.pop())}. It has 'replication'.")
         self._run = None
         if seed is not None:
             self._seed, self._replication = seed, 0
-        elif self._seed is None:  # unseeded copies in a vector must not play the same episodes
+        elif self._seed is None:  # Unseeded copies in a vector must play different episodes.
             self._seed = int(self.np_random.integers(2**31))
         replication = (options or {}).get("replication", self._replication + 1)
         instance, rng = self._source.draw(self._seed, replication)
@@ -81,6 +93,7 @@ class CacheEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         return self._observer.observe(self._run.view), episode
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Run a slot, with the cache filled by the highest positive scores in `action`."""
         run = self._run
         if run is None or run.view is None:
             raise gymnasium.error.ResetNeeded("no episode is under way. Call reset().")

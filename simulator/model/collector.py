@@ -42,4 +42,4 @@ class Collector(ABC):
 
     @abstractmethod
     def collect(self, run: Run) -> Mapping[str, float | None]:
-        """Return a number, or None, for each column that it adds."""
+        """Return a number, or None, for each column that it adds to the finished `run`."""

@@ -15,4 +15,9 @@ class WorkloadGenerator(ABC):
 
     @abstractmethod
     def generate(self, rng: np.random.Generator, slot_length: float) -> Workload:
-        """Return one replication's workload, drawing all randomness from `rng`."""
+        """Return one replication's workload.
+
+        Args:
+            rng: The generator from which to draw all random numbers.
+            slot_length: How long the scenario's slots last, in seconds.
+        """

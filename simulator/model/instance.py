@@ -27,7 +27,12 @@ class Costs:
         return self.server - self.cache
 
     def total(self, requested_volume: float, backhaul_volume: float) -> float:
-        """The total cost. It is exact when costs and volumes are integers."""
+        """The total cost. It is exact when costs and volumes are integers.
+
+        Args:
+            requested_volume: The sum of the sizes of all requests.
+            backhaul_volume: The sum of the sizes of all loads and misses.
+        """
         return self.cache * requested_volume + self.load * backhaul_volume
 
 
@@ -44,12 +49,18 @@ class Instance(Workload):
 
     @staticmethod
     def of(workload: Workload, capacity: int, costs: Costs | None = None) -> "Instance":
-        """An instance that serves `workload` from one cache."""
+        """An instance with a single cache.
+
+        Args:
+            workload: The contents and the requests to serve.
+            capacity: The size of the cache, in size units.
+            costs: The `Costs` of a size unit. None gives the paper's.
+        """
         shared = {field.name: getattr(workload, field.name) for field in fields(Workload)}
         return Instance(**shared, capacity=int(capacity), costs=costs or Costs())
 
     def over(self, network: Network) -> "Instance":
-        """The same requests and costs, served by a network."""
+        """The same requests and costs, served by `network`, which gives each request a zone."""
         if len(network.zone) != len(self.requests):
             raise ValueError("the network needs a zone for each request, in order of arrival")
         costs = self.costs
@@ -58,7 +69,12 @@ class Instance(Workload):
         return replace(self, capacity=network.total_capacity, network=network)
 
     def network_cost(self, schedules: Sequence[Schedule], parent: Schedule | None = None) -> float:
-        """The counted cost of a schedule for each cell, and one for the parent."""
+        """The counted cost of following schedules in a network.
+
+        Args:
+            schedules: A `Schedule` for each cell, in the order of `network.cells`.
+            parent: The parent's `Schedule`. With None, the parent holds nothing.
+        """
         network, requests, costs = self.network, self.requests, self.costs
         if network is None or len(schedules) != len(network.cells):
             raise ValueError("give one schedule for each cell of the instance's network")

@@ -37,7 +37,12 @@ class JointPlanner(Planner):
 
     @abstractmethod
     def plan_network(self, instance: Instance, rng: np.random.Generator) -> NetworkPlan:
-        """Return the plan for the whole horizon. `instance.network` is set."""
+        """Return the plan for the whole horizon.
+
+        Args:
+            instance: All requests, sizes and costs. Its `network` is set.
+            rng: The generator from which to draw any random numbers.
+        """
 
     def plan(self, instance: Instance, rng: np.random.Generator) -> Plan:
         zone = np.zeros(len(instance.requests), np.int32)
@@ -68,7 +73,11 @@ class JointSlotPolicy(SlotPolicy):
 
     @abstractmethod
     def update_network(self, view: NetworkView) -> Sequence[Any]:
-        """Return the contents to hold for each cell, and then for the parent if there is one."""
+        """Return the contents to hold for each cell, and then for the parent if there is one.
+
+        Args:
+            view: What is known of all caches as the slot starts.
+        """
 
     def update(self, view: SlotView) -> np.ndarray:
         alone = NetworkView(

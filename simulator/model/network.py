@@ -58,8 +58,12 @@ class Network:
     def build(
         covering: Sequence[Sequence[int]], capacities: Any, parent_capacity: int | None = None
     ) -> "Network":
-        """A network from the cells that cover each request, the home first. The cells are given as
-        indices from 0, and get the names 1, 2 and so on.
+        """A network whose cells get the names 1, 2 and so on.
+
+        Args:
+            covering: For each request, the indices (from 0) of its cells, the home first.
+            capacities: The size of each cell's cache.
+            parent_capacity: The size of the parent's cache, or None for no parent.
         """
         numbers: dict[tuple[int, ...], int] = {}
         zone = [numbers.setdefault(tuple(map(int, cells)), len(numbers)) for cells in covering]
@@ -90,7 +94,7 @@ class Network:
         return read_only(starts, np.int64), read_only(cells, np.int32)
 
     def covered_by(self, cell: int) -> np.ndarray:
-        """For each request, whether this cell covers it."""
+        """For each request, whether the cell with the index `cell` covers it."""
         starts, cells = self.flat_zones
         inside = np.zeros(len(self.zones), bool)
         inside[np.searchsorted(starts, np.flatnonzero(cells == cell), side="right") - 1] = True

@@ -35,4 +35,9 @@ class Planner(ABC):
 
     @abstractmethod
     def plan(self, instance: Instance, rng: np.random.Generator) -> Plan:
-        """Return the plan for the whole horizon."""
+        """Return the plan for the whole horizon.
+
+        Args:
+            instance: All requests and sizes, the capacity and the costs.
+            rng: The generator from which to draw any random numbers.
+        """

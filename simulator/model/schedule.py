@@ -12,10 +12,12 @@ _SLOT_BITS = 24
 
 
 class Schedule:
-    """Stays in the cache: `content[i]` is held from slot `first[i]` to `last[i]`, inclusive.
+    """Stays in the cache. They are sorted, and joined where they touch, so each is one load.
 
-    Stays are kept sorted by content and slot, and those that touch are joined, so each is
-    exactly one load.
+    Args:
+        content: For each stay, the index of its content.
+        first: For each stay, its first slot, counted from 1.
+        last: For each stay, the last slot in which the content is held.
     """
 
     def __init__(self, content: Any = (), first: Any = (), last: Any = ()) -> None:
@@ -37,14 +39,14 @@ class Schedule:
 
     @staticmethod
     def from_matrix(held: Any) -> "Schedule":
-        """A schedule from a table of booleans, with a row per content and a column per slot."""
+        """A schedule from `held`, booleans with a row per content and a column per slot."""
         edges = np.diff(np.pad(np.asarray(held, dtype=bool), ((0, 0), (1, 1))).view(np.int8))
         content, first = np.nonzero(edges == 1)
         return Schedule(content, first + 1, np.nonzero(edges == -1)[1])
 
     @staticmethod
     def from_slots(slots: Iterable[Any]) -> "Schedule":
-        """A schedule from the indices of the contents held in slot 1, in slot 2, and so on."""
+        """A schedule from `slots`, the indices of the contents held in slot 1, 2 and so on."""
         held = [whole_numbers("contents", contents).astype(np.int64) for contents in slots]
         slot = np.repeat(np.arange(1, len(held) + 1), [len(contents) for contents in held])
         return Schedule(np.concatenate(held), slot, slot) if held else Schedule()

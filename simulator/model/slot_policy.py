@@ -63,4 +63,8 @@ class SlotPolicy(ABC):
 
     @abstractmethod
     def update(self, view: SlotView) -> np.ndarray:
-        """Return the indices of the contents to hold during this slot, or a mask like `cached`."""
+        """Return the indices of the contents to hold during this slot, or a mask like `cached`.
+
+        Args:
+            view: What is known as the slot starts.
+        """

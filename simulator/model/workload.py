@@ -58,9 +58,17 @@ class Workload:
     ) -> "Workload":
         """A workload from one entry per request, in any order, and one size per content.
 
-        Give each request's `slot` (from 1), or its `time` (seconds from 0), or both. `deadline`
-        is a slot, by default the request's own; those past the last slot move to it. `due` gives
-        the deadlines as times instead. `request_class` names each request's class, for the results.
+        Args:
+            content: For each request, the index of its content, from 0.
+            sizes: The size of each content, a whole number from 1.
+            slot: Each request's slot, from 1. Give this, or `time`, or both.
+            time: Each request's arrival, in seconds from 0.
+            deadline: Each request's last slot, by default its own. It is cut to `slots`.
+            slots: The number of slots. By default the latest deadline is the last.
+            slot_length: How long a slot lasts, in seconds.
+            ids: The name of each content, by default 1, 2 and so on.
+            due: The deadlines as times, in seconds from 0.
+            request_class: The name of each request's class, by which results are broken down.
         """
         content, sizes = whole_numbers("content", content), whole_numbers("sizes", sizes)
         if slot is None and time is None:

@@ -14,7 +14,7 @@ _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", def
 
 
 def show_progress(status: str) -> None:
-    """Tell the user how the current run is doing, such as "gap 0.3%"."""
+    """Show the user a short `status` of the current run, such as "gap 0.3%"."""
     if listener := _listener.get():
         listener(status)
 
