@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,9 @@ from simulator.model.instance import Instance
 from simulator.report.cautions import study_warnings
 from simulator.report.frames import Results
 from simulator.results.attachment_names import EVENTS_PARQUET, SCHEDULE
-from simulator.results.choosing import folder_mode, study_folder
 from simulator.results.folder import Store
-from simulator.results.tables import load_tables
+from simulator.results.folder_choice import folder_mode, study_folder
+from simulator.results.tables import Tables, load_tables
 from simulator.scenario.loading import Scenario, ScenarioSource, load_scenario
 from simulator.study.job_list import design_study, first_recipe
 from simulator.study.prepared_traces import Inputs
@@ -102,10 +103,17 @@ def write_report(folder: str | os.PathLike[str]) -> Path:
     """Draw the plots, report.html and summary.tex in a results `folder`. Return the page's path."""
     from simulator.report import writing
 
-    store = Store(Path(folder), tell)
-    store.manifest()  # before anything is written to a folder that may not be ours
+    with stored_study(Path(folder)) as (tables, store):
+        return writing.write_report(tables, store)
+
+
+@contextmanager
+def stored_study(folder: Path) -> Iterator[tuple[Tables, Store]]:
+    """Lock a results folder, and yield its tables and its store."""
+    store = Store(folder, tell)
+    store.manifest()  # This refuses a folder that is not ours, before the lock is written there.
     with store.locked():
-        return writing.write_report(load_tables(store.folder), store)
+        yield load_tables(folder), store
 
 
 def tell(text: str) -> None:

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Sequence
 from pathlib import Path
 
-from simulator.api import first_instance, tell
+from simulator.api import first_instance, stored_study, tell
 from simulator.model.instance import Instance
 from simulator.model.profile import cache_profile, profile
 from simulator.report.common.quantities import check_columns
@@ -23,9 +23,9 @@ from simulator.report.outputs.terminal import (
 )
 from simulator.report.tables.cache_sizes import SIZE_KEYS
 from simulator.results.attachment_names import EVENTS_CSV, EVENTS_PARQUET, SCHEDULE
-from simulator.results.choosing import folder_mode, study_folder
 from simulator.results.folder import Store
-from simulator.results.tables import Tables, load_tables
+from simulator.results.folder_choice import folder_mode, study_folder
+from simulator.results.tables import Tables
 from simulator.scenario import examples
 from simulator.scenario.loading import Scenario, load_scenario
 from simulator.scenario.named_classes import POLICIES, policy_kind
@@ -45,13 +45,13 @@ DONE, RUN_FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _RESUME = "Finished runs are stored; the same command resumes."
 
 
-def _workers(text: str) -> int:
+def _worker_count(text: str) -> int:
     if not (text.isdecimal() or text == "-1"):
         raise argparse.ArgumentTypeError("give a number of workers, or 0 for one per core")
     return max(int(text), 0)
 
 
-def _share(text: str) -> float:
+def _percentage(text: str) -> float:
     try:
         percent = float(parse_decimal(text.removesuffix("%")))
     except ValueError:
@@ -72,7 +72,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("scenario", nargs="?", type=Path, help="a TOML file; --example writes one to start from")
     add("--out", type=Path, metavar="DIR", help="the results folder (default: results/SCENARIO)")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="override a scenario key")
-    add("--jobs", type=_workers, default=1, metavar="N", help="runs at once; 0 is one per core")
+    add(
+        "--jobs", type=_worker_count, default=1, metavar="N", help="runs at once; 0 is one per core"
+    )
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     add("--overwrite", action="store_true", help="replace the results in the folder")
     add("--extend", action="store_true", help="keep the stored runs that still apply; run the rest")
@@ -83,7 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--to-save",
         action="append",
-        type=_share,
+        type=_percentage,
         default=[],
         metavar="PERCENT",
         help="find the smallest cache of the sweep that saves this share of the backhaul",
@@ -109,7 +111,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     for name, mode in [("stdin", "r"), ("stdout", "w"), ("stderr", "w")]:
-        if getattr(sys, name) is None:  # closed; in this order, each gets its own number back
+        # Closed streams are reopened in this order, so that each gets its usual descriptor.
+        if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
     arguments = build_parser().parse_args(argv)
     arguments.own_process = argv is None
@@ -120,14 +123,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     on_main_thread = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if on_main_thread else None
     try:
-        return _act(arguments)
+        return _run_command(arguments)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
         print(f"Interrupted. {_RESUME}", file=sys.stderr)
         return INTERRUPTED
-    except BrokenPipeError:  # whoever reads the output, such as `head`, has had enough
+    except BrokenPipeError:  # The reader of the output, such as `head`, has stopped.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return arguments.status_so_far
     except OSError as error:
@@ -140,7 +143,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if previous is not None:
             signal.signal(signal.SIGTERM, previous)
         if arguments.own_process:
-            gc.freeze()  # spares the collections at exit, a tenth of a small study's time
+            gc.freeze()  # Collecting garbage at exit would take a tenth of a small study's time.
 
 
 def _is_study(arguments: argparse.Namespace) -> bool:
@@ -149,7 +152,7 @@ def _is_study(arguments: argparse.Namespace) -> bool:
     )
 
 
-def _act(arguments: argparse.Namespace) -> int:
+def _run_command(arguments: argparse.Namespace) -> int:
     if arguments.list_policies:
         _list_policies()
     elif arguments.example == "":
@@ -159,11 +162,8 @@ def _act(arguments: argparse.Namespace) -> int:
         written = examples.write_example(arguments.example, arguments.out or Path())
         print(f"Wrote {', '.join(map(str, written))}. Run it with: duecache {written[0]}")
     elif arguments.report:
-        store = Store(arguments.report, tell)
-        store.manifest()  # before anything is written to a folder that may not be ours
-        with store.locked():
-            tables = load_tables(store.folder)
-            _check_sized(arguments, tables.keys)
+        with stored_study(arguments.report) as (tables, store):
+            _check_size_is_swept(arguments, tables.keys)
             check_columns(arguments.plot, tables)
             tables.write(store.files)
             _present(tables, store, arguments)
@@ -181,7 +181,7 @@ def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:
     mode = folder_mode(arguments.overwrite, arguments.extend)
     if arguments.plot and arguments.no_report:
         raise InputError("--plot adds to the report, which --no-report skips. Leave one out.")
-    _check_sized(arguments, scenario.sweep.keys)
+    _check_size_is_swept(arguments, scenario.sweep.keys)
     if not any(p.setting.collectors or p.setting.processes for p in scenario.sweep.points):
         check_columns(arguments.plot)
     design = design_study(scenario, hashing=True)
@@ -205,7 +205,7 @@ def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:
     return arguments.status_so_far
 
 
-def _check_sized(arguments: argparse.Namespace, swept: list[str]) -> None:
+def _check_size_is_swept(arguments: argparse.Namespace, swept: list[str]) -> None:
     if arguments.to_save and not set(swept) & set(SIZE_KEYS):
         raise InputError(f"--to-save compares caches' sizes. Sweep {' or '.join(SIZE_KEYS)}.")
 

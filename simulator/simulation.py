@@ -73,7 +73,7 @@ class Simulation:
         """The finished run's cost, hits, waits and overall bound, named as in results.csv."""
         record = self._finished()
         totals = Ledger(record).totals() | wait_totals(record)
-        return totals | beside_bound(
+        return totals | bound_columns(
             totals["total_cost"], *overall_bound(self.instance, self._effort)
         )
 
@@ -94,7 +94,7 @@ class Simulation:
         return f"<Simulation of {self.instance.slots} slots, {place}>"
 
 
-def beside_bound(cost: float, bound: float, method: str) -> dict[str, Any]:
-    bound = min(cost, bound)  # as in results.csv: a cost below it is rounding in the bound
+def bound_columns(cost: float, bound: float, method: str) -> dict[str, Any]:
+    bound = min(cost, bound)  # A bound above the cost is a rounding error, as in results.csv.
     gap = cost / bound - 1 if bound > 0 else float("nan") if cost else 0.0
     return {"overall_bound": bound, "overall_gap": gap, "overall_method": method}

@@ -11,7 +11,7 @@ from simulator.engine.fast.stepping import SteppedRun
 from simulator.engine.figures.ledger import Ledger
 from simulator.envs.observing import Feature, Observer, checked_candidates, highest_values
 from simulator.scenario.loading import ScenarioSource
-from simulator.simulation import beside_bound
+from simulator.simulation import bound_columns
 from simulator.study.replications import Replications
 from simulator.support.errors import InputError, shorten
 
@@ -104,5 +104,5 @@ class CacheEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             "seed": self._seed,
             "replication": self._replication,
         }
-        info |= beside_bound(info["total_cost"], *overall_bound(run.instance, self._effort))
+        info |= bound_columns(info["total_cost"], *overall_bound(run.instance, self._effort))
         return np.zeros((self._rows, len(Feature)), np.float32), reward, True, False, info

@@ -5,7 +5,7 @@ from typing import Any
 from simulator.support.files import file_stem
 
 SCHEDULE, EVENTS_CSV, EVENTS_PARQUET = "schedules/{}.csv", "events/{}.csv", "events/{}.parquet"
-KINDS = (SCHEDULE, EVENTS_CSV, EVENTS_PARQUET)
+ATTACHMENT_KINDS = (SCHEDULE, EVENTS_CSV, EVENTS_PARQUET)
 
 
 def attachment_names(

@@ -11,7 +11,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, Literal
 
-from simulator.results.attachment_names import KINDS, attachment_names
+from simulator.results.attachment_names import ATTACHMENT_KINDS, attachment_names
 from simulator.results.extension import outgoing_runs
 from simulator.results.first_release import written_files
 from simulator.results.own_files import OwnFiles
@@ -146,7 +146,7 @@ class Store:
         """Remove what does not apply to `manifest`, and return copies of the files to rename."""
         for line in outgoing_runs(old, manifest, self.stored_runs()):
             self._say(line)
-        before, after = (attachment_names(one, KINDS) for one in (old, manifest))
+        before, after = (attachment_names(one, ATTACHMENT_KINDS) for one in (old, manifest))
         # Schedules and events are named by point and label, which may now mean another run.
         staying = {
             name

@@ -63,7 +63,7 @@ def _highest_valid_bound(runs: list[Row], kind: str) -> ReportedBound | None:
 
 def _set_bound_columns(run: Row, kind: str, bound: ReportedBound) -> None:
     cost = run["total_cost"]
-    lowest = min(cost, bound.cost)  # a cost below it is rounding in the bound, not a better plan
+    lowest = min(cost, bound.cost)  # A bound just above the cost is a rounding error.
     gap = cost / lowest - 1 if lowest > 0 else None if cost else 0.0
     backhaul, saved = run["backhaul_volume"], run["backhaul_saved"]
     least = max(backhaul - (cost - lowest) / run["load_cost"], 0)

@@ -23,7 +23,7 @@ class OwnFiles:
         self._hashes: dict[str, set[str]] = {}
         self.has_journal = (folder / JOURNAL).is_file()
         for line in (folder / JOURNAL).read_bytes().splitlines() if self.has_journal else ():
-            with suppress(ValueError, TypeError):  # a kill can cut the last line short
+            with suppress(ValueError, TypeError):  # A kill can cut the last line short.
                 name, written = json.loads(line)
                 if not re.search(r"^[/\\]|:|(^|[/\\])\.\.([/\\]|$)", name):
                     self._hashes.setdefault(name, set()).add(written)

@@ -30,7 +30,7 @@ def _version(package: str, file: str | None) -> str | None:
     if package == "__main__":
         return None
     if any(folder in _OUR_FOLDERS for folder in folders):
-        return "duecache"  # a results folder checks that version itself
+        return "duecache"  # A results folder checks the version of duecache itself.
     if any(_holds_installed(folder, package) for folder in folders):
         version = getattr(sys.modules.get(package), "__version__", None)
         return str(version or [metadata.version(name) for name in _installed().get(package, ())])
@@ -50,17 +50,19 @@ _installed = cache(metadata.packages_distributions)
 
 
 def current_digest(thing: Any) -> Digest:
-    """Also makes helpers forget what they compiled or remembered from code since edited."""
+    """Hash `thing`, and clear the caches of those of its helpers whose code has been edited."""
     digest = ObjectDigest(thing)
     now = {helper: ObjectDigest(helper) for helper in digest.helpers}
     edited = [helper for helper in now if _last_seen.get(helper) != now[helper].text]
     if edited:
         forget_outdated_code()
-    for helper in sorted(edited, key=lambda helper: len(now[helper].helpers)):  # callees first
+    for helper in sorted(
+        edited, key=lambda helper: len(now[helper].helpers)
+    ):  # Callees come first.
         _last_seen[helper] = now[helper].text
         if hasattr(helper, "cache_clear"):
             helper.cache_clear()
         elif hasattr(helper, "recompile"):
-            with suppress(Exception):  # the run that calls it reports the error
+            with suppress(Exception):  # The run that calls it reports the error.
                 helper.recompile()
     return digest

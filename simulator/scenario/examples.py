@@ -10,7 +10,7 @@ from simulator.support.text import plain_name
 
 
 def _folder() -> Path:
-    """Inside the package when installed from a wheel; beside it in a checkout."""
+    """The scenarios are inside the package in a wheel, and beside it in a checkout."""
     package = Path(__file__).parents[1]
     return (
         package / "scenarios" if (package / "scenarios").is_dir() else package.parent / "scenarios"

@@ -16,7 +16,7 @@ OURS = "duecache"
 def split_keys(
     table: dict[str, Any], keys: list[str], plugin: Plugin | None, where: str
 ) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
-    """Those of `keys` that are ours, the rest of the table, and a note on each that is not."""
+    """Split a table into our `keys` and the rest, with a note on each key that the plugin takes."""
     rest: dict[str, Any] = {}
     notes = []
     ours = known_keys(table.get(OURS, {}), keys, f"{where}.{OURS}")

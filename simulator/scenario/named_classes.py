@@ -2,7 +2,6 @@
 
 import copy
 import os
-import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -68,15 +67,6 @@ class Part:
         parts = [part for values in inner for part in values if isinstance(part, Part)]
         return not self.plugin.digest and all(part.is_built_in for part in parts)
 
-    def __reduce__(self) -> Any:
-        from simulator.scenario.pickling import pickled
-
-        return _unpacked, (pickled((self.plugin, self.options)),)
-
-
-def _unpacked(data: bytes) -> Part:
-    return Part(*pickle.loads(data))
-
 
 def _recognisable(value: Any) -> bool:
     if type(value) is dict:
@@ -116,7 +106,7 @@ def make_part(
     siblings: Sequence[str] = (),
     given: Any = None,
 ) -> Part:
-    """`given` is what the table's `name` holds."""
+    """Check a plugin's options. `given` is the table's `name`, which may be a ready object."""
     if is_object(given):
         if table:
             raise KeyFault(f"{where}.{next(iter(table))}", "an object has its options. Remove it")

@@ -44,7 +44,7 @@ def check_network(setting: Setting) -> None:
 
 
 def _check_absent_parent(setting: Setting) -> None:
-    """A policy is ranked and bounded by its parent's too, which would then be untrue."""
+    """Refuse a parent's policy that would change a ranking or a bound, though it never runs."""
     for number, policy in enumerate(setting.policies, 1):
         if policy.is_mixed or policy.foresight(1) != replace(policy, parent=None).foresight(1):
             raise KeyFault(

@@ -112,7 +112,7 @@ class NetworkSpec:
         return self.cells is not None and len(self.cells) == 1 and not self.table.parent
 
     def own_capacities(self, cells: tuple[str, ...]) -> dict[str, int]:
-        """Those of `network.capacities`, by cell."""
+        """Return the capacities that `network.capacities` sets, by cell."""
         given = self.table.capacities
         if isinstance(given, list):
             if len(given) != len(cells):
@@ -129,7 +129,7 @@ class NetworkSpec:
     def capacities(
         self, cells: tuple[str, ...], cache: CacheTable, catalogue_volume: int
     ) -> tuple[list[int], int | None]:
-        """Each cell's, and the parent's."""
+        """Return the capacity of each cell, and that of the parent."""
         usual, parent = cache.capacity_for(catalogue_volume), self.table.parent
         if parent and parent.share is not None:
             above = int(Fraction(str(parent.share)) * usual)

@@ -57,7 +57,7 @@ def validate(model: type[Model], table: Any, where: str) -> Model:
             break
         except ValidationError as error:
             faults = error.errors()
-            if not any(_mend(values, fault, where) for fault in faults):
+            if not any(_correct_spelling(values, fault, where) for fault in faults):
                 raise _explained(faults[0], where) from None
     for name, field in model.model_fields.items():
         key = field.alias or name
@@ -66,7 +66,7 @@ def validate(model: type[Model], table: Any, where: str) -> Model:
     return result
 
 
-def _mend(values: dict[str, Any], fault: Any, where: str) -> bool:
+def _correct_spelling(values: dict[str, Any], fault: Any, where: str) -> bool:
     """Read a decimal comma or stray capitals as they were meant. Returns whether it helped."""
     key = fault["loc"][0] if fault["loc"] else None
     if not isinstance(written := values.get(key or ""), str):
@@ -100,7 +100,7 @@ def constructor_options(
     """Every keyword argument for `cls`, checked against its annotations, defaults included.
 
     Arguments annotated as paths are taken relative to `folder`. `siblings` are the table's
-    other keys, which a slip may have been meant for.
+    other keys, which are suggested for a misspelt key too.
     """
     model = _options_model(cls)
     names = {str(field.alias): name for name, field in model.model_fields.items()}
@@ -110,17 +110,17 @@ def constructor_options(
     return {
         name: folder / str(value).replace("\\", "/") if isinstance(value, Path) else value
         for name, value in (options | (checked.model_extra or {})).items()
-        if repr(value) != "<factory>"  # a dataclass makes this default itself
+        if repr(value) != "<factory>"  # A dataclass makes this default itself.
     }
 
 
 @lru_cache(maxsize=256)
 def _options_model(cls: type) -> type[BaseModel]:
-    """Kept, because building one is slow and a sweep asks at every point."""
+    """Build a model of the constructor. It is cached, since a sweep asks at every point."""
     parameters = inspect.signature(cls).parameters.values()
     hints: dict[str, Any] = {}
     for annotated in (cls, cls.__init__):  # type: ignore[misc]
-        with suppress(Exception):  # annotations may name what only a type checker imports
+        with suppress(Exception):  # Annotations may name what only a type checker imports.
             hints |= typing.get_type_hints(annotated, include_extras=True)
     named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     # Aliases leave options free to have names that pydantic keeps for itself.

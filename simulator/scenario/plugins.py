@@ -23,7 +23,7 @@ from simulator.support.text import Decoder, plain_name
 
 _helper_modules: set[str] = set()
 _helper_folders: set[str] = set()
-_unpacked: list[tempfile.TemporaryDirectory[str]] = []
+_source_copies: list[tempfile.TemporaryDirectory[str]] = []
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,8 @@ def find_plugin(name: str | type, family: Family, folder: Path) -> Plugin:
         plugin = _named(name.strip(), family, folder)
     cls = plugin.load()
     if plugin.digest and plugin.location and not plugin.sources and "numba" in sys.modules:
-        current_digest(cls)  # a module's own njit(cache=True) misses edits to other files
+        # This recompiles the module's njit(cache=True) functions, which miss edits to other files.
+        current_digest(cls)
     if not issubclass(cls, family.bases):
         bases = " or ".join(f"simulator.{base.__name__}" for base in family.bases)
         raise InputError(f"{cls.__name__} is not a {family.word}. Derive it from {bases}.")
@@ -117,7 +118,7 @@ def _named(name: str, family: Family, folder: Path) -> Plugin:
         path = (folder / location.replace("\\", "/")).absolute()
         if not path.is_file():
             raise InputError(f"there is no file {path}. Paths are relative to the scenario file.")
-        sources = tuple(_sources(path.parent, path, {}).items())
+        sources = tuple(sources_with_imports(path.parent, path, {}).items())
         return Plugin(name, str(path), attribute, sources, _digest([s for _, s in sources]))
     _search_in(folder)
     return Plugin(name, location, attribute, digest=_digest(_module_sources(location, folder)))
@@ -131,7 +132,7 @@ def _module_sources(module: str, folder: Path) -> list[bytes]:
     found: dict[str, bytes] = {}
     for file in sorted(files) or [Path(file) for file in [getattr(top, "__file__", None)] if file]:
         if file.is_relative_to(folder.absolute()):
-            _sources(folder.absolute(), file, found)
+            sources_with_imports(folder.absolute(), file, found)
         else:
             found[str(file)] = file.read_bytes()
     return list(found.values())
@@ -151,11 +152,11 @@ def _text(source: bytes) -> str:
     return Decoder(source).decode(source, final=True)
 
 
-def _sources(folder: Path, path: Path, found: dict[str, bytes]) -> dict[str, bytes]:
+def sources_with_imports(folder: Path, path: Path, found: dict[str, bytes]) -> dict[str, bytes]:
     """The file, then every module and package in `folder` that it imports, however indirectly."""
     found[path.relative_to(folder).as_posix()] = source = path.read_bytes()
     imported: list[str] = []
-    with suppress(SyntaxError, ValueError):  # running the file reports it
+    with suppress(SyntaxError, ValueError):  # Running the file reports the error.
         for node in ast.walk(ast.parse(_text(source))):
             if isinstance(node, ast.Import):
                 imported += [alias.name for alias in node.names]
@@ -164,7 +165,7 @@ def _sources(folder: Path, path: Path, found: dict[str, bytes]) -> dict[str, byt
     for top in sorted({name.split(".")[0] for name in imported} - {"simulator", "policies"}):
         for neighbour in [folder / f"{top}.py", *sorted((folder / top).glob("**/*.py"))]:
             if neighbour.is_file() and neighbour.relative_to(folder).as_posix() not in found:
-                _sources(folder, neighbour, found)
+                sources_with_imports(folder, neighbour, found)
     return found
 
 
@@ -187,13 +188,13 @@ def _run_file(path: Path, sources: tuple[tuple[str, bytes], ...]) -> types.Modul
     if not all(
         (folder / name).is_file() and (folder / name).read_bytes() == text for name, text in sources
     ):
-        # On another machine, or after an edit in mid-study: run the copy that came along.
-        _unpacked.append(tempfile.TemporaryDirectory(prefix="duecache-"))
-        folder = Path(_unpacked[-1].name)
+        # The files are absent on this machine or were edited in mid-study, so run the saved copy.
+        _source_copies.append(tempfile.TemporaryDirectory(prefix="duecache-"))
+        folder = Path(_source_copies[-1].name)
         for name, text in sources:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(text)
-    for name, _ in sources[1:]:  # Python trusts stale bytecode after an edit within the second
+    for name, _ in sources[1:]:  # Python would reuse bytecode after an edit in the same second.
         with suppress(OSError):
             Path(cache_from_source(str(folder / name))).unlink()
     _use_neighbours(folder, {Path(name).parts[0].removesuffix(".py") for name, _ in sources[1:]})

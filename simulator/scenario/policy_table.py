@@ -69,19 +69,21 @@ class PolicySpec:
                 "foresight": "ahead" if seconds else "past",
                 "foresight_seconds": seconds or None,
             }
-        group = {"past requests": "past", "all requests": "all"}.get(self._told, "ahead")
+        group = {"past requests": "past", "all requests": "all"}.get(self._own_knowledge, "ahead")
         return {"foresight": group, "foresight_seconds": None}
 
     @property
     def knowledge(self) -> str:
         """What the policy is told, in words for the results."""
-        differs = self.parent and self.parent._told != self._told
+        differs = self.parent and self.parent._own_knowledge != self._own_knowledge
         return (
-            f"{self._told}; parent: {self.parent._told}" if self.parent and differs else self._told
+            f"{self._own_knowledge}; parent: {self.parent._own_knowledge}"
+            if self.parent and differs
+            else self._own_knowledge
         )
 
     @property
-    def _told(self) -> str:
+    def _own_knowledge(self) -> str:
         if self.kind == "slot":
             lookahead = self.terms.lookahead
             return {0: "past slots", 1: "this slot"}.get(lookahead, f"next {lookahead} slots")
@@ -151,12 +153,12 @@ def _parse_policy(
     options = {key: value for key, value in rest.items() if key not in _OWN_KEYS}
     siblings = [*_OWN_KEYS[:-1], *TERM_KEYS]
     part = make_part(plugin, options, where, folder, siblings=siblings, given=entry["name"])
-    if terms.wait and _follows_the_future_alone(plugin.load()):
+    if terms.wait and _is_clairvoyant_with_hooks(plugin.load()):
         notes.append(
             f"{label} knows the future and waits, so its hooks are not called in the order of "
             "view.future. It must find its place there by view.position"
         )
-    elif terms.admission and _follows_the_future_alone(plugin.load()):
+    elif terms.admission and _is_clairvoyant_with_hooks(plugin.load()):
         notes.append(
             f"{label} knows the future, but does not hear of the misses that its admission "
             "filter refuses. It must find its place in view.future by view.position"
@@ -196,7 +198,7 @@ def _parse_parent(
     return spec
 
 
-def _follows_the_future_alone(cls: type) -> bool:
+def _is_clairvoyant_with_hooks(cls: type) -> bool:
     """Compiled rules are told each request's position; hooks may be counting calls instead."""
     return getattr(cls, "clairvoyant", False) and not issubclass(cls, CompiledEviction)
 
@@ -211,7 +213,7 @@ def _parse_forecast(table: Any, where: str, workload: WorkloadSpec, folder: Path
     if not isinstance(given, dict):
         given = {"data" if hasattr(given, "columns") else "path": given}
     given = known_keys(given, TRACE_KEYS, f"{where}.trace")
-    if isinstance(workload.origin, TraceSpec):  # it is read like the true trace, unless told apart
+    if isinstance(workload.origin, TraceSpec):  # The workload's keys are the forecast's defaults.
         own = {"path", "data", "start", "end"}
         own |= (
             {"deadline", "deadline_slack"}

@@ -70,7 +70,7 @@ def _parse_admission(table: Any, where: str) -> Admission:
 
 
 def described_terms(terms: Terms, cls: type) -> dict[str, Any]:
-    """Those that apply to this kind of policy, less a network's defaults."""
+    """List the terms that apply to this kind of policy, except network terms at their defaults."""
     values = asdict(terms)
     unsaid = {key: getattr(Terms, key) for key in _OF_NETWORKS}
     return {key: values[key] for key in _keys_of(cls) if values[key] != unsaid.get(key)}

@@ -103,7 +103,7 @@ class _PointMaker:
         resolved: dict[str, Any] = {}
         values, positions = self._blank.copy(), self._blank.copy()
         for name, keys in self._keys.items():
-            # The sweep's lists keep every value alive, and 1, 1.0 and True must stay apart.
+            # Identity is used, as 1, 1.0 and True are equal. The lists keep them alive.
             variant: Any = (name, *[id(change.get(key, self)) for key in keys]) if keys else name
             if name == "policies":
                 top, workload = parts[:2]
@@ -123,7 +123,7 @@ class _PointMaker:
         try:
             check_network(setting)
         except KeyFault as fault:
-            raise _blamed(fault, change) from None
+            raise _traced_to_sweep(fault, change) from None
         return Point(setting, resolved, values, positions, [])
 
     def _section(self, name: str, change: dict[str, Any], earlier: list[Any]) -> _Section:
@@ -132,7 +132,7 @@ class _PointMaker:
             table = with_values(self._table, {key: change[key] for key in keys if key in change})
             part = parse_section(name, table, earlier, folder)
         except KeyFault as fault:
-            raise _blamed(fault, change) from None
+            raise _traced_to_sweep(fault, change) from None
         resolved = resolved_section(name, part, folder)
         positions = {key: value_at(resolved, key) for key in keys}
         values = {key: _cell(as_json(change.get(key, positions[key]), folder)) for key in keys}
@@ -172,8 +172,8 @@ def _check_size(runs: int) -> None:
         )
 
 
-def _blamed(fault: KeyFault, change: dict[str, Any]) -> KeyFault:
-    """The fault, laid on the sweep if that may have caused it."""
+def _traced_to_sweep(fault: KeyFault, change: dict[str, Any]) -> KeyFault:
+    """Make a fault name the swept key or point, if the sweep may have caused it."""
     related = [key for key in change if key.split(".")[0] == fault.key.split(".")[0].split("[")[0]]
     if not related:
         return fault

@@ -40,7 +40,7 @@ def read_scenario(path: Path, keys: Iterable[str]) -> tuple[dict[str, Any], str,
         for at, line in enumerate(lines)
         if line != typed[at]
     ]
-    mended: set[int] = set()
+    corrected: set[int] = set()
     while True:
         text = "\n".join(lines)
         try:
@@ -50,24 +50,24 @@ def read_scenario(path: Path, keys: Iterable[str]) -> tuple[dict[str, Any], str,
             at = int(found[1]) - 1 if found else len(text.rstrip().split("\n")) - 1
             place, cause = f"{path}, line {at + 1}", str(error).split(" (at ")[0]
         try:
-            meant = _as_meant(lines, at, set(keys))
+            meant = _corrected_line(lines, at, set(keys))
         except ValueError as error:
             raise InputError(f"{place}: {error}.") from None
-        if at in mended or meant == lines[at]:
+        if at in corrected or meant == lines[at]:
             remedy = _remedy(lines[at], cause)
             if decoder.met_legacy_bytes and not lines[at].isascii():
                 remedy += " The file is not UTF-8, which may be the cause: save it as UTF-8."
             raise InputError(f"{place}: cannot read {shorten(lines[at].strip())}. {remedy}")
         notes.append(f"{place} was read as: {meant.strip()}")
         lines[at] = meant
-        mended.add(at)
+        corrected.add(at)
 
 
-def _as_meant(lines: list[str], at: int, keys: set[str]) -> str:
+def _corrected_line(lines: list[str], at: int, keys: set[str]) -> str:
     """A line that is not TOML, rewritten if its meaning is beyond doubt."""
     line = re.sub("[\u00a0\u2000-\u200b\u202f\u3000\f]", " ", lines[at])
     line = re.sub("[“”„]", '"', re.sub("[‘’]", "'", line))
-    if re.fullmatch(r"\s*```\w*\s*", line):  # copied along with an example
+    if re.fullmatch(r"\s*```\w*\s*", line):  # A code fence was copied along with an example.
         return f"# {line}"
     words = re.findall(r"\w+", line)
     opens_file = not any(earlier.strip()[:1] not in ("", "#") for earlier in lines[:at])
@@ -89,7 +89,7 @@ def _as_meant(lines: list[str], at: int, keys: set[str]) -> str:
         value = str(parse_decimal(value))
     elif value.lower() in ("true", "false"):
         value = value.lower()
-    elif re.fullmatch(r'"[^"\']*\\[^"\']*"', value):  # a Windows path
+    elif re.fullmatch(r'"[^"\']*\\[^"\']*"', value):  # This is a Windows path.
         value = f"'{value[1:-1]}'"
     return f"{key} = {value}" if (key, value) != assignment.group(1, 2) else line
 
@@ -113,7 +113,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     try:
         return key.strip(), tomllib.loads(f"value = {literal}")["value"]
     except tomllib.TOMLDecodeError:
-        if listed := re.fullmatch(r"\s*\[(.*)\]\s*", value):  # the shell took the quotes
+        if listed := re.fullmatch(r"\s*\[(.*)\]\s*", value):  # The shell removed the quotes.
             return key.strip(), [parse_assignment(f"_={item}")[1] for item in listed[1].split(",")]
         return key.strip(), value.strip()
 

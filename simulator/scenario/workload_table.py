@@ -87,7 +87,7 @@ def _parse_generator(
     except Exception as error:
         cause = str(error) if isinstance(error, ValueError) else f"{cls.__name__} raised {error!r}"
         raise KeyFault(where, cause) from None
-    if isinstance(generator, Synthetic):  # it fills in the defaults that depend on other keys
+    if isinstance(generator, Synthetic):  # It fills in the defaults that depend on other keys.
         return Part(plugin, {name: getattr(generator, name) for name in part.options})
     return part
 

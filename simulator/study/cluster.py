@@ -18,7 +18,8 @@ from simulator.model.workload import Workload
 from simulator.study import installation
 from simulator.study.dispatch import Stream
 from simulator.study.job import Finished, Job, failure
-from simulator.study.worker import Worker, pickled_or_failed
+from simulator.study.pickling import pickle_job
+from simulator.study.worker import Worker
 from simulator.support.errors import InputError
 
 _POLL = 0.5
@@ -56,7 +57,7 @@ def run_on_cluster(
         try:
             yield from study.results()
         finally:
-            with suppress(Exception):  # a cluster that is gone has nothing left to tidy
+            with suppress(Exception):  # A cluster that is gone has nothing left to tidy.
                 if client.status == "running":
                     client.run(_remote_entry(), "leave", study.name, callback_timeout=10)
     finally:
@@ -139,7 +140,7 @@ class _ClusterStudy:
         load = Counter(worker for _, worker in self._submitted.values())
         for worker in self._free_workers(load):
             job = self._queued.popleft()
-            if isinstance(pickled := pickled_or_failed(job), Finished):
+            if isinstance(pickled := pickle_job(job), Finished):
                 yield pickled
                 continue
             try:
@@ -155,7 +156,7 @@ class _ClusterStudy:
             future.add_done_callback(self._done.put)
 
     def _free_workers(self, load: Counter[str]) -> Iterator[str]:
-        """The least busy worker, for as long as there are jobs and room for them."""
+        """Yield the least busy worker, for as long as there are jobs and room for them."""
         workers = self._usable()
         while self._queued and workers:
             worker = min(workers, key=lambda worker: load[worker] / self._threads[worker])
@@ -177,7 +178,7 @@ class _ClusterStudy:
         job, worker = self._submitted.pop(future)
         try:
             kind, value = future.result(timeout=_POLL)
-        except TimeoutError:  # its worker may have gone with the result
+        except TimeoutError:  # Its worker may have died, which the next poll will show.
             self._submitted[future] = job, worker
             self._done.put(future)
             return

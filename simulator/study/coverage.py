@@ -89,7 +89,7 @@ def _reached(reach: Labels, home: Labels) -> list[list[str]]:
 def cover(
     requests: Requests, spec: NetworkSpec, cells: tuple[str, ...], rng: np.random.Generator
 ) -> Zones:
-    """Finds each request's zone. Zones in use are sorted, so equal coverage gets equal numbers."""
+    """Find each request's zone. Zones in use are sorted, so equal coverage gets equal numbers."""
     if spec.positions is not None:
         zones, zone = _by_place(requests, spec, spec.positions, rng)
     elif home := labels_of(requests, "cell"):

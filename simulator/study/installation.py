@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.scenario.named_classes import Part
-from simulator.scenario.plugins import _sources
+from simulator.scenario.plugins import sources_with_imports
 from simulator.study.job import Job
 
 Installation = dict[str, str]
@@ -25,7 +25,7 @@ def needed_for(jobs: Iterable[Job]) -> Installation:
     parts = {id(part): part for job in jobs for part in (job.policy, job.recipe.origin)}
     modules = {name.partition(".")[0] for name in _modules(parts.values())}
     modules -= {"simulator", "policies", "__main__"}
-    modules |= {name for module in modules for name in _neighbours(module)}
+    modules |= {name for module in modules for name in _local_imports(module)}
     names = ["duecache", "package numpy", "package highspy"]
     names += [f"module {name}" for name in sorted(modules) if _files(name)]
     return {name: _installed(name) for name in names}
@@ -33,7 +33,7 @@ def needed_for(jobs: Iterable[Job]) -> Installation:
 
 def check(needed: Installation) -> None:
     for name, wanted in needed.items():
-        if (found := _as_first_seen(name)) == wanted:
+        if (found := _installed_at_first_check(name)) == wanted:
             continue
         if not found:
             raise Mismatch(f"it lacks the {name}")
@@ -43,7 +43,7 @@ def check(needed: Installation) -> None:
 
 
 def _modules(values: Iterable[Any]) -> Iterator[str]:
-    """Those that a worker imports for itself. Plugin files and a notebook's classes are sent."""
+    """Name the modules that a worker imports. Plugin files and notebook classes are sent to it."""
     for value in values:
         if isinstance(value, dict):
             yield from _modules(value.values())
@@ -70,18 +70,18 @@ def _files(module: str) -> dict[str, Path]:
 
 
 def _python_files(folder: Path) -> list[Path]:
-    """Without the hidden copies that editors and notebooks leave."""
+    """List the Python files, without the hidden copies that editors and notebooks leave."""
     files = folder.glob("**/*.py")
     return [f for f in files if not any(p.startswith(".") for p in f.relative_to(folder).parts)]
 
 
-def _neighbours(module: str) -> set[str]:
-    """What a module that is not installed imports from its own folder."""
+def _local_imports(module: str) -> set[str]:
+    """Name the modules that a user's module imports from its own folder."""
     found: dict[str, bytes] = {}
     for name, file in _files(module).items():
         folder = file.parents[name.count("/")]
         if folder.name not in ("site-packages", "dist-packages"):
-            _sources(folder, file, found)
+            sources_with_imports(folder, file, found)
     return {name.partition("/")[0].removesuffix(".py") for name in found} - {"__main__"}
 
 
@@ -101,10 +101,10 @@ def _installed(name: str) -> str:
 
 def _digest(files: dict[str, Path]) -> str:
     digest = hashlib.sha256()
-    for name in sorted(files):  # Git changes line ends on Windows
+    for name in sorted(files):  # Line ends are ignored, since Git changes them on Windows.
         digest.update(name.encode() + b"\0" + files[name].read_bytes().replace(b"\r\n", b"\n"))
     return digest.hexdigest() if files else ""
 
 
 # A process goes on with the code that it has loaded, whatever is installed later.
-_as_first_seen = cache(_installed)
+_installed_at_first_check = cache(_installed)

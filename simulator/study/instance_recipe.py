@@ -27,7 +27,7 @@ class TraceUse:
     recognisable: bool = True
     """False if the key cannot cover all the code of the user's own format."""
     is_built_in: bool = True
-    """False if such a format has read it."""
+    """False if the trace was read by a format of the user's own."""
 
     def workload(self, traces: Mapping[str, Workload], rng: np.random.Generator) -> Workload:
         workload = traces[self.key]
@@ -42,7 +42,7 @@ class TraceUse:
 @dataclass(frozen=True, slots=True)
 class Recipe:
     key: str
-    """Equal for equal instances."""
+    """A hash that is the same for recipes that make the same instance."""
     seed: int
     replication: int
     origin: Part | TraceUse

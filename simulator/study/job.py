@@ -57,7 +57,7 @@ class Job:
     id: str
     """A hash of everything that the result depends on."""
     decisions: str
-    """The same without the links, the bound and the collectors, which change no decision."""
+    """Like `id`, but without links, bound and collectors, which change no decision."""
     recipe: Recipe
     policy: Part
     terms: Terms
@@ -186,8 +186,8 @@ class Executor:
 def _single_cache_facts(job: Job, outcome: Outcome) -> dict[str, Any]:
     facts: dict[str, Any] = {}
     record = outcome.record
-    # Rents bring the tight bound with them. What earlier jobs of this worker found must not
-    # count, or results would depend on how the jobs were shared out.
+    # A policy that asks for rents has paid for the tight bound, so its run reports that one. A
+    # bound cached by earlier jobs is not used, or results would depend on the order of the jobs.
     effort: Effort = "tight" if outcome.asked_for_rents and job.bound == "auto" else job.bound
     facts["overall_bound"], facts["overall_method"] = overall_bound(record.instance, effort)
     if record.on_demand and not record.waits:
@@ -212,7 +212,7 @@ def _network_facts(job: Job, outcome: Outcome, network: Network) -> dict[str, An
         prompt = pooled_bound(record.instance, lambda pool: eviction_bound(pool, job.bound))
         facts["bound"], facts["bound_method"] = prompt.cost, prompt.method
         least["eviction"] = prompt.from_server
-    if record.parent:  # A cost is then a mix of two volumes, and tells neither.
+    if record.parent:  # The cost then mixes two volumes, so the backhaul cannot be derived.
         facts["least_backhaul"] = least
     return facts | ({"note": outcome.note} if outcome.note else {})
 

@@ -67,7 +67,7 @@ def roles_to_read(spec: NetworkSpec | None) -> tuple[str, ...]:
 
 
 def network_recipe(setting: Setting, trace: Workload | None) -> tuple[NetworkRecipe, list[Note]]:
-    """Settles the cells, so that faults show before any run starts. Also returns notes."""
+    """Work out the cells before any run starts, so that faults show early. Also return notes."""
     spec, origin = setting.network, setting.workload.origin
     assert spec is not None
     cells, given = spec.cells, None

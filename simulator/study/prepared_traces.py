@@ -19,7 +19,7 @@ from simulator.study.size_unit import SizeUnitEvidence
 from simulator.support import limits
 from simulator.support.errors import InputError
 from simulator.support.files import digest
-from simulator.support.memory import give_back_memory
+from simulator.support.memory import release_free_memory
 from simulator.support.notes import Note
 from simulator.traces.options import Source
 
@@ -63,7 +63,7 @@ class Inputs:
         if cell_roles:
             reading["cell_roles"] = cell_roles
         name = short_hash([reading, id(source.data)])
-        # The slack is drawn anew in each run; here it only sets the trace's deadlines aside.
+        # Slack deadlines are drawn in each run, so only whether there are any matters here.
         slotting = dict(spec.slotting) | {"deadline_slack": spec.slotting.deadline_slack is None}
         slotted = partial(self._slotted, name, spec, slot_length, drain, cell_roles)
         made = None
@@ -87,7 +87,7 @@ class Inputs:
         """Free the parsed rows, once every slotting is made."""
         self._parsed.clear()
         if self.workloads:
-            give_back_memory()
+            release_free_memory()
 
     def _slotted(
         self,

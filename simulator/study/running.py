@@ -70,7 +70,7 @@ def run_study(
         store.remove_summaries()
     if jobs:
         with _Progress(len(design.jobs), len(records)) as progress, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="joblib")  # it remarks on being stopped early
+            warnings.filterwarnings("ignore", module="joblib")  # It warns when it is stopped early.
             with closing(_stream(jobs, design, execution, progress)) as stream:
                 for finished in stream:
                     for kind, name in targets.get(finished.id, []) if finished.files else ():

@@ -15,12 +15,11 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-import cloudpickle
-
 from simulator.scenario.plugins import search_path
 from simulator.study.forking import Fork
 from simulator.study.installation import Installation, Mismatch
 from simulator.study.job import Finished, Job, failure
+from simulator.study.pickling import pickle_job
 from simulator.study.shared_traces import SharedTrace
 from simulator.study.worker_service import HEARTBEAT, SentTrace, kill_with_children, relay, serve
 from simulator.support.errors import InputError
@@ -36,13 +35,6 @@ _GRACE = 3.0
 # The search path comes through the pipe, because Windows limits the length of a command line.
 _PROGRAM = """import sys; sys.path[:] = eval(sys.stdin.buffer.raw.readline())
 from simulator.study.worker_service import serve; serve({})"""
-
-
-def pickled_or_failed(job: Job) -> bytes | Finished:
-    try:
-        return cloudpickle.dumps(job)
-    except Exception as error:
-        return failure(job.id, f"the policy or its options cannot be sent to a worker: {error}")
 
 
 class Worker:
@@ -74,7 +66,7 @@ class Worker:
             self._inherited = set(self.traces)
 
     def run(self, job: Job, time_limit: float | None) -> Finished:
-        if isinstance(pickled := pickled_or_failed(job), Finished):
+        if isinstance(pickled := pickle_job(job), Finished):
             return pickled
         return self.run_pickled(job.id, pickled, job.trace_keys, time_limit)
 
@@ -95,7 +87,7 @@ class Worker:
         # The process keeps the traces of its last job, so only the others are sent.
         unsent = {key: self.traces[key] for key in set(keys) - self._has - self._inherited}
         self._has = set(keys)
-        with suppress(OSError, ValueError):  # a process that has died is noticed below
+        with suppress(OSError, ValueError):  # A process that has died sends "gone".
             order = (pickled, unsent, time_limit is not None, self._needed)
             pickle.dump(order, process.stdin, protocol=5)
             process.stdin.flush()
@@ -168,13 +160,13 @@ class Worker:
         with suppress(OSError):
             assert process.stdin is not None
             process.stdin.close()
-        if self._messages is None and process.stdout:  # else the thread that reads it closes it
+        if self._messages is None and process.stdout:  # Otherwise its reading thread closes it.
             process.stdout.close()
         return process.wait()
 
 
 def _cause(status: int) -> str:
-    if status >= 0xC0000000:  # Windows reports a crash so, and lists the codes in hexadecimal
+    if status >= 0xC0000000:  # These are the crash codes of Windows, known in hexadecimal.
         return f"Windows error 0x{status:X}"
     if status >= 0:
         return f"exit status {status}"

@@ -13,7 +13,7 @@ class PolicyError(RuntimeError):
 
 
 class Place:
-    """Tells where in a run a plugin's fault came up, such as "slot 2", if one leaves the block."""
+    """Adds the place in a run, such as "slot 2", to any error that is raised in its block."""
 
     def __init__(self, name: str | Callable[[], str]) -> None:
         self._name = name

@@ -3,7 +3,7 @@
 import errno
 from pathlib import Path
 
-_SHARING_VIOLATIONS = (32, 33)  # Windows' own codes
+_SHARING_VIOLATIONS = (32, 33)  # These are Windows' own error codes.
 _IN_USE = "Another program, such as Excel, may have it open. Close it there"
 _REMEDIES = {
     errno.ENOSPC: "Free some space, or choose a place on another disk",

@@ -96,10 +96,10 @@ def file_stem(label: str) -> str:
 
 
 def digest(path: Path, stop: Event | None = None) -> str:
-    """Its SHA-256, unless `stop` is set because it is no longer needed."""
+    """Return the file's SHA-256. Setting `stop` ends the work early, with a useless result."""
     found = hashlib.sha256()
     with path.open("rb", buffering=0) as source:
-        # Large pieces, since a thread must wait for the GIL after each.
+        # The pieces are large, since a thread must wait for the GIL after each.
         piece = memoryview(bytearray(min(2**22, path.stat().st_size + 2**12)))
         while not (stop and stop.is_set()) and (count := source.readinto(piece)):
             found.update(piece[:count])

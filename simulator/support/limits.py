@@ -10,7 +10,7 @@ CLASSES = 1000
 CELLS = 1000
 CELL_CONTENTS = 200_000_000
 RUNS = 100_000
-# Leaves room in a signed 64-bit integer to add two volumes.
+# This leaves room in a signed 64-bit integer to add two volumes.
 VOLUME = 2**62 - 1
 
 

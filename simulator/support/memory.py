@@ -18,10 +18,10 @@ def gc_paused() -> Iterator[None]:
             gc.enable()
 
 
-def give_back_memory() -> None:
-    """Arrow and the C library keep what threads have freed: a seventh of a large study's peak."""
+def release_free_memory() -> None:
+    """Release what Arrow and the C library keep for reuse, a seventh of a large study's peak."""
     if arrow := sys.modules.get("pyarrow"):
         arrow.default_memory_pool().release_unused()
     if sys.platform == "linux":
-        with suppress(OSError, AttributeError):  # only glibc has it
+        with suppress(OSError, AttributeError):  # Only glibc has this function.
             ctypes.CDLL(None).malloc_trim(0)

@@ -29,7 +29,7 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
 
 
 def announced(items: Iterable[Item], count: int, doing: str) -> Iterable[Item]:
-    """For a step that takes seconds only if there are very many items: say so, with a bar."""
+    """Announce a step and show its bar, if it has so many items that it takes seconds."""
     if count < _MANY:
         return items
     print(f"{doing}: {count:,}", file=sys.stderr, flush=True)
@@ -46,7 +46,7 @@ def _bar_class() -> Any:
     from tqdm import tqdm
 
     class Bar(tqdm):
-        monitor_interval = 0  # its thread would keep workers from being forked
+        monitor_interval = 0  # The monitor's thread would keep workers from being forked.
 
-    Bar.set_lock(threading.RLock())  # the usual lock is one between processes
+    Bar.set_lock(threading.RLock())  # The default lock is a costlier one between processes.
     return Bar

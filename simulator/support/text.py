@@ -70,6 +70,6 @@ def plain_name(name: object) -> str:
     return _plain(str(name))
 
 
-@lru_cache(maxsize=4096)  # a sweep asks for the same few at every point
+@lru_cache(maxsize=4096)  # A sweep asks for the same few names at every point.
 def _plain(name: str) -> str:
     return re.sub(r"[\s-]+", "_", name.strip().lower())

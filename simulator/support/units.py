@@ -59,7 +59,7 @@ def _bytes_in(unit: str, example: str) -> Decimal:
 
 
 def parse_duration(value: object) -> float:
-    """Seconds. Parts may be joined, as in "1h30min"."""
+    """Return seconds. Parts may be joined, as in "1h30min"."""
     if isinstance(value, timedelta):
         return value.total_seconds()
     if isinstance(value, str) and (parts := re.fullmatch(r"(\s*\d+\s*[A-Za-z]+\s*)(\d.*)", value)):
@@ -73,7 +73,7 @@ def parse_duration(value: object) -> float:
 
 
 def parse_size(value: object) -> int:
-    """Size units; with a unit, bytes."""
+    """Return size units, which are bytes if the value names a unit."""
     example = '"10 GB" or "512 MiB"'
     number, unit = _split(value, example)
     if not unit:
@@ -85,7 +85,7 @@ def parse_size(value: object) -> int:
 
 
 def parse_rate(value: object) -> float:
-    """Size units per second; with a unit, bytes per second."""
+    """Return size units per second, which are bytes if the value names a unit."""
     example = '"100 Mbit/s" or "12.5 MB/s"'
     number, unit = _split(value, example)
     if not unit:

@@ -15,7 +15,7 @@ from support import write
 import simulator
 from simulator.scenario import class_digest
 from simulator.scenario.class_digest import ObjectDigest
-from simulator.scenario.pickling import pickled
+from simulator.study.pickling import pickle_job
 
 HEAD = """
 import collections, dataclasses, enum, functools, re, threading, typing
@@ -112,7 +112,7 @@ def test_a_variable_named_as_an_attribute_does_not_count():
 
 def test_a_recursive_cached_helper_is_sent_whole():
     space = cell("@functools.cache\ndef f(n): return n and n + f(n - 1)")
-    assert pickle.loads(pickled(space["f"]))(4) == 10
+    assert pickle.loads(pickle_job(space["f"]))(4) == 10
 
 
 GENERATOR = """

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 _PLAIN = {type(None), type(...), bool, int, float, complex, str, bytes}
-_IMMUTABLE_TYPE = 1 << 8  # the flag of a class written in C
+_IMMUTABLE_TYPE = 1 << 8  # A class written in C has this flag.
 _LOOKS_UP_ANYTHING = {"globals", "eval", "exec", "__import__"}
 _LOOKS_UP_ATTRIBUTES = {"getattr", "vars", "attrgetter", "methodcaller", "__dict__"}
 # Python and pydantic add these to a class, at a time or in a form that varies between processes.
@@ -104,7 +104,7 @@ class Digest:
             return [repr(thing)] if set(map(type, thing)) <= _PLAIN else list(thing)
         if kind in (dict, MappingProxyType):
             return [tuple(thing), tuple(thing.values())]
-        if isinstance(thing, set | frozenset):  # their order changes from process to process
+        if isinstance(thing, set | frozenset):  # Their order differs between processes.
             return [kind, *sorted(thing, key=self._rank)]
         if kind is np.ndarray or isinstance(thing, np.generic):
             data = thing.tolist() if thing.dtype.hasobject else thing.tobytes()
@@ -157,7 +157,7 @@ class Digest:
     def _object(self, thing: Any) -> list[Any]:
         kind = type(thing)
         if callable(thing) and hasattr(thing, "py_func"):
-            self.helpers.append(thing)  # under @compiled or numba.njit
+            self.helpers.append(thing)  # It is under @compiled or numba.njit.
             declared = [] if getattr(thing, "_can_compile", True) else thing.nopython_signatures
             types = str(declared), str(getattr(thing, "locals", ""))
             return [sorted(thing.targetoptions.items()), types, thing.py_func]
@@ -166,7 +166,7 @@ class Digest:
             return [thing.cache_parameters(), thing.__wrapped__]
         if kind.__module__.startswith("numba.core.types"):
             return [str(thing)]
-        if kind.__name__ == "DUFunc":  # under numba.vectorize
+        if kind.__name__ == "DUFunc":  # It is under numba.vectorize.
             return [thing._dispatcher.py_func, thing.types if thing._frozen else None]
         if kind.__module__.startswith("numba.") or _draws_numbers(thing):
             return self._unreadable(thing)
@@ -177,7 +177,7 @@ class Digest:
         if isinstance(thing, staticmethod | classmethod) or inspect.ismethod(thing):
             return [thing.__func__, getattr(thing, "__self__", None)]
         reducer = copyreg.dispatch_table.get(kind)
-        recipe: Any = reducer(thing) if reducer else thing.__reduce_ex__(4)  # as pickle sees it
+        recipe: Any = reducer(thing) if reducer else thing.__reduce_ex__(4)  # Pickle does this too.
         if isinstance(recipe, str):
             module = getattr(thing, "__module__", None) or kind.__module__
             return [module, recipe] if self.library(module) else self._unreadable(thing)

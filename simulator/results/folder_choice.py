@@ -43,7 +43,7 @@ def study_folder(
                 if required or _holds_this_study(store, manifest):
                     raise
                 continue
-            if required or _is_usable(store, manifest, mode):  # it may have changed before the lock
+            if required or _is_usable(store, manifest, mode):  # It may have changed meanwhile.
                 store.open_for(manifest, mode)
                 yield store
                 return
