@@ -45,7 +45,7 @@ DONE, RUN_FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 _RESUME = "Finished runs are stored; the same command resumes."
 
 
-def _worker_count(text: str) -> int:
+def _workers(text: str) -> int:
     if not (text.isdecimal() or text == "-1"):
         raise argparse.ArgumentTypeError("give a number of workers, or 0 for one per core")
     return max(int(text), 0)
@@ -72,9 +72,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("scenario", nargs="?", type=Path, help="a TOML file; --example writes one to start from")
     add("--out", type=Path, metavar="DIR", help="the results folder (default: results/SCENARIO)")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="override a scenario key")
-    add(
-        "--jobs", type=_worker_count, default=1, metavar="N", help="runs at once; 0 is one per core"
-    )
+    add("--jobs", type=_workers, default=1, metavar="N", help="runs at once; 0 is one per core")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     add("--overwrite", action="store_true", help="replace the results in the folder")
     add("--extend", action="store_true", help="keep the stored runs that still apply; run the rest")

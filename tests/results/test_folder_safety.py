@@ -91,6 +91,7 @@ def test_a_report_does_not_outlive_its_runs(cli):
     assert not Path("out/report.html").exists() and not Path("out/plots").exists()
 
 
+@pytest.mark.slow
 def test_a_folder_has_one_writer_until_that_is_killed(cli):
     write("s.toml", SMALL)
     simulator.run("s.toml", out="results/s")

@@ -58,6 +58,7 @@ def written(folder):
 
 
 @pytest.mark.parametrize("jobs", [None, 2])
+@pytest.mark.slow
 def test_killed_at_random_moments(jobs):
     write("s.toml", SCENARIO)
     assert start("whole", jobs).wait() == 0

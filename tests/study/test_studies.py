@@ -140,6 +140,7 @@ def test_results_are_the_same_for_any_number_of_workers_and_a_trace_is_parsed_on
     assert len(reads) == 3
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster(study):
     distributed = pytest.importorskip("distributed")
     here = simulator.run(study)
@@ -208,6 +209,7 @@ def test_failures_cost_only_their_own_rows(cli):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_an_interrupted_study_resumes(study, stop, cli):
     whole = simulator.run(study)
     Path("hold").touch()

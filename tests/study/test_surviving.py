@@ -45,6 +45,7 @@ def dask():
         yield local
 
 
+@pytest.mark.slow
 def test_a_study_outlives_all_its_workers_and_resumes_after_its_scheduler(dask, monkeypatch):
     Path("t.csv").write_text("time,id\n" + "".join(f"{600 * n},{n % 7}\n" for n in range(50)))
     Path("p.py").write_text(PLUGIN)
@@ -76,6 +77,7 @@ def test_a_study_outlives_all_its_workers_and_resumes_after_its_scheduler(dask, 
 
 
 @pytest.mark.parametrize("changed", ["duecache", "module own_helper"])
+@pytest.mark.slow
 def test_the_process_that_runs_the_job_is_checked(dask, monkeypatch, capsys, changed):
     for folder in ("here", "there"):
         Path(folder).mkdir()

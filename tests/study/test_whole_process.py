@@ -101,6 +101,7 @@ def test_new_workers_map_one_copy_of_a_large_trace(monkeypatch, room_on_disk):
 
 @on_linux
 @pytest.mark.parametrize("jobs", ["1", "2"])
+@pytest.mark.slow
 def test_a_study_runs_with_its_streams_closed(jobs):
     expected = figures(simulator.run(curve(500)))
     run = [sys.executable, str(ROOT / "run_sim.py"), "s.toml", "--no-report", "--jobs", jobs]
@@ -109,6 +110,7 @@ def test_a_study_runs_with_its_streams_closed(jobs):
 
 
 @on_linux
+@pytest.mark.slow
 def test_a_study_that_a_closed_pipe_stops_does_not_claim_to_be_done():
     curve(500)
     unread = "import os\nend, start = os.pipe()\nos.close(end)\nos.dup2(start, 1)"
