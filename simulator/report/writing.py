@@ -14,6 +14,7 @@ from simulator.report.plots.sweep_plots import sweep_plots
 from simulator.results.folder import Store
 from simulator.results.tables import Tables
 from simulator.support.compiling import thread_count
+from simulator.support.forking import can_fork, map_in_forks
 
 _PLOTS_WORTH_NEW_PROCESSES = 10
 _MOST_PROCESSES = 60  # Windows refuses a larger pool
@@ -52,6 +53,8 @@ def write_report(
 
 def _rendered(plots: list[Plot], jobs: int) -> list[dict[str, bytes]]:
     count = min(jobs or thread_count(), len(plots), _MOST_PROCESSES)
+    if count > 1 and can_fork():  # A fork has Matplotlib loaded already, which halves the time.
+        return map_in_forks(render, plots, count)
     if count > 1 and len(plots) >= _PLOTS_WORTH_NEW_PROCESSES:
         from joblib import Parallel, delayed
 

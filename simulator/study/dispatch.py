@@ -1,16 +1,17 @@
 """Where jobs run: in this process, or in worker processes through joblib."""
 
 import queue
+import sys
 from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import ExitStack, closing
 
 from simulator.model.workload import Workload
-from simulator.study.forking import can_fork
 from simulator.study.job import Executor, Finished, Job
 from simulator.study.shared_traces import share
 from simulator.study.worker import Worker
 from simulator.support import progress
 from simulator.support.compiling import thread_count
+from simulator.support.forking import can_fork
 
 Stream = Generator[Finished, None, None]
 
@@ -36,8 +37,9 @@ def run_in_workers(
     """Use `count` workers, or one per core if it is 0. They share the cores out between them."""
     count = min(count or thread_count(), len(jobs))
     threads = max(thread_count() // count, 1) if count > 1 else None
-    # A user's module may have started anything, such as threads that Python does not know of.
-    forking = may_fork and all(job.is_built_in for job in jobs) and can_fork()
+    # HiGHS or a user's module may have started threads that Python does not know of.
+    is_safe = "highspy" not in sys.modules and all(job.is_built_in for job in jobs)
+    forking = may_fork and is_safe and can_fork()
     with ExitStack() as stack:
         used = {key for job in jobs for key in job.trace_keys}
         sent = {key: traces[key] if forking else share(traces, key, stack) for key in used}

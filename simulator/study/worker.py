@@ -16,13 +16,13 @@ from contextlib import suppress
 from typing import Any
 
 from simulator.scenario.plugins import search_path
-from simulator.study.forking import Fork
 from simulator.study.installation import Installation, Mismatch
 from simulator.study.job import Finished, Job, failure
 from simulator.study.pickling import pickle_job
 from simulator.study.shared_traces import SharedTrace
 from simulator.study.worker_service import HEARTBEAT, SentTrace, kill_with_children, relay, serve
 from simulator.support.errors import InputError
+from simulator.support.forking import Fork
 
 _THREAD_SETTINGS = (
     "NUMBA_NUM_THREADS",

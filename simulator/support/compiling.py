@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeVar, overload
 from weakref import WeakKeyDictionary
@@ -24,6 +25,9 @@ from simulator.support.compiler.timing import watch
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_FOLDERS = tuple(
+    os.path.join(Path(__file__).parents[2], name, "") for name in ("simulator", "policies")
+)
 _lock = threading.RLock()
 _built_from: "WeakKeyDictionary[_Kernel, str]" = WeakKeyDictionary()
 
@@ -110,7 +114,7 @@ class _Kernel:
         self._link(names)
         entry = _njit(function, no_cfunc_wrapper=True, **self.targetoptions)
         if digest.complete:
-            keep_on_disk(entry, function)
+            keep_on_disk(entry, function, all(map(_is_built_in, digest.helpers)))
         return entry
 
     def as_callee(self) -> Any:
@@ -137,6 +141,10 @@ class _Kernel:
         for name in names_used(self.py_func.__code__):
             if isinstance(callee := names.get(name), _Kernel):
                 names[name] = callee.as_callee()
+
+
+def _is_built_in(helper: Any) -> bool:
+    return isinstance(helper, _Kernel) and helper.py_func.__code__.co_filename.startswith(_FOLDERS)
 
 
 def forget_outdated_code() -> None:

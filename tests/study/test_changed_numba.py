@@ -40,6 +40,7 @@ CHANGES = {
     "the cache cannot load or save": (
         "caching.FunctionCache.load_overload = caching.FunctionCache.save_overload = broken"
     ),
+    "the memory runtime has moved": "del numba.core.runtime.rtsys",
     "the cache has a new method": """
 caching.NullCache.warm_up = lambda self: None
 usual = dispatcher.Dispatcher.compile
@@ -94,8 +95,9 @@ def test_functions_still_compile(change):
     assert printed_after(change, PROGRAM) == ["3", "2"]
 
 
-def test_a_study_gives_the_same_result_without_the_cache_class():
+@pytest.mark.parametrize("change", ["the cache class is gone", "the memory runtime has moved"])
+def test_a_study_gives_the_same_result(change):
     study = {"workload": SMALL, "policies": ["lru"], "engine": "compiled", "bound": "quick"}
     program = f"\nimport simulator\nprint(simulator.run({study}).total_cost[0])"
     expected = simulator.run(study).total_cost[0]
-    assert printed_after("the cache class is gone", program) == [str(expected)]
+    assert printed_after(change, program) == [str(expected)]

@@ -1,6 +1,7 @@
 """The command line in a process of its own, where it takes short cuts that must change nothing."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ from support import ROOT, write
 
 import simulator
 from simulator.study import shared_traces
+from simulator.support.forking import map_in_forks
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 RECORD = [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")]
@@ -62,7 +64,7 @@ def curve(count):
 def test_forked_workers_give_the_same_results_and_nothing_heavy_is_imported():
     expected = figures(simulator.run(curve(20_000)))
     spy = "import os\nos.register_at_fork(after_in_parent=lambda: print('forked'))"
-    heavy = "print('heavy:', {'pandas', 'matplotlib'} & set(sys.modules))"
+    heavy = "print('heavy:', {'pandas', 'scipy.linalg', 'matplotlib'} & set(sys.modules))"
     done = command("s.toml", "--no-report", "--jobs", "2", before=spy, after=heavy)
     assert done.stdout.count("forked") == 2 and "heavy: set()" in done.stdout
     assert figures(pd.read_csv("results/s/results.csv")) == expected
@@ -97,6 +99,19 @@ def test_new_workers_map_one_copy_of_a_large_trace(monkeypatch, room_on_disk):
     frame = simulator.run("s.toml", jobs=2, policies=["lru", "sieve", Locates])
     assert figures(frame[frame.policy != "Locates"]) == expected
     assert set(frame[frame.policy == "Locates"].status) == {"ok" if room_on_disk else "failed"}
+
+
+@on_linux
+def test_work_that_a_fork_loses_is_done_again():
+    def square(number, parent=os.getpid()):  # noqa: B008
+        if number == 4 and os.getpid() != parent:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return number**2, os.getpid() == parent
+
+    found = map_in_forks(square, range(7), 3)
+    assert found == [(n**2, n % 3 != 2) for n in range(7)]
+    with pytest.raises(ZeroDivisionError):
+        map_in_forks(lambda number: 1 / number, [1, 0], 2)
 
 
 @on_linux

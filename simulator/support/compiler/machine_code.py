@@ -17,13 +17,13 @@ _UNUSED_SECONDS = 30 * 86400
 _OUR_FILE = re.compile(r".+_[0-9a-f]{16}-\w+\.py\d+\w*\.(nbi|\d+\.nbc)")
 
 
-def keep_on_disk(dispatcher: Any, function: Any) -> None:
+def keep_on_disk(dispatcher: Any, function: Any, is_built_in: bool) -> None:
     """Numba has no public way to name its files, so this replaces the dispatcher's private cache.
 
     If that fails, because no folder is writable or Numba has changed, the function just compiles.
     """
     with suppress(Exception):
-        dispatcher._cache = _MachineCodeFiles(function, dispatcher._cache)
+        dispatcher._cache = _MachineCodeFiles(function, is_built_in, dispatcher._cache)
 
 
 class _MachineCodeFiles:
@@ -33,8 +33,8 @@ class _MachineCodeFiles:
     takes a named tuple with its fields in another order for the same type.
     """
 
-    def __init__(self, function: Any, no_cache: Any) -> None:
-        self._function, self._no_cache = function, no_cache
+    def __init__(self, function: Any, is_built_in: bool, no_cache: Any) -> None:
+        self._function, self._is_built_in, self._no_cache = function, is_built_in, no_cache
         self.cache_path = self._cache("").cache_path
 
     def __getattr__(self, name: str) -> Any:
@@ -45,7 +45,8 @@ class _MachineCodeFiles:
         try:
             signature, context = arguments
             name = self._name(signature, context.codegen())
-            code = self._cache(name).load_overload(signature, context, **later)
+            loader = _LoadingOnly(context) if self._is_built_in else context
+            code = self._cache(name).load_overload(signature, loader, **later)
         except Exception:  # The file is damaged, or Numba has changed. It is compiled again.
             return None
         with suppress(OSError):
@@ -73,6 +74,24 @@ class _MachineCodeFiles:
         named = FunctionType(function.__code__, {}, closure=function.__closure__)
         named.__qualname__ = f"{function.__name__}_{name}"
         return FunctionCache(named)
+
+
+class _LoadingOnly:
+    """Stands in for Numba's context, which before a load imports all that it can compile.
+
+    That adds a quarter to a small study's time. Built-in loops need only Numba's memory runtime.
+    """
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def refresh(self) -> None:
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(self._context)
 
 
 def _layout(kind: Any) -> Any:

@@ -1,24 +1,59 @@
-"""Workers that start as copies of this process, with its imports done and its traces in place.
+"""Processes that start as copies of this one, with its imports done and its data in place.
 
-That halves the time of a small study, but only some processes can be copied safely. A thread's
+That saves a third of a small study's time, but only some processes can be copied safely. A thread's
 locks stay locked in the copy, and the thread pools of HiGHS and OpenMP hang there.
 """
 
 import gc
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
+from typing import Any, TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def can_fork() -> bool:
-    """Whether this is Linux, and neither Python nor HiGHS may have started a thread."""
+    """Whether this is Linux, and Python has started no other thread."""
     on_linux = sys.platform == "linux" and os.path.isdir("/proc/self/fd")
-    return on_linux and threading.active_count() == 1 and "highspy" not in sys.modules
+    return on_linux and threading.active_count() == 1
+
+
+def map_in_forks(task: Callable[[Item], Result], items: Sequence[Item], count: int) -> list[Result]:
+    """Map over `count` processes, this one included. It redoes the share of a copy that fails."""
+
+    def work(share: Sequence[Item]) -> None:
+        with suppress(Exception), os.fdopen(os.dup(1), "wb") as to_parent:
+            os.dup2(2, 1)
+            pickle.dump(list(map(task, share)), to_parent)
+
+    forks: dict[int, Fork] = {}
+    results: list[Any] = [None] * len(items)
+    try:
+        for first in range(1, count):
+            with suppress(OSError):
+                forks[first] = Fork(partial(work, items[first::count]), {})
+        for first in range(count):
+            try:
+                done = pickle.load(forks[first].stdout)
+            except (KeyError, EOFError, pickle.UnpicklingError):
+                done = None
+            results[first::count] = done or list(map(task, items[first::count]))
+    finally:
+        for fork in forks.values():
+            fork.kill()
+            fork.wait()
+            fork.stdin.close()
+            fork.stdout.close()
+    return results
 
 
 class Fork:
