@@ -1,34 +1,34 @@
 """Processes that start as copies of this one, with its imports done and its data in place.
 
-That saves a second or more, but only some processes can be copied safely. A thread's locks stay
-locked in the copy, and the thread pools of HiGHS and OpenMP hang there.
+That saves a third of a small study's time, but only some processes can be copied safely. A thread's
+locks stay locked in the copy, and the thread pools of HiGHS and OpenMP hang there.
 """
 
 import gc
+import multiprocessing
 import os
 import pickle
 import signal
 import sys
 import threading
-import traceback
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, NoReturn, TypeVar
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 def can_fork() -> bool:
-    """As far as Python's own threads go."""
+    """Whether this is Linux, and Python has started no other thread."""
     on_linux = sys.platform == "linux" and os.path.isdir("/proc/self/fd")
     return on_linux and threading.active_count() == 1
 
 
 def map_in_forks(task: Callable[[Item], Result], items: Sequence[Item], count: int) -> list[Result]:
-    """This process is one of the `count`. It redoes what a copy fails at, and meets the fault."""
+    """Map over `count` processes, this one included. It redoes the share of a copy that fails."""
 
     def work(share: Sequence[Item]) -> None:
         with suppress(Exception), os.fdopen(os.dup(1), "wb") as to_parent:
@@ -62,64 +62,40 @@ class Fork:
     def __init__(self, task: Callable[[], None], environment: Mapping[str, str]) -> None:
         (its_input, our_output), (our_input, its_output) = os.pipe(), os.pipe()
         self.stdin, self.stdout = os.fdopen(our_output, "wb"), os.fdopen(our_input, "rb")
-        self._status: int | None = None
-        self._waiting = threading.Lock()
+        self._process = multiprocessing.get_context("fork").Process(
+            target=_run_in_child, args=(task, environment, its_input, its_output)
+        )
         try:
-            sys.stdout.flush()
-            sys.stderr.flush()
-            with warnings.catch_warnings():
-                # Python counts the idle threads of Arrow and OpenBLAS, which both prepare for this.
-                warnings.simplefilter("ignore", DeprecationWarning)
-                self.pid = os.fork()
-            if not self.pid:
-                _be_the_copy(task, environment, its_input, its_output)
+            # Python counts the idle threads of Arrow and OpenBLAS, which both prepare for a fork.
+            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+                self._process.start()
         finally:
             os.close(its_input)
             os.close(its_output)
+        assert self._process.pid is not None
+        self.pid, self.kill = self._process.pid, self._process.kill
 
     def poll(self) -> int | None:
-        return self._reap(os.WNOHANG)
+        return self._process.exitcode
 
     def wait(self) -> int:
-        return self._reap(0) or 0
-
-    def kill(self) -> None:
-        if self._status is None:
-            os.kill(self.pid, signal.SIGKILL)
-
-    def _reap(self, options: int) -> int | None:
-        with self._waiting:
-            if self._status is None:
-                try:
-                    pid, status = os.waitpid(self.pid, options)
-                except ChildProcessError:  # whoever started us has children reaped unasked
-                    pid, status = self.pid, 0
-                self._status = os.waitstatus_to_exitcode(status) if pid else None
-            return self._status
+        self._process.join()
+        return self.poll() or 0
 
 
-def _be_the_copy(
+def _run_in_child(
     task: Callable[[], None], environment: Mapping[str, str], source: int, sink: int
-) -> NoReturn:
-    try:
-        os.setsid()  # Ctrl-C is for the parent, which then stops its workers
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        gc.freeze()  # looking at the parent's objects would copy the pages that hold them
-        os.dup2(source, 0)
-        os.dup2(sink, 1)
-        _let_go_of_files()
-        os.environ.update(environment)
-        task()
-    except Exception:
-        traceback.print_exc()
-    finally:
-        os._exit(1)  # the parent's `finally` clauses and exit handlers are not ours to run
-
-
-def _let_go_of_files() -> None:
-    """Such as the folder's lock and other workers' pipes. Their numbers stay taken."""
+) -> None:
+    os.setsid()  # Ctrl-C is for the parent, which then stops its workers.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    gc.freeze()  # Examining the parent's objects would copy the pages that hold them.
+    os.dup2(source, 0)
+    os.dup2(sink, 1)
+    # This lets go of the folder's lock and other workers' pipes, and keeps their numbers taken.
     nothing = os.open(os.devnull, os.O_RDWR)
     for descriptor in map(int, os.listdir("/proc/self/fd")):
         if descriptor > 2 and descriptor != nothing:
             with suppress(OSError):
                 os.dup2(nothing, descriptor, inheritable=False)
+    os.environ.update(environment)
+    task()
