@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simulator.support.compiling import _Kernel, _numba, compiled
+from simulator.support.compiling import _Kernel, _numba, compiled, has_option
 
 # A row has this many bytes, which is room for the addresses and shapes of over 200 arrays.
 _ROW = 16384
@@ -73,7 +73,8 @@ def _set_row(table: np.ndarray, row: int, state: Any, keep: bool) -> None:
 
 def fit_one_table(states: Sequence[Any]) -> bool:
     numba = _numba()
-    return not numba.config.DISABLE_JIT and len(set(map(numba.typeof, states))) == 1
+    can_compile = has_option("_nrt") and not numba.config.DISABLE_JIT
+    return can_compile and len(set(map(numba.typeof, states))) == 1
 
 
 @contextmanager
