@@ -70,9 +70,11 @@ class Link:
         return True
 
     def _next_end(self) -> float:
-        if not (self._sending and self._speed):
+        if not self._sending:
             return np.inf
         left = self._sending[0][0] - self._service
+        if not self._speed:
+            return np.inf if left > 0 else self._updated
         return self._updated + left * len(self._sending) / self._speed
 
     def _catch_up(self) -> None:
