@@ -132,8 +132,9 @@ def _any_later(until: np.ndarray, time: np.ndarray) -> bool:
 
 
 def _decides_by_slot(policy: EvictionPolicy, terms: Terms, instance: Instance) -> bool:
-    """A filter or a new version would come between the requests of a slot."""
-    return overrides(policy, "decide") and not (terms.admission or instance._versions)
+    """A filter, a new version or `on_expired` would come between the requests of a slot."""
+    interrupted = terms.admission or instance._versions or overrides(policy, "on_expired")
+    return overrides(policy, "decide") and not interrupted
 
 
 def _content_alone(present: Present) -> Callable[..., int]:
