@@ -2,7 +2,7 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from simulator.model.network import PARENT
 from simulator.model.requests import read_only
 from simulator.support.errors import Place, PolicyError, shorten
 from simulator.support.units import parse_rate
+
+_MOST_EVENTS_AT_ONE_TIME = 200_000
 
 
 class StationControl:
@@ -173,4 +175,24 @@ class UserProcesses:
             steps = process.run(self._clock, stations, rng)
             if not inspect.isgenerator(steps):
                 raise PolicyError("run() never yields. Write, say, yield env.timeout(60) in it.")
-            yield from steps
+            yield from _checked(steps, self._clock)
+
+
+def _checked(steps: Steps, clock: Clock) -> Steps:
+    """Like `yield from`, but it refuses what SimPy would report unreadably or loop on for ever."""
+    resume: Callable[[Any], Any] = steps.send
+    answer, time, at_this_time = None, clock.now, 0
+    while True:
+        try:
+            event = resume(answer)
+        except StopIteration:
+            return
+        if not isinstance(event, simpy.Event):
+            raise PolicyError(f"it yielded {shorten(event)}. Yield an event, as env.timeout(60).")
+        time, at_this_time = clock.now, at_this_time + 1 if clock.now == time else 1
+        if at_this_time > _MOST_EVENTS_AT_ONE_TIME:
+            raise PolicyError("it keeps yielding, but no time passes. Wait for more than 0 s.")
+        try:
+            resume, answer = steps.send, (yield event)
+        except Exception as error:
+            resume, answer = steps.throw, error
