@@ -3,7 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import simpy
@@ -175,7 +175,7 @@ class UserProcesses:
             steps = process.run(self._clock, stations, rng)
             if not inspect.isgenerator(steps):
                 raise PolicyError("run() never yields. Write, say, yield env.timeout(60) in it.")
-            yield from _checked(steps, self._clock)
+            yield from _checked(cast(Steps, steps), self._clock)
 
 
 def _checked(steps: Steps, clock: Clock) -> Steps:
