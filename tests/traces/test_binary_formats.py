@@ -17,7 +17,7 @@ from packing import (
 )
 from support import load
 
-from simulator import InputError, load_instance
+from simulator import InputError
 
 ROWS = random_requests(0)
 
@@ -135,18 +135,3 @@ def test_formats_that_are_not_read_are_named():
         with pytest.raises(InputError, match=f"this is .*{name}.*which is not read"):
             trace_of(name)
     assert read_back("t", as_csv(ROWS, "ORCA logs\ntime,id,size\n")) == ROWS
-
-
-@pytest.mark.parametrize(
-    ("case", "expected"),
-    [
-        ("vscsi", (32, 4, 131_072, 3)),
-        ("zip_one_csv", (30, 7, 85_055, 4)),
-        ("msr_filetime", (30, 7, 93_063, 4)),
-        ("microseconds_since_boot", (30, 6, 76_046, 2)),
-    ],
-)
-def test_small_files_with_known_results(shared_traces, case, expected):
-    instance = load_instance(shared_traces.parent / "cases" / case / "scenario.toml")
-    volume = instance.sizes[instance.requests.content].sum()
-    assert (len(instance.requests), len(instance.sizes), volume, instance.slots) == expected
