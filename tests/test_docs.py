@@ -1,57 +1,29 @@
 """The docs' examples run, and the reference leaves nothing out."""
 
-import inspect
 import re
 import shlex
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 from support import ROOT, write
 
 import simulator
-from docs import generate
-from simulator import workloads
-from simulator.cli import build_parser
 from simulator.scenario import examples
-from simulator.scenario import plain_tables as sections
 from simulator.scenario.loading import load_scenario
-from simulator.scenario.network_table import NetworkTable, ParentTable
-from simulator.scenario.plugins import Plugin
-from simulator.traces.options import Slotting, Source
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def options_of(catalogue):
-    classes = {name: Plugin(name, *place.split(":")).load() for name, place in catalogue.items()}
-    return {name: list(inspect.signature(cls).parameters) for name, cls in classes.items()}
+@pytest.fixture
+def generate():
+    """The reference covers the environment, so its generator needs Gymnasium."""
+    pytest.importorskip("gymnasium")
+    return import_module("docs.generate")
 
 
-def scenario_keys():
-    tables = {
-        "": sections.TopLevel,
-        "cache.": sections.CacheTable,
-        "costs.": sections.CostsTable,
-        "links.": sections.LinksTable,
-        "network.": NetworkTable,
-        "network.parent.": ParentTable,
-        "workload.": sections.WorkloadCommon,
-        "policies.": sections.TermsTable,
-        "policies.admission.": sections.AdmissionTable,
-        "policies.forecast.": sections.ForecastTable,
-    }
-    keys = [table + key for table, model in tables.items() for key in model.model_fields]
-    keys += [f"trace.{key}" for key in [*Source.model_fields, *Slotting.model_fields]]
-    return keys + [
-        f"{kind}.{key}" for kind, own in options_of(workloads.BUILT_IN).items() for key in own
-    ]
-
-
-def flags():
-    return re.findall(r"--[a-z-]+", build_parser().format_usage())
-
-
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
     [p for p in PAGES if re.search("```(sh|python|toml)", p.read_text("utf-8"))],
@@ -75,6 +47,7 @@ def test_the_examples_on_a_page(page, cli):
             assert [line for line in code.splitlines() if line not in printed] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", examples.example_titles())
 def test_a_shipped_scenario_scaled_down(name, cli):
     assert cli("--example", name, "--out", "here")[0] == 0
@@ -93,19 +66,19 @@ def test_an_example_replaces_no_file(cli):
     assert Path("access.log").read_text() == "mine" and not Path("web_log.toml").exists()
 
 
-def test_the_reference_follows_the_code():
+def test_the_reference_follows_the_code(generate):
     for page, text in generate.pages(generate.read_descriptions()).items():
         assert page.read_text("utf-8") == text, f"{page.name} is out of date: run `make docs`"
 
 
-def test_a_key_without_a_description_is_refused():
+def test_a_key_without_a_description_is_refused(generate):
     descriptions = generate.read_descriptions()
     del descriptions["cache"]["capacity"]
     with pytest.raises(generate.DriftError, match="capacity has no description"):
         generate.pages(descriptions)
 
 
-def test_a_description_without_a_key_is_refused():
+def test_a_description_without_a_key_is_refused(generate):
     descriptions = generate.read_descriptions()
     descriptions["cache"]["colour"] = "No such key."
     with pytest.raises(generate.DriftError, match=r"\[cache\] colour"):

@@ -3,21 +3,58 @@
 import dataclasses
 import inspect
 import io
+import re
 import shutil
 import tomllib
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from support import ROOT, SMALL
-from test_docs import flags, options_of, scenario_keys
 
 import simulator
 import simulator.testing
 from policies import BUILT_IN
+from simulator import workloads
+from simulator.cli import build_parser
+from simulator.scenario import plain_tables as sections
+from simulator.scenario.network_table import NetworkTable, ParentTable
+from simulator.scenario.plugins import Plugin
+from simulator.traces.options import Slotting, Source
 
 STORED = sorted((ROOT / "tests" / "stored").iterdir())
+PINNED = (ROOT / "tests" / "public_surface.txt").read_text().splitlines()
 MADE_BY_USERS = ("Simulation", "CacheEnv", "AgentPolicy")
+
+
+def options_of(catalogue):
+    classes = {name: Plugin(name, *place.split(":")).load() for name, place in catalogue.items()}
+    return {name: list(inspect.signature(cls).parameters) for name, cls in classes.items()}
+
+
+def scenario_keys():
+    tables = {
+        "": sections.TopLevel,
+        "cache.": sections.CacheTable,
+        "costs.": sections.CostsTable,
+        "links.": sections.LinksTable,
+        "network.": NetworkTable,
+        "network.parent.": ParentTable,
+        "workload.": sections.WorkloadCommon,
+        "policies.": sections.TermsTable,
+        "policies.admission.": sections.AdmissionTable,
+        "policies.forecast.": sections.ForecastTable,
+    }
+    keys = [table + key for table, model in tables.items() for key in model.model_fields]
+    keys += [f"trace.{key}" for key in [*Source.model_fields, *Slotting.model_fields]]
+    return keys + [
+        f"{kind}.{key}" for kind, own in options_of(workloads.BUILT_IN).items() for key in own
+    ]
+
+
+def flags():
+    return re.findall(r"--[a-z-]+", build_parser().format_usage())
 
 
 def parameters(function):
@@ -47,7 +84,7 @@ def names_of(module, prefix=""):
 
 def surface():
     lines = [f"testing.check_policy{parameters(simulator.testing.check_policy)}"]
-    lines += names_of(simulator) + names_of(pytest.importorskip("simulator.envs"), "envs.")
+    lines += names_of(simulator)
     lines += [f"key {key}" for key in scenario_keys()] + [f"flag {flag}" for flag in flags()]
     lines += [
         f"policy {name} {option}".strip()
@@ -61,7 +98,13 @@ def surface():
 
 
 def test_the_public_surface():
-    assert surface() == (ROOT / "tests" / "public_surface.txt").read_text().splitlines()
+    assert surface() == [line for line in PINNED if not line.startswith("envs.")]
+
+
+def test_the_public_surface_of_the_environment():
+    pytest.importorskip("gymnasium")
+    found = sorted(names_of(import_module("simulator.envs"), "envs."))
+    assert found == [line for line in PINNED if line.startswith("envs.")]
 
 
 def test_nothing_is_public_by_accident():
@@ -88,4 +131,10 @@ def test_stored_results_open_whole(folder):
             io.StringIO(getattr(results, name)[stored.columns].to_csv(index=False))
         )
         pd.testing.assert_frame_equal(opened, stored, check_dtype=False)
-    assert "know only the past" in simulator.write_report("copy").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("folder", STORED, ids=lambda folder: folder.name)
+def test_stored_results_give_a_report(folder):
+    page = simulator.write_report(shutil.copytree(folder, "copy"))
+    assert "know only the past" in page.read_text(encoding="utf-8")
