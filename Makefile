@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: run paper test lint bench docs
+.PHONY: run paper test test-slow test-all lint bench docs
 
 run: .venv/.run
 	$(BIN)/python run_sim.py scenarios/paper.toml
@@ -10,7 +11,13 @@ paper: .venv/.run
 	$(BIN)/python run_sim.py scenarios/paper_figures.toml --jobs 0
 
 test: .venv/.test
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/.test
+	$(PYTEST) -m slow
+
+test-all: .venv/.test
+	$(PYTEST)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
