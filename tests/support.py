@@ -8,6 +8,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -73,6 +74,11 @@ class BatchLru(EvictionPolicy):
 class CallsItsHooks(HookLru):
     def decide(self, contents):
         return super().decide(contents)
+
+
+def slow(names, but=()):
+    """Parameters that are marked slow, but for those that make the quick tier."""
+    return [name if name in but else pytest.param(name, marks=pytest.mark.slow) for name in names]
 
 
 def write(name, text, encoding="utf-8"):

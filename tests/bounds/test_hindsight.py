@@ -117,6 +117,7 @@ def test_no_bound_depends_on_what_a_worker_ran_before(monkeypatch):
     assert methods == [expected, expected]
 
 
+@pytest.mark.slow
 def test_the_six_real_cases(shared_traces):
     gaps = []
     for scenario in REAL_CASES.values():

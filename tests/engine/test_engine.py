@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import Fixed, held_sets, instance_of, instances, make, play, recount, rows_of
+from support import Fixed, held_sets, instance_of, instances, make, play, recount, rows_of, slow
 
 from policies import BUILT_IN
 from simulator import (
@@ -188,7 +188,7 @@ def test_requests_beyond_the_lookahead_change_no_earlier_decision(policy, lookah
     assert policy == "none" or one != other
 
 
-@pytest.mark.parametrize("policy", BUILT_IN)
+@pytest.mark.parametrize("policy", slow(BUILT_IN, but=set(BUILT_IN) - {"rcga_plus"}))
 def test_every_built_in_passes_the_edge_cases(policy):
     assert check_policy(policy) is None
 

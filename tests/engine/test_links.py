@@ -7,7 +7,7 @@ import pytest
 import simpy
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SMALL, Fixed, instance_of, instances, play, write
+from support import SMALL, Fixed, instance_of, instances, play, slow, write
 
 import simulator
 from policies import BUILT_IN
@@ -91,7 +91,7 @@ def test_three_requests_by_hand(discipline, mean):
         ("shared", {"size_min": 1, "size_max": 9}, lambda s, load: s / (1 - load)),
     ],
 )
-@pytest.mark.parametrize("link", ["backhaul", "radio"])
+@pytest.mark.parametrize("link", ["backhaul", *slow(["radio"])])
 def test_queueing_formulas(discipline, sizes, formula, link):
     arrivals = {"kind": "poisson", "daily_swing": 0, "requests_per_slot": 3600, "slots": 12}
     workload = arrivals | sizes | {"deadline_slack": 0, "contents": 50_000, "zipf_exponent": 0}

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import BatchLru, CallsItsHooks, HookLru, make
+from support import BatchLru, CallsItsHooks, HookLru, make, slow
 
 import simulator
 from policies import BUILT_IN
@@ -169,10 +169,6 @@ def test_hooks_see_the_same_view(seed):
     assert made[0].heard == made[1].heard
 
 
-def slow(names, but=()):
-    return [name if name in but else pytest.param(name, marks=pytest.mark.slow) for name in names]
-
-
 @pytest.mark.parametrize("features", [False, True], ids=["plain", "admission and versions"])
 @pytest.mark.parametrize("policy", [Sensitive, *slow(EVICTION, but=["lru"])])
 @given(SEEDS)
@@ -231,6 +227,7 @@ def test_planners_and_slot_policies(policy, seed, cells, versions):
     assert_equal(rng, instance, policy, terms, parent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["rcga_plus", "pbc", {"name": "lru", "wait": True}])
 def test_the_nasa_log_from_the_command_line(policy, shared_traces, cli, tmp_path):
     name = f'"{policy}"' if isinstance(policy, str) else '{ name = "lru", wait = true }'

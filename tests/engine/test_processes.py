@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import ROOT, SMALL, BatchLru, CallsItsHooks, Fixed, HookLru, make, write
+from support import ROOT, SMALL, BatchLru, CallsItsHooks, Fixed, HookLru, make, slow, write
 from test_model_equals_fast_path import (
     EVICTION,
     SEEDS,
@@ -16,7 +16,6 @@ from test_model_equals_fast_path import (
     random_instance,
     random_links,
     random_terms,
-    slow,
 )
 
 import simulator

@@ -135,6 +135,7 @@ def test_a_content_larger_than_the_cache_evicts_nothing(policy):
     assert outcome.ledger.totals()["update_cost"] == 0
 
 
+@pytest.mark.slow
 def test_misses_equal_libcachesims(shared_traces):
     exact = {
         "lru": 93_716,

@@ -10,6 +10,8 @@ from policies import BUILT_IN
 from simulator import EvictionView, Request
 
 EVICTION = list({path: name for name, path in BUILT_IN.items() if ".eviction." in path}.values())
+# Each policy's rules must be compiled, so the quick tier has one for each shared structure.
+QUICK = ("lru", "s3fifo", "lfu", "arc")
 CASES = {"seed": st.integers(0, 2**32), "chance": st.sampled_from([0.02, 0.2, 0.6])}
 
 
@@ -106,7 +108,7 @@ def leaving(cache, rng, chance):
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [(name, {}) for name in EVICTION]
+    [pytest.param(name, {}, marks=[pytest.mark.slow] * (name not in QUICK)) for name in EVICTION]
     + [("slru", {"segments": 3, "rigid": True}), ("lirs", {"small": 0.3, "stack": 1})],
 )
 @given(**CASES)

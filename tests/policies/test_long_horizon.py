@@ -186,6 +186,7 @@ def test_rcga_stops_before_its_lp_exhausts_the_memory(monkeypatch):
         play(long_instance(300), "rcga")
 
 
+@pytest.mark.slow
 def test_nasa_by_the_minute(shared_traces):
     path = shared_traces / "nasa_1995-08-01.tsv.gz"
     workload = {"path": path, "slot_length": "1min", "deadline": "5min"}

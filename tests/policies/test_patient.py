@@ -92,6 +92,7 @@ def test_it_waits_unless_told_not_to():
     assert frame.total_cost[0] < frame.total_cost[1]
 
 
+@pytest.mark.slow
 def test_the_six_real_cases(shared_traces):
     ratios = []
     for scenario in REAL_CASES.values():

@@ -177,6 +177,7 @@ def test_rcga_plus_beats_rcga_at_the_defaults():
     assert (ours <= plain).all() and ours.mean() < 0.002
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sizes", [{}, {"sizes": "lognormal", "size_sigma": 2.5}])
 def test_a_large_catalogue_gets_the_same_plan_on_any_number_of_threads(sizes, monkeypatch):
     instance, plans = generated(0.1, contents=9000, users=20_000, slots=12, **sizes), []
@@ -188,7 +189,7 @@ def test_a_large_catalogue_gets_the_same_plan_on_any_number_of_threads(sizes, mo
     assert (plans[0].cost, plans[0].lower_bound) == (plans[1].cost, plans[1].lower_bound)
 
 
-@pytest.mark.parametrize("contents", [200, 3000])
+@pytest.mark.parametrize("contents", [200, pytest.param(3000, marks=pytest.mark.slow)])
 def test_rcga_plus_stops_early_with_a_plan_and_a_true_bound(contents):
     instance = generated(0.2, contents=contents, users=3 * contents)
     statuses = []
@@ -249,6 +250,7 @@ def test_ilp_takes_another_solver_by_name():
     assert frame.total_cost[0] == frame.lower_bound[0] == int(EXPECTED["small_3"]["optimum"])
 
 
+@pytest.mark.slow
 def test_nasa_trace(shared_traces):
     workload = {
         "path": shared_traces / "nasa_1995-08-01.tsv.gz",

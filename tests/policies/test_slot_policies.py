@@ -70,6 +70,7 @@ def test_rbc_draws_in_proportion_to_popularity():
     assert (orders[:, -1] == 1).all()
 
 
+@pytest.mark.slow
 def test_the_eight_points():
     misfits = []
     for change, pbc, rbc in PUBLISHED:

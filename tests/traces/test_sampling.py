@@ -146,6 +146,7 @@ def test_the_limits_apply_to_what_is_kept(large, monkeypatch):
     assert np.array_equal(instance.requests.time, time[kept]) and instance.slots == 17
 
 
+@pytest.mark.slow
 def test_memory_follows_the_sample(large):
     def peak(**keys):
         tracemalloc.start()
