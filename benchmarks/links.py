@@ -4,21 +4,10 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-import simpy
-
 from benchmarks.measure import best_seconds, run, table
+from benchmarks.model import bare_loop
 
 _MILLION = 1_000_000
-
-
-def _bare_loop() -> None:
-    def tick(env: simpy.Environment) -> Any:
-        for _ in range(_MILLION):
-            yield env.timeout(1)
-
-    env = simpy.Environment()
-    env.process(tick(env))
-    env.run()
 
 
 def _linked(requests: int, load: float, discipline: str) -> None:
@@ -32,7 +21,7 @@ def _linked(requests: int, load: float, discipline: str) -> None:
 def _rows() -> Iterator[list[Any]]:
     for discipline in ("fifo", "edf", "shared"):
         for load in (0.8, 5):
-            bare = best_seconds(_bare_loop)
+            bare = best_seconds(partial(bare_loop, _MILLION))
             quarter, whole = (
                 best_seconds(partial(_linked, n, load, discipline), 2)
                 for n in (_MILLION // 4, _MILLION)

@@ -38,7 +38,8 @@ EIGHT_POINTS: dict[str, dict[str, Any]] = {
 
 
 def run(scenario: dict[str, Any], overrides: dict[str, Any] | None = None) -> Any:
-    frame = simulator.run(scenario, overrides=overrides)
+    """It takes the fast path unless told otherwise, so that small and large runs compare."""
+    frame = simulator.run({"engine": "compiled"} | scenario, overrides=overrides)
     assert (frame.status == "ok").all(), frame.error.dropna().tolist()
     return frame
 
