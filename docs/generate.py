@@ -59,6 +59,8 @@ _TYPES = {
     str: "text",
     Path: "a path",
 }
+MADE_BY_DUECACHE = ("Results", "StationControl")
+"""Users are handed objects of these classes, so their constructors are not shown."""
 _KINDS = {
     "planners": simulator.Planner,
     "slot": simulator.SlotPolicy,
@@ -240,7 +242,8 @@ def flag_tables(words: Descriptions) -> Iterator[tuple[str, str]]:
 
 def column_tables(words: Descriptions) -> Iterator[tuple[str, str]]:
     # A study with links and a network has every column, even if it has no runs.
-    manifest = {"sweep": {"keys": []}, "points": [{"scenario": {"links": True}}], "rows": []}
+    sweep = {"keys": [], "mode": "grid"}
+    manifest = {"sweep": sweep, "points": [{"scenario": {"links": True}}], "rows": []}
     study = Tables(manifest, {"": {"caches": {}}})
     of_runs, _ = study.table("results")
     for name in ("results", "summary", "differences", "slots", "classes", "caches"):
@@ -266,11 +269,12 @@ def _members(cls: type) -> dict[str, tuple[str, str]]:
     """How each public field and method is written, and its docstring, in the source's order."""
     (definition,) = ast.parse(inspect.getsource(cls)).body
     assert isinstance(definition, ast.ClassDef)
-    members = {}
+    members: dict[str, tuple[str, str]] = {}
     for node, after in zip(definition.body, [*definition.body[1:], None], strict=True):
         if isinstance(node, ast.FunctionDef):
             member, text = getattr(cls, node.name), ast.get_docstring(node) or ""
-            if text or not any(hasattr(base, node.name) for base in cls.__bases__):
+            is_new = not any(hasattr(base, node.name) for base in cls.__bases__)
+            if node.name not in members and (text or is_new):  # A setter follows its property.
                 members[node.name] = (
                     _call(node.name, member) if callable(member) else node.name,
                     text,
@@ -282,6 +286,24 @@ def _members(cls: type) -> dict[str, tuple[str, str]]:
     return {name: member for name, member in members.items() if not name.startswith("_")}
 
 
+def explained(docstring: str) -> tuple[str, dict[str, str]]:
+    """Split a docstring into its prose and what its section `Args:` says of each argument."""
+    prose, _, section = inspect.cleandoc(docstring).partition("\n\nArgs:\n")
+    entries = re.findall(r"^    (\w+): (.*(?:\n        .*)*)", section, re.MULTILINE)
+    return prose, {name: " ".join(text.split()) for name, text in entries}
+
+
+def _as_paragraphs(docstring: str) -> str:
+    prose, arguments = explained(docstring)
+    rows = [[f"`{name}`", text] for name, text in arguments.items()]
+    return f"{prose}\n" + ("\n" + _table(["Argument", "Meaning"], rows)) * bool(rows)
+
+
+def _as_cell(docstring: str) -> str:
+    prose, arguments = explained(docstring)
+    return "<br>".join([prose, *(f"`{name}`: {text}" for name, text in arguments.items())])
+
+
 def _public_name(name: str, thing: Any, words: Descriptions) -> str:
     if not (inspect.isclass(thing) or inspect.isfunction(thing)):
         return f"### {name}\n\n{words.of('python', name)['text']}\n"
@@ -289,15 +311,15 @@ def _public_name(name: str, thing: Any, words: Descriptions) -> str:
     if inspect.isfunction(thing):
         parts.append(f"`{_call(name, thing)}`\n")
     elif "__init__" in vars(thing) and "def __init__" in inspect.getsource(thing):
-        parts += [f"`{_call(name, thing.__init__)}`\n"] * (thing is not simulator.Results)
-    parts.append(inspect.cleandoc(thing.__doc__ or words.of("python", name)["text"]) + "\n")
+        parts += [f"`{_call(name, thing.__init__)}`\n"] * (name not in MADE_BY_DUECACHE)
+    parts.append(_as_paragraphs(thing.__doc__ or words.of("python", name)["text"]))
     if inspect.isclass(thing):
         if public := [
             base.__name__ for base in thing.__bases__ if base in vars(simulator).values()
         ]:
             parts.append(f"It also has all that [`{public[0]}`](#{public[0].lower()}) has.\n")
         rows = [
-            [f"`{written}`", text or words.of("python", f"{name}.{member}")["text"]]
+            [f"`{written}`", _as_cell(text) or words.of("python", f"{name}.{member}")["text"]]
             for member, (written, text) in _members(thing).items()
         ]
         parts += [_table(["Member", "Meaning"], rows)] * bool(rows)
