@@ -130,7 +130,7 @@ class Tables:
     def by_point(self) -> list[dict[str, list[Row]]]:
         """The runs are grouped by sweep point, and then by policy."""
         runs = statistics.grouped(self.runs, lambda run: run["point"])
-        return [statistics.by_policy(runs[number]) for number in range(len(self.points))]
+        return [statistics.by_policy(runs.get(number, [])) for number in range(len(self.points))]
 
     @cached_property
     def summary(self) -> list[Row]:
