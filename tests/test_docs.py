@@ -57,7 +57,8 @@ def test_a_shipped_scenario_scaled_down(name, cli):
     if "slots" in table.get("workload", {}):
         smaller["workload.slots"] = 10
     frame = simulator.run(f"here/{name}.toml", overrides=smaller)
-    assert (frame.status == "ok").all() and (frame.gap >= 0).all()
+    # A slot policy has no gap of its own unless a planner gives it a bound.
+    assert (frame.status == "ok").all() and (frame.gap.fillna(frame.overall_gap) >= 0).all()
 
 
 def test_an_example_replaces_no_file(cli):
