@@ -305,6 +305,7 @@ WAIT = "yield env.timeout(self.at)\n"
         (WAIT + "stations[0].backhaul_rate = None", ["backhaul_rate", "None"]),
         (WAIT + "stations[0].backhaul_rate = float('nan')", ["backhaul_rate", "nan"]),
         (WAIT + "stations[0].backhaul_rate = 0", ["rate of 0"]),
+        (WAIT + "stations[0].backhual_rate = 0", ["AttributeError", "backhual_rate"]),
         (WAIT + "self.columns = {'hits': 1}", ["'hits'", "taken"]),
         (WAIT + "self.columns = None", ["Return a dict"]),
     ],

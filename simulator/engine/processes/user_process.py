@@ -25,6 +25,9 @@ _MOST_EVENTS_AT_ONE_TIME = 200_000
 class StationControl:
     """A base station, as a `Process` sees it. A network's parent is one too."""
 
+    # With slots, a misspelt rate is an error and not a new attribute that changes nothing.
+    __slots__ = ("_backhaul", "_cell", "_owner", "_running", "name")
+
     name: str
     """The name of its cell, which is "1" for a single cache, or "parent"."""
 
