@@ -1,3 +1,4 @@
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,9 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis.internal.conjecture import providers
 
 from simulator.cli import main
+
+# The tests of the environment cannot even be imported without Gymnasium, which is an extra.
+collect_ignore = [] if find_spec("gymnasium") else ["envs"]
 
 settings.register_profile(
     "seeded",
