@@ -26,6 +26,7 @@ def write_zipf(path: Path, requests: int, seed: int = 1) -> Path:
 def scenario_for(trace: Path, policy: str, capacities: list[int], sample: float = 1) -> Path:
     scenario = trace.with_name("study.toml")
     scenario.write_text(
+        'engine = "compiled"\n'
         f'policies = ["{policy}"]\nworkload = {{ path = "{trace.name}", sample = {sample} }}\n'
         + (
             f"sweep.cache.capacity = {capacities}"
