@@ -31,8 +31,8 @@ from simulator.support.compiling import run_clock
 from simulator.support.errors import InputError, PolicyError
 from simulator.workloads import forecasts
 
-SMALL_STUDY = 300_000
-"""With up to this many events in all its runs, a study takes the model a few seconds."""
+SMALL_RUN, SMALL_STUDY = 50_000, 300_000
+"""With up to so many events, a run takes the model half a second, and a study a few seconds."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,8 @@ class Job:
     def engine_for(self, instance: Instance) -> Engine:
         caches = len(instance.network.cells) if instance.network else 1
         events = len(instance.requests) * (3 if self.links else 1) + instance.slots * caches
-        return self.engine or ("simpy" if events * self.runs <= SMALL_STUDY else "compiled")
+        is_small = events <= SMALL_RUN and events * self.runs <= SMALL_STUDY
+        return self.engine or ("simpy" if is_small else "compiled")
 
     @property
     def _parts(self) -> list[Part | TraceUse]:
