@@ -17,10 +17,15 @@ from simulator.support.errors import InputError, Place
 
 
 class Simulation:
-    """A run of a scenario (a file, a dict or an Instance) at its first sweep point.
+    """A run of a scenario at its first sweep point.
 
     Until it is `done`, read `view` and pass a decision to `step`. The instance, the checks and the
     cost are those of a slot policy in a study with the same seed and replication.
+
+    Args:
+        scenario: The path of a TOML file, a dict of the same keys, or an `Instance`.
+        overrides: Values for dotted keys, such as `{"cache.fraction": 0.2}`.
+        replication: Which replication's random draws to use, from 1.
     """
 
     def __init__(
@@ -69,7 +74,7 @@ class Simulation:
         """The finished run's cost, hits, waits and overall bound, named as in results.csv."""
         record = self._finished()
         totals = Ledger(record).totals() | wait_totals(record)
-        return totals | beside_bound(totals["total_cost"], self.instance, self._effort)
+        return totals | bound_columns(totals["total_cost"], self.instance, self._effort)
 
     def schedule(self) -> Schedule:
         """What the cache held in each slot of the finished run."""
@@ -88,9 +93,9 @@ class Simulation:
         return f"<Simulation of {self.instance.slots} slots, {place}>"
 
 
-def beside_bound(cost: float, instance: Instance, effort: Effort) -> dict[str, Any]:
+def bound_columns(cost: float, instance: Instance, effort: Effort) -> dict[str, Any]:
     bound, method = overall_bound(instance, effort)
     bound -= cost_above_clients(instance)
-    bound = min(cost, bound)  # as in results.csv: a cost below it is rounding in the bound
+    bound = min(cost, bound)  # A bound above the cost is a rounding error, as in results.csv.
     gap = cost / bound - 1 if bound > 0 else float("nan") if cost else 0.0
     return {"overall_bound": bound, "overall_gap": gap, "overall_method": method}

@@ -31,8 +31,8 @@ from simulator.support.compiling import run_clock
 from simulator.support.errors import InputError, PolicyError
 from simulator.workloads import forecasts
 
-SMALL_STUDY = 300_000
-"""With up to this many events in all its runs, a study takes the model a few seconds."""
+SMALL_RUN, SMALL_STUDY = 50_000, 300_000
+"""With up to so many events, a run takes the model half a second, and a study a few seconds."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Job:
     id: str
     """A hash of everything that the result depends on."""
     decisions: str
-    """The same without the links, the bound and the collectors, which change no decision."""
+    """Like `id`, but without links, bound and collectors, which change no decision."""
     recipe: Recipe
     policy: Part
     terms: Terms
@@ -78,7 +78,8 @@ class Job:
     def engine_for(self, instance: Instance) -> Engine:
         caches = len(instance.network.cells) if instance.network else 1
         events = len(instance.requests) * (3 if self.links else 1) + instance.slots * caches
-        return self.engine or ("simpy" if events * self.runs <= SMALL_STUDY else "compiled")
+        is_small = events <= SMALL_RUN and events * self.runs <= SMALL_STUDY
+        return self.engine or ("simpy" if is_small else "compiled")
 
     @property
     def _parts(self) -> list[Part | TraceUse]:
@@ -189,8 +190,8 @@ class Executor:
 def _single_cache_facts(job: Job, outcome: Outcome) -> dict[str, Any]:
     facts: dict[str, Any] = {}
     record = outcome.record
-    # Rents bring the tight bound with them. What earlier jobs of this worker found must not
-    # count, or results would depend on how the jobs were shared out.
+    # A policy that asks for rents has paid for the tight bound, so its run reports that one. A
+    # bound cached by earlier jobs is not used, or results would depend on the order of the jobs.
     effort: Effort = "tight" if outcome.asked_for_rents and job.bound == "auto" else job.bound
     facts["overall_bound"], facts["overall_method"] = overall_bound(record.instance, effort)
     if record.on_demand and not record.waits:
@@ -229,7 +230,7 @@ def _network_facts(job: Job, outcome: Outcome, network: Network) -> dict[str, An
         prompt = pooled_bound(record.instance, lambda pool: eviction_bound(pool, job.bound))
         facts["bound"], facts["bound_method"] = prompt.cost, prompt.method
         least["eviction"] = prompt.from_server
-    if record.parent:  # A cost is then a mix of two volumes, and tells neither.
+    if record.parent:  # The cost then mixes two volumes, so the backhaul cannot be derived.
         facts["least_backhaul"] = least
     return facts | ({"note": outcome.note} if outcome.note else {})
 

@@ -19,7 +19,7 @@ from simulator.study.size_unit import SizeUnitEvidence
 from simulator.support import limits
 from simulator.support.errors import InputError
 from simulator.support.files import digest
-from simulator.support.memory import give_back_memory
+from simulator.support.memory import release_free_memory
 from simulator.support.notes import Note
 from simulator.traces.options import Source
 
@@ -42,6 +42,7 @@ class Inputs:
         self._folder, self._hashing, self._slotted_once = folder, hashing, slotted_once
         self._parsed: dict[str, Trace] = {}
         self._digests: dict[str, list[str]] = {}
+        self._web_traces: set[str] = set()
         self.workloads: dict[str, Workload] = {}
         self.hashes: dict[str, str] = {}
         self.size_unit = SizeUnitEvidence()
@@ -63,13 +64,16 @@ class Inputs:
         if cell_roles:
             reading["cell_roles"] = cell_roles
         name = short_hash([reading, id(source.data)])
-        # The slack is drawn anew in each run; here it only sets the trace's deadlines aside.
+        # Slack deadlines are drawn in each run, so only whether there are any matters here.
         slotting = dict(spec.slotting) | {"deadline_slack": spec.slotting.deadline_slack is None}
         slotted = partial(self._slotted, name, spec, slot_length, drain, cell_roles)
         made = None
         if name not in self._digests:
             with self._content_hashes(source) as self._digests[name]:
                 made = slotted()
+        if name in self._web_traces:
+            # Stored runs that took every reply for a whole, lasting content must not be reused.
+            reading["web_rules"] = 1
         key = short_hash([reading, self._digests[name], slotting, slot_length, drain])
         if key not in self.workloads:
             self.workloads[key], notes = made or slotted()
@@ -87,7 +91,7 @@ class Inputs:
         """Free the parsed rows, once every slotting is made."""
         self._parsed.clear()
         if self.workloads:
-            give_back_memory()
+            release_free_memory()
 
     def _slotted(
         self,
@@ -110,6 +114,8 @@ class Inputs:
                 self._parsed[key] = read_trace(source, own, timed, cell_roles, sampling)
             trace = self._parsed.pop(key) if once else self._parsed[key]
             workload, notes = to_workload(trace, options, slot_length, drain, source.versions, once)
+            if trace.is_web:
+                self._web_traces.add(name)
             self.size_unit.add(trace.format, trace.size_header, len(workload.ids))
             return workload, notes
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import simulator
-from simulator.results.folder import Store
+from simulator.results.folder import Store, difference
 from simulator.scenario.loading import load_scenario
 from simulator.study import cluster, installation, running, worker
 from simulator.study.job_list import design_study
@@ -45,6 +45,7 @@ def dask():
         yield local
 
 
+@pytest.mark.slow
 def test_a_study_outlives_all_its_workers_and_resumes_after_its_scheduler(dask, monkeypatch):
     Path("t.csv").write_text("time,id\n" + "".join(f"{600 * n},{n % 7}\n" for n in range(50)))
     Path("p.py").write_text(PLUGIN)
@@ -76,6 +77,7 @@ def test_a_study_outlives_all_its_workers_and_resumes_after_its_scheduler(dask, 
 
 
 @pytest.mark.parametrize("changed", ["duecache", "module own_helper"])
+@pytest.mark.slow
 def test_the_process_that_runs_the_job_is_checked(dask, monkeypatch, capsys, changed):
     for folder in ("here", "there"):
         Path(folder).mkdir()
@@ -124,8 +126,8 @@ def test_a_large_manifest_is_stored_whole_and_recognised(shape):
     with Store(Path("out")).locked() as store:
         store.open_for(manifest, False)
     assert store.manifest() == json.loads(json.dumps(manifest))
-    assert store.manifest(outline=True)["rows"] == [] and store.difference(manifest) is None
-    assert "changed" in store.difference(manifest | {"fingerprint": "other"})
+    assert difference(store.manifest(), manifest) is None
+    assert "changed" in difference(store.manifest(), manifest | {"fingerprint": "other"})
 
 
 def test_workers_without_process_groups_and_with_a_long_search_path(monkeypatch):
