@@ -28,6 +28,7 @@ BUILT_IN = {
     "lru_k": "policies.eviction.lru_k:LruK",
     "lhd": "policies.eviction.lhd:Lhd",
     "hyperbolic": "policies.eviction.hyperbolic:Hyperbolic",
+    "lru_mad": "policies.eviction.lru_mad:LruMad",
     "lecar": "policies.eviction.lecar:Lecar",
     "belady": "policies.eviction.belady:Belady",
     "hindsight": "policies.eviction.hindsight.policy:Hindsight",

@@ -38,7 +38,10 @@ def check_policy(policy: type | str, /, **options: Any) -> None:
     part, cls = make_part(plugin, options, "options", Path()), plugin.load()
     _check_hook_names(cls)
     lookaheads = (1, 0, 3) if policy_kind(cls) == "slot" else (1,)
-    every_terms = dict.fromkeys(parse_terms(ours, cls, ahead, "options") for ahead in lookaheads)
+    every_terms = dict.fromkeys(
+        parse_terms(ours, cls, Defaults(ahead, closed_loop=False), "options")
+        for ahead in lookaheads
+    )
     cases = list(_cases())
     if is_joint(cls) or {"cooperation", "copies"} & ours.keys():
         cases += [network for case in cases for network in _networks(*case)]

@@ -34,6 +34,7 @@ class Workload:
     drain_slots: int = 0
     _versions: Versions | None = None
     _lifetimes: np.ndarray | None = None
+    _real_times: bool = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sizes", read_only(self.sizes, np.int64))
@@ -93,7 +94,8 @@ class Workload:
             if not np.isfinite(time).all():
                 raise ValueError("every time must be a finite number of seconds")
         slot = whole_numbers("slot", slot_of(time, slot_length) if slot is None else slot)
-        time = (slot - 1) * float(slot_length) if time is None else time
+        real_times = time is not None
+        time = time if real_times else (slot - 1) * float(slot_length)
         if due is not None:
             due = np.asarray(due, dtype=np.float64)
             if due.shape != time.shape or not np.all(np.isfinite(due) & (due >= time)):
@@ -138,6 +140,7 @@ class Workload:
             slots=slots,
             slot_length=float(slot_length),
             _lifetimes=lifetimes,
+            _real_times=real_times,
         )
 
 

@@ -44,8 +44,27 @@ def _negative_savings(tables: Tables) -> list[str]:
 
 
 def _idle_keys(tables: Tables) -> list[str]:
-    given = {key for point in tables.points for key in point["scenario"]["cache"]}
-    idle = [f"cache.{key}" for key in ("grace", "keep", "revalidate") if key in given]
-    if not idle or any(run["record"].get("expires", run["error"]) for run in tables.runs):
-        return []
-    return [f"Nothing expires, so these have no effect: {listed(idle)}. Set workload.lifetime."]
+    """Name the keys that are set, but have nothing to act on anywhere in the study."""
+    scenarios, warnings = [point["scenario"] for point in tables.points], []
+    records = [run["record"] for run in tables.runs if run["status"] == "ok"]
+    given = {f"cache.{key}" for scenario in scenarios for key in scenario["cache"]}
+    links = [scenario["links"] or {} for scenario in scenarios]
+    takes_time = any(one.get("backhaul_rate") or one.get("round_trip") for one in links)
+    closed_loop = any(one.get("closed_loop") for one in links)
+    idle = sorted(given & {"cache.grace", "cache.keep", "cache.revalidate"})
+    if idle and records and not any(record.get("expires") for record in records):
+        warnings += [
+            f"Nothing expires, so these have no effect: {listed(idle)}. Set workload.lifetime."
+        ]
+    if "cache.collapse" in given and not closed_loop:
+        warnings += ["cache.collapse has no effect unless links.closed_loop = true."]
+    is_paced = any(one.get("margin") == "auto" for each in scenarios for one in each["policies"])
+    if (closed_loop or is_paced) and not takes_time:
+        key = "links.closed_loop" if closed_loop else 'margin = "auto"'
+        warnings += [f"Fetches take no time, so {key} has no effect. Set links.backhaul_rate."]
+    if any(record.get("made_up_times") for record in records):
+        warnings += [
+            "The trace has no real times, so lifetimes and links are measured against times that "
+            "were spread over slots of workload.slot_length."
+        ]
+    return warnings

@@ -32,7 +32,7 @@ def write_report(
     styles = policy_styles(list(tables.by_point[0]))
     every_curve, focus = curves(tables), focus_point(tables)
     place = tables.place_of(focus)
-    usual = ["backhaul_saved"] + ["cell_backhaul_volume"] * tables.has_parent
+    usual = ["least_rate", "backhaul_saved"] + ["cell_backhaul_volume"] * tables.has_parent
     as_bars = [] if every_curve else [*usual, *tables.own_metrics, *columns]
     sections = {
         "Along the sweep": sweep_plots(tables, every_curve, styles, columns),

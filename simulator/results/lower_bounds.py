@@ -24,7 +24,7 @@ class ReportedBound(NamedTuple):
 
 def own_kind(run: Row) -> str:
     """Name the kind of bound that the run's columns `lower_bound` and `gap` refer to."""
-    if run.get("mixed"):
+    if run.get("mixed") or run["record"].get("closed_loop"):
         return "overall"
     if run["kind"] != "eviction":
         return "slot"
@@ -44,8 +44,12 @@ def add_bounds(runs: list[Row]) -> None:
 
 
 def _may_cost_less(run: Row) -> bool:
-    """Bounds are for caches, which fetch whole pieces. `none` fetches only what is sent."""
-    return run["no_cache"] and run["record"].get("unsent_volume", 0) > 0
+    """Bounds are for caches that fetch whole pieces and keep every deadline.
+
+    `none` fetches only what is sent, and in a closed loop a late fetch can serve more requests.
+    """
+    record = run["record"]
+    return record.get("closed_loop") or (run["no_cache"] and record.get("unsent_volume", 0) > 0)
 
 
 def _highest_valid_bound(runs: list[Row], kind: str) -> ReportedBound | None:

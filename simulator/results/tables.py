@@ -34,7 +34,11 @@ LATER_METRICS = [
 ]
 LATER_LINK_METRICS = ["overdue_ratio"]
 NETWORK_METRICS = ["cell_backhaul_volume", "neighbour_hit_ratio", "parent_hit_ratio"]
-OPTIONAL_METRICS = ["mean_age_seconds"]
+OPTIONAL_METRICS = [
+    *["mean_age_seconds", "peak_rate", "p95_rate", "bill"],
+    *["on_time_ratio", "least_rate", "rate_bound"],
+]
+"""A study has these columns if any of its runs reports them."""
 LATER_FACTS = ["overall_method", "foresight", "foresight_seconds", "waits"]
 _BOUND_FIGURES = [f"{kind}_{figure}" for kind in KINDS for figure in FIGURES]
 _BOUND_WORDS = ["bound_kind", *(f"{kind}_method" for kind in KINDS)]
@@ -63,10 +67,11 @@ class Tables:
     def __init__(self, manifest: dict[str, Any], records: dict[str, dict[str, Any]]) -> None:
         self.manifest, self._records = manifest, records
         self.keys: list[str] = manifest["sweep"]["keys"]
-        # Links change when requests are delivered, but no decision and no cost.
-        self.cost_keys = [key for key in self.keys if key.partition(".")[0] != "links"]
         self.is_grid = manifest["sweep"]["mode"] == "grid"
         self.points: list[dict[str, Any]] = manifest["points"]
+        # Links change no cost, unless policies see them.
+        seen = any(_policies_see_links(point["scenario"]) for point in self.points)
+        self.cost_keys = [key for key in self.keys if seen or key.partition(".")[0] != "links"]
         self.sizes_are_bytes = bool(manifest.get("sizes_are_bytes"))
         self.has_links = any(point["scenario"]["links"] for point in self.points)
         self._metrics = METRICS + LINK_METRICS * self.has_links
@@ -79,10 +84,15 @@ class Tables:
         """The user's collectors add these columns."""
         # A collector that was written before these columns keeps its own of the same name.
         reported = {name for record in records.values() for name in record.get("totals", ())}
+        if any(
+            point["scenario"]["costs"].get("price_per_mbit") is not None for point in self.points
+        ):
+            reported.add("bill")
         reported -= {*self.own_metrics}
+        self._has_rates = "p95_rate" in reported
         self._later_metrics += [name for name in OPTIONAL_METRICS if name in reported]
         self.metrics = self._metrics + self._later_metrics + self.own_metrics
-        self._averaged = list(dict.fromkeys(self.metrics + _BOUND_FIGURES))
+        self._averaged = list(dict.fromkeys(self.metrics + OPTIONAL_METRICS + _BOUND_FIGURES))
         self.has_classes = any("classes" in record for record in records.values())
 
     @cached_property
@@ -119,7 +129,8 @@ class Tables:
             "load_cost": scenario["costs"]["server"] - scenario["costs"]["cache"],
         }
         if record["status"] == "ok":
-            row |= record["totals"] | {"seconds": record["seconds"]} | record.get("own", {})
+            row |= record["totals"] | {"seconds": record["seconds"]}
+            row |= _derived_figures(row, scenario) | record.get("own", {})
         return row
 
     def settings_of(self, row: Row) -> dict[str, Any]:
@@ -196,7 +207,12 @@ class Tables:
             columns = [*run, "class", *_CLASS_COLUMNS.split(), *["late_ratio"] * self.has_links]
             return columns, self._breakdown("classes", "class")
         if name == "caches":
-            return [*run, "cell", *_CACHE_COLUMNS.split()], self._breakdown("caches", "cell")
+            return [
+                *run,
+                "cell",
+                *_CACHE_COLUMNS.split(),
+                *["peak_rate", "p95_rate"] * self._has_rates,
+            ], self._breakdown("caches", "cell")
         if name == "differences":
             return _DIFFERENCE_COLUMNS.split(), self._differences()
         return [*run, "slot", *_SLOT_COLUMNS, "slot_price"], self._slots()
@@ -228,6 +244,26 @@ class Tables:
             files.remove(lambda name: name == "errors.txt")
 
 
+def _policies_see_links(scenario: dict[str, Any]) -> bool:
+    paced = (
+        one.get("duecache", {}).get("margin", one.get("margin")) for one in scenario["policies"]
+    )
+    return bool(scenario["links"]) and (scenario["links"].get("closed_loop") or "auto" in paced)
+
+
+def _derived_figures(run: Row, scenario: dict[str, Any]) -> Row:
+    figures: Row = {"deadlines": run["record"].get("deadlines")}
+    if run.get("late_ratio") is not None and figures["deadlines"] is None:
+        # Earlier releases did not store how the deadlines were given.
+        exact = scenario["workload"].get("deadline") and run.get("overdue_ratio") is not None
+        figures["deadlines"] = "exact" if exact else "slots"
+        figures["on_time_ratio"] = 1 - run["overdue_ratio" if exact else "late_ratio"]
+    price = scenario["costs"].get("price_per_mbit")
+    if price is not None and run["p95_rate"] is not None:
+        figures["bill"] = price * run["p95_rate"] * 8 / 1e6
+    return figures
+
+
 def _with_intervals(metrics: list[str]) -> list[str]:
     return [metric + suffix for metric in metrics for suffix in ("", "_ci95")]
 
@@ -240,6 +276,7 @@ def _shared_facts(runs: list[Row]) -> Row:
         facts[key] = ", ".join(sorted({run[key] for run in good if run[key]})) or None
     return facts | {
         "bounded_by": [k for k in KINDS if all(run[f"{k}_bound"] is not None for run in good)],
+        "deadlines": good[0]["deadlines"] if good else None,
         "waited": facts["waits"] and any(run["record"].get("can_wait", True) for run in good),
     }
 

@@ -12,7 +12,7 @@ from simulator.scenario.options import KeyFault, validate
 from simulator.scenario.plain_tables import CacheTable, CostsTable, LinksTable, TopLevel
 from simulator.scenario.plugin_tables import parse_plugins
 from simulator.scenario.policy_table import PolicySpec, parse_policies
-from simulator.scenario.policy_terms import described_terms
+from simulator.scenario.policy_terms import Defaults, described_terms
 from simulator.scenario.workload_table import TraceSpec, WorkloadSpec, parse_workload
 
 SECTIONS = (
@@ -26,6 +26,12 @@ SECTIONS = (
     "network",
     "processes",
 )
+_LATER_KEYS = {
+    "cache": "chunk like grace keep revalidate collapse",
+    "costs": "price_per_mbit",
+    "links": "closed_loop on_time",
+}
+"""These are resolved only where they are set, so that runs stored without them keep their ids."""
 _PLUGIN_LISTS = {"collectors": COLLECTORS, "processes": PROCESSES}
 
 
@@ -65,8 +71,8 @@ def resolved_section(section: str, part: Any, folder: Path) -> dict[str, Any]:
             {} if part.lifetime is None else {"lifetime": part.lifetime}
         )
         return {section: origin | as_json(times | _beside(origin, ours), folder)}
-    if section == "cache":  # Later keys stand only where set, so that stored runs keep their ids.
-        part = {"fraction": None, "capacity": None} | part.model_dump(exclude_none=True)
+    if part and section in _LATER_KEYS:
+        part = part.model_dump(exclude=set(_LATER_KEYS[section].split()) - part.model_fields_set)
     if section == "processes" and not part:
         return {}
     if section in _PLUGIN_LISTS:
@@ -117,8 +123,9 @@ def parse_section(section: str, table: dict[str, Any], earlier: list[Any], folde
     if section == "links":
         return None if given is None else validate(LinksTable, given, section)
     if section == "policies":
-        top, workload = earlier[:2]
-        return parse_policies(given, workload, top.lookahead, folder)
+        top, workload, _, _, links = earlier
+        defaults = Defaults(top.lookahead, bool(links and links.closed_loop))
+        return parse_policies(given, workload, defaults, folder)
     costs = validate(CostsTable, given, section)
     if costs.server <= costs.cache:
         raise KeyFault(

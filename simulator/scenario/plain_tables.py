@@ -2,9 +2,10 @@
 
 import math
 from fractions import Fraction
+from functools import cache
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, TypeAdapter, model_validator
 
 from simulator.engine.terms import Cooperation, Copies, Discipline
 from simulator.model.freshness import LIKE, Freshness
@@ -17,7 +18,19 @@ Cost = Annotated[
     Field(ge=0, le=1e15),
     AfterValidator(lambda cost: int(cost) if cost == int(cost) else cost),
 ]
+ON_TIME = 0.99
 Lookahead = Annotated[int, Field(ge=0, le=limits.SLOTS)]
+
+
+def _or_word(word: str, kind: Any) -> BeforeValidator:
+    """Accepts one word besides the values of `kind`, whose messages stay as they are."""
+    adapter = cache(lambda: TypeAdapter(kind))
+
+    def check(value: Any) -> Any:
+        is_word = isinstance(value, str) and value.strip().lower() == word
+        return word if is_word else adapter().validate_python(value)
+
+    return BeforeValidator(check)
 
 
 class TopLevel(BaseModel):
@@ -73,14 +86,17 @@ class CostsTable(BaseModel):
     server: Cost = 10
     cache: Cost = 1
     parent: Cost = 4
+    price_per_mbit: Annotated[float, Field(ge=0, le=1e15)] | None = None
 
 
 class LinksTable(BaseModel):
-    backhaul_rate: Rate | None = None
+    backhaul_rate: Annotated[float | Literal["least"], _or_word("least", Rate)] | None = None
     radio_rate: Rate | None = None
     round_trip: Duration = 0.0
     discipline: Discipline = "fifo"
     parent_rate: Rate | None = None
+    closed_loop: bool = False
+    on_time: Annotated[float, Field(gt=0, le=1)] = ON_TIME
 
 
 class WorkloadCommon(BaseModel):
@@ -98,7 +114,7 @@ class TermsTable(BaseModel):
 
     lookahead: Lookahead | None = None
     wait: bool | None = None
-    margin: Duration | None = None
+    margin: Annotated[float | Literal["auto"], _or_word("auto", Duration)] | None = None
     admission: Any = None
     cooperation: Cooperation | None = None
     copies: Copies | None = None

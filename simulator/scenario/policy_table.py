@@ -18,7 +18,7 @@ from simulator.scenario.named_classes import (
 )
 from simulator.scenario.options import KeyFault, known_keys, validate
 from simulator.scenario.plain_tables import ForecastTable
-from simulator.scenario.policy_terms import TERM_KEYS, is_joint, parse_terms
+from simulator.scenario.policy_terms import TERM_KEYS, Defaults, is_joint, parse_terms
 from simulator.scenario.workload_table import TRACE_KEYS, TraceSpec, WorkloadSpec, parse_trace
 from simulator.support.text import plain_name
 
@@ -125,12 +125,12 @@ def label_of(entry: dict[str, Any]) -> str:
 
 
 def parse_policies(
-    policies: Any, workload: WorkloadSpec, lookahead: int, folder: Path
+    policies: Any, workload: WorkloadSpec, defaults: Defaults, folder: Path
 ) -> list[PolicySpec]:
     specs: list[PolicySpec] = []
     for number, entry in enumerate(as_entries(policies), 1):
         where, label = f"policies[{number}]", label_of(entry)
-        spec = _parse_policy(entry, where, workload, lookahead, folder)
+        spec = _parse_policy(entry, where, workload, defaults, folder)
         if label.casefold() in (spec.label.casefold() for spec in specs):
             raise KeyFault(where, f"two policies are called '{label}'. Give one another `label`")
         specs.append(spec)
@@ -138,7 +138,7 @@ def parse_policies(
 
 
 def _parse_policy(
-    entry: dict[str, Any], where: str, workload: WorkloadSpec, lookahead: int, folder: Path
+    entry: dict[str, Any], where: str, workload: WorkloadSpec, defaults: Defaults, folder: Path
 ) -> PolicySpec:
     label = label_of(entry)
     if "name" not in entry:
@@ -149,7 +149,7 @@ def _parse_policy(
     ours, rest, notes = split_keys(
         entry, TERM_KEYS, None if is_object(entry["name"]) else plugin, where
     )
-    terms = parse_terms(ours, plugin.load(), lookahead, where)
+    terms = parse_terms(ours, plugin.load(), defaults, where)
     options = {key: value for key, value in rest.items() if key not in _OWN_KEYS}
     siblings = [*_OWN_KEYS[:-1], *TERM_KEYS]
     part = make_part(plugin, options, where, folder, siblings=siblings, given=entry["name"])
@@ -175,7 +175,7 @@ def _parse_policy(
             raise KeyFault(
                 f"{where}.parent", f"{label} plans the parent too. Remove it, or add joint = false"
             )
-        parent = _parse_parent(ours["parent"], f"{where}.parent", workload, lookahead, folder)
+        parent = _parse_parent(ours["parent"], f"{where}.parent", workload, defaults, folder)
     above = (parent.part.plugin if parent else plugin).load()
     learns = policy_kind(above) == "eviction" and not getattr(above, "clairvoyant", False)
     if terms.copies == "down" and not learns:
@@ -187,11 +187,13 @@ def _parse_policy(
 
 
 def _parse_parent(
-    given: Any, where: str, workload: WorkloadSpec, lookahead: int, folder: Path
+    given: Any, where: str, workload: WorkloadSpec, defaults: Defaults, folder: Path
 ) -> PolicySpec:
     table = given if isinstance(given, dict) else {"name": given}
     table = known_keys(table, _OWN_KEYS, where, others=True)
-    spec = _parse_policy(table, where, workload, min(lookahead, 1), folder)
+    spec = _parse_policy(
+        table, where, workload, defaults._replace(lookahead=min(defaults.lookahead, 1)), folder
+    )
     for key in table:
         if plain_name(key) in _NOT_FOR_A_PARENT and plain_name(key) not in spec.part.options:
             raise KeyFault(f"{where}.{key}", "a parent serves what it is asked at once. Remove it")

@@ -1,7 +1,7 @@
 """The terms on which a [[policies]] table has its policy run, and what the policy then knows."""
 
 from dataclasses import asdict
-from typing import Any
+from typing import Any, NamedTuple
 
 from simulator.engine.terms import Admission, Terms
 from simulator.model.eviction_policy import EvictionPolicy
@@ -25,6 +25,13 @@ _REMEDIES = {
 _OF_NETWORKS = ("cooperation", "copies", "joint")
 
 
+class Defaults(NamedTuple):
+    """What the rest of the scenario says about the terms that a policy does not set."""
+
+    lookahead: int
+    closed_loop: bool
+
+
 def is_joint(cls: type) -> bool:
     return issubclass(cls, JointPlanner | JointSlotPolicy)
 
@@ -38,8 +45,8 @@ def _keys_of(cls: type) -> list[str]:
     return keys
 
 
-def parse_terms(table: dict[str, Any], cls: type, lookahead: int, where: str) -> Terms:
-    """`lookahead` is the scenario's. The key `parent` is a policy, and is left to the caller."""
+def parse_terms(table: dict[str, Any], cls: type, scenario: Defaults, where: str) -> Terms:
+    """The key `parent` is a policy, and is left to the caller."""
     given = validate(TermsTable, table, where).model_dump(exclude_none=True, exclude={"parent"})
     if misplaced := [key for key in given if key not in _keys_of(cls)]:
         raise KeyFault(f"{where}.{misplaced[0]}", f"{_REMEDIES[misplaced[0]]}. Remove it")
@@ -47,9 +54,11 @@ def parse_terms(table: dict[str, Any], cls: type, lookahead: int, where: str) ->
         given["admission"] = _parse_admission(given["admission"], f"{where}.admission")
     defaults: dict[str, Any] = {"wait": True}
     if issubclass(cls, SlotPolicy):
-        defaults["lookahead"] = 0 if cls.holds_nothing else lookahead
+        defaults["lookahead"] = 0 if cls.holds_nothing else scenario.lookahead
     elif issubclass(cls, EvictionPolicy):
         defaults["wait"] = cls.waits_by_default
+        if scenario.closed_loop and given.get("wait", cls.waits_by_default):
+            defaults["margin"] = "auto"
     terms = Terms(**defaults | given)
     if terms.margin and not terms.wait:
         raise KeyFault(

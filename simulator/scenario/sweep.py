@@ -106,10 +106,11 @@ class _PointMaker:
             # Identity is used, as 1, 1.0 and True are equal. The lists keep them alive.
             variant: Any = (name, *[id(change.get(key, self)) for key in keys]) if keys else name
             if name == "policies":
-                top, workload = parts[:2]
+                top, workload, _, _, links = parts
                 variant = (
                     variant,
                     top.lookahead,
+                    links and links.closed_loop,
                     type(workload.origin) is TraceSpec and id(workload),
                 )
             if (section := self._known.get(variant)) is None:

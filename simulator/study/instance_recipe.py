@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from simulator.model.deadlines import slack_deadlines
-from simulator.model.due_times import drained
+from simulator.model.due_times import can_wait, drained, due_by_slot
 from simulator.model.freshness import with_lifetime
 from simulator.model.instance import Costs, Instance
 from simulator.model.pieces import cut_into_pieces
@@ -78,6 +78,17 @@ class Recipe:
         if self.network:
             instance = self.network.applied(instance, self.cache, self.rng("network"))
         return cut_into_pieces(instance, self.cache.chunk)
+
+    def deadline_kind(self, instance: Instance) -> Literal["exact", "slots", "none"]:
+        """How the deadlines were given. With "none", nobody chose the slot in which they fall."""
+        origin = self.origin
+        if isinstance(origin, TraceUse):
+            drawn = origin.deadline_slack is not None
+        else:
+            drawn = origin.options.get("deadline_slack") is not None
+        if not can_wait(instance):
+            return "slots" if drawn or not instance._real_times else "none"
+        return "slots" if np.all(due_by_slot(instance)) else "exact"
 
     def _generated(self, generator: Part) -> Workload:
         workload = generator.create().generate(self.rng("workload"), self.slot_length)

@@ -8,15 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.bounds import Effort, eviction_bound, overall_bound
+from simulator.bounds.least_rate import rate_bound
 from simulator.bounds.pooled import pooled_bound
+from simulator.engine.figures.billing import Billing, billed_rates, billing, rate_curve
 from simulator.engine.figures.caches import by_cache, network_totals
 from simulator.engine.figures.classes import by_class
+from simulator.engine.figures.deliveries import Deliveries
 from simulator.engine.figures.ledger import wait_totals
 from simulator.engine.figures.links import link_curves, link_totals
 from simulator.engine.processes.user_process import UserProcesses
 from simulator.engine.record import Record, is_web
 from simulator.engine.simulate import Outcome, simulate
-from simulator.engine.terms import Engine, Links, PolicySetup, Terms
+from simulator.engine.terms import Engine, Links, PolicySetup, Terms, depends_on_links
 from simulator.model.due_times import can_wait, cut_deadlines, drained
 from simulator.model.instance import Instance
 from simulator.model.network import Network
@@ -27,12 +30,14 @@ from simulator.scenario.named_classes import Part
 from simulator.study import attachments
 from simulator.study.collecting import collected
 from simulator.study.instance_recipe import Recipe, TraceUse
+from simulator.study.least_rate import least_rate
 from simulator.support.compiling import run_clock
 from simulator.support.errors import InputError, PolicyError
 from simulator.workloads import forecasts
 
 SMALL_RUN, SMALL_STUDY = 50_000, 300_000
 """With up to so many events, a run takes the model half a second, and a study a few seconds."""
+_RATES_TRIED = 12
 
 
 @dataclass(frozen=True)
@@ -74,11 +79,14 @@ class Job:
     engine: Engine | None = None
     """None leaves the choice to the size of the study, which has so many `runs`."""
     runs: int = 1
+    on_time: float | None = None
+    """If it is set, the backhaul is the slowest that delivers this share of requests on time."""
 
     def engine_for(self, instance: Instance) -> Engine:
         caches = len(instance.network.cells) if instance.network else 1
         events = len(instance.requests) * (3 if self.links else 1) + instance.slots * caches
-        is_small = events <= SMALL_RUN and events * self.runs <= SMALL_STUDY
+        runs = self.runs * (_RATES_TRIED if self.on_time else 1)
+        is_small = events <= SMALL_RUN and events * runs <= SMALL_STUDY
         return self.engine or ("simpy" if is_small else "compiled")
 
     @property
@@ -129,7 +137,7 @@ class Executor:
     def __init__(self) -> None:
         self._key = ""
         self._instance: Instance | None = None
-        self._simulated: dict[str, _Simulated] = {}
+        self._simulated: dict[tuple[str, Links | None], _Simulated] = {}
 
     def execute(
         self, job: Job, traces: Mapping[str, Workload], starting: Callable[[], None] = lambda: None
@@ -141,6 +149,11 @@ class Executor:
                 self._instance = None
                 self._simulated.clear()
                 self._instance, self._key = job.recipe.instance(traces), job.recipe.key
+            if job.on_time and job.recipe.deadline_kind(self._instance) == "none":
+                raise InputError(
+                    'links.backhaul_rate: "least" is the least that keeps deadlines, but there '
+                    'are none. Set the latency to meet, as in workload.deadline = "2s".'
+                )
             culprit = ""
             starting()
             return self._run(job, self._instance, traces)
@@ -154,10 +167,8 @@ class Executor:
             return failure(job.id, reason, "".join(traceback.format_exception(error)))
 
     def _run(self, job: Job, instance: Instance, traces: Mapping[str, Workload]) -> Finished:
-        if job.decisions not in self._simulated:
-            self._simulated.clear()
-            self._simulated[job.decisions] = _timed_simulation(job, instance, traces)
-        outcome, seconds, processes = self._simulated[job.decisions]
+        job, least = self._at_least_rate(job, instance, traces) if job.on_time else (job, {})
+        outcome, seconds, processes = self._simulate(job, instance, traces)
         record, ledger = outcome.record, outcome.ledger
         facts: dict[str, Any] = {
             "status": "ok",
@@ -174,17 +185,66 @@ class Executor:
             facts |= _network_facts(job, outcome, network)
         else:
             facts |= _single_cache_facts(job, outcome)
+        if job.links and job.links.closed_loop:  # Requests then share fetches under any policy.
+            facts |= {"bound": None, "bound_method": None, "closed_loop": True}
         facts |= _web_facts(record, facts)
         deliveries = outcome.deliver(job.links) if job.links else None
         if deliveries:
             facts["totals"] |= link_totals(record, deliveries)
             facts["curves"] = link_curves(record, deliveries)
+            facts["deadlines"] = job.recipe.deadline_kind(instance)
+            if facts["deadlines"] == "none":
+                facts["totals"]["on_time_ratio"] = None
+        if not instance._real_times and (job.links or expires(instance)):
+            facts["made_up_times"] = True
+        if billed := billing(record, job.links or Links(), deliveries):
+            _add_billing(facts, billed, with_curve=job.recipe.replication == 1)
+        notes = [outcome.note, facts.get("note"), least.pop("note", "")]
+        facts["note"] = "; ".join(dict.fromkeys(filter(None, notes)))
+        facts["totals"] |= least
         if classes := by_class(record, deliveries):
             facts["classes"] = classes
         if job.collectors or job.processes:
             facts["own"] = collected(job.collectors, processes.named, outcome, deliveries)
         files = {name: attachments.render(name, outcome, deliveries) for name in job.attachments}
         return Finished(job.id, facts, files, (outcome.engine, outcome.lacks))
+
+    def _simulate(self, job: Job, instance: Instance, traces: Mapping[str, Workload]) -> _Simulated:
+        links_matter = job.links and (job.processes or depends_on_links(job.terms, job.links))
+        key = job.decisions, job.links if links_matter else None
+        if key not in self._simulated:
+            alike = [one for (same, _), one in self._simulated.items() if same == job.decisions]
+            earlier = alike[0].outcome if alike and alike[0].outcome.plan_control else None
+            del alike
+            self._simulated.clear()
+            self._simulated[key] = _timed_simulation(job, instance, traces, earlier)
+        return self._simulated[key]
+
+    def _at_least_rate(
+        self, job: Job, instance: Instance, traces: Mapping[str, Workload]
+    ) -> tuple[Job, dict[str, Any]]:
+        """The job on the least backhaul that it needs, and the columns that say which that is."""
+        assert job.links is not None and job.on_time is not None
+
+        def deliver(links: Links) -> Deliveries:
+            return self._simulate(replace(job, links=links), instance, traces).outcome.deliver(
+                links
+            )
+
+        bound = rate_bound(instance, job.links.round_trip)
+        guess = bound if 0 < bound < np.inf else float(instance.sizes.max(initial=1))
+        rate, why = least_rate(deliver, instance, job.terms, job.links, job.on_time, guess)
+        columns = {"least_rate": rate, "rate_bound": bound if bound < np.inf else None, "note": why}
+        return replace(job, links=replace(job.links, backhaul_rate=rate)), columns
+
+
+def _add_billing(facts: dict[str, Any], billed: Billing, with_curve: bool) -> None:
+    facts["totals"] |= billed_rates(billed.rates)
+    facts["samples"] = len(billed.rates)
+    for name, rates in billed.by_cache.items():
+        facts["caches"][name] |= billed_rates(rates)
+    if with_curve:
+        facts["rate_curve"] = rate_curve(billed)
 
 
 def _single_cache_facts(job: Job, outcome: Outcome) -> dict[str, Any]:
@@ -196,8 +256,6 @@ def _single_cache_facts(job: Job, outcome: Outcome) -> dict[str, Any]:
     facts["overall_bound"], facts["overall_method"] = overall_bound(record.instance, effort)
     if record.on_demand and not record.waits:
         facts["bound"], facts["bound_method"] = eviction_bound(record.instance, job.bound)
-    if record.on_demand:
-        facts["note"] = outcome.note
     if job.recipe.replication == 1:
         facts["picture"] = attachments.cache_picture(record)
     return facts
@@ -232,10 +290,12 @@ def _network_facts(job: Job, outcome: Outcome, network: Network) -> dict[str, An
         least["eviction"] = prompt.from_server
     if record.parent:  # The cost then mixes two volumes, so the backhaul cannot be derived.
         facts["least_backhaul"] = least
-    return facts | ({"note": outcome.note} if outcome.note else {})
+    return facts
 
 
-def _timed_simulation(job: Job, instance: Instance, traces: Mapping[str, Workload]) -> _Simulated:
+def _timed_simulation(
+    job: Job, instance: Instance, traces: Mapping[str, Workload], earlier: Outcome | None
+) -> _Simulated:
     rng = job.recipe.rng
     forecast = job.forecast.of(instance, traces, rng("forecast")) if job.forecast else None
     started = run_clock()
@@ -244,7 +304,9 @@ def _timed_simulation(job: Job, instance: Instance, traces: Mapping[str, Workloa
     policy = PolicySetup(job.policy.create, job.terms)
     parent = PolicySetup(job.parent[0].create, job.parent[1]) if job.parent else None
     engine = job.engine_for(instance)
-    outcome = simulate(instance, policy, rng("policy"), engine, parent, forecast, processes)
+    outcome = simulate(
+        instance, policy, rng("policy"), engine, parent, forecast, processes, job.links, earlier
+    )
     if forecast and outcome.plan and len(instance.requests) and not len(forecast.requests):
         note = "its forecast is empty: the period is too long, or the other trace shares no id"
         outcome.plan = replace(outcome.plan, note=note)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from importlib import metadata
 from typing import Any, TypeVar
 
-from simulator.engine.terms import Links
+from simulator.engine.terms import Links, depends_on_links
 from simulator.model.instance import Costs
 from simulator.model.pieces import check_chunk
 from simulator.model.workload import HOUR
@@ -150,26 +150,31 @@ class _JobMaker:
         setting, resolved = point.setting, point.resolved
         forecast = self._once(self._forecast, policy, setting.workload) if policy.forecast else None
         trace = forecast and forecast.trace and forecast.trace.key
-        links = dict(setting.links) if setting.links else None
+        links, on_time = _links(setting)
+        in_id = links and {key: value for key, value in vars(links).items() if value is not False}
+        in_id = in_id and in_id | ({"on_time": on_time} if on_time else {})
         deciding: list[Any] = [
             recipe.key,
             described | {"label": ""},
             self._once(self._digests, policy),
             trace,
         ]
+        if links and depends_on_links(policy.terms, links):
+            deciding.append(in_id)
         if setting.processes:  # They can read the links' rates, so decisions may depend on those.
             digests = [self._once(self._digests, part) for part in setting.processes]
-            deciding += [[resolved["processes"], digests], links]
+            deciding += [[resolved["processes"], digests], in_id]
         decisions = short_hash(deciding)
         digests = [self._once(self._digests, part) for part in setting.collectors]
         return Job(
-            id=short_hash([decisions, links, setting.top.bound, [resolved["collectors"], digests]]),
+            id=short_hash([decisions, in_id, setting.top.bound, [resolved["collectors"], digests]]),
             decisions=decisions,
             recipe=recipe,
             policy=policy.part,
             terms=policy.terms,
             forecast=forecast,
-            links=Links(**links) if links else None,
+            links=links,
+            on_time=on_time,
             bound=setting.top.bound,
             collectors=tuple(setting.collectors),
             parent=(policy.parent.part, policy.parent.terms) if policy.parent else None,
@@ -210,6 +215,18 @@ class _JobMaker:
         assert table is not None
         trace = table.trace and _trace_use(table.trace, workload, self._inputs, of_forecast=True)
         return Forecast(table.noise, table.period, trace)
+
+
+def _links(setting: Setting) -> tuple[Links | None, float | None]:
+    """Also returns the share of requests to deliver on time, if the least rate is to be found."""
+    if setting.links is None:
+        return None, None
+    table = dict(setting.links)
+    on_time = table.pop("on_time")
+    if table["backhaul_rate"] == "least":
+        table["backhaul_rate"] = None
+        return Links(**table), on_time
+    return Links(**table), None
 
 
 def _policy_columns(policy: PolicySpec, slot_length: float) -> dict[str, Any]:

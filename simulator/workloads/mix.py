@@ -1,16 +1,16 @@
 """A mix of request classes, each with its own contents, popularity and deadlines."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from simulator.model.due_times import due_times
+from simulator.model.due_times import due_by_slot, due_times
 from simulator.model.freshness import with_lifetime
 from simulator.model.generator import WorkloadGenerator
 from simulator.model.labels import Labels
-from simulator.model.requests import facts_of
+from simulator.model.requests import facts_of, labels_of
 from simulator.model.workload import Workload
 
 
@@ -40,7 +40,7 @@ class Mix(WorkloadGenerator):
         ]
         counts = [len(part.requests) for part in parts]
         exact = any(part.requests.exact_due is not None for part in parts)
-        return Workload.build(
+        mixed = Workload.build(
             content=np.concatenate([p.requests.content + starts[n] for n, p in enumerate(parts)]),
             slot=np.concatenate([part.requests.slot for part in parts]),
             time=np.concatenate([part.requests.time for part in parts]),
@@ -53,6 +53,13 @@ class Mix(WorkloadGenerator):
             slot_length=slot_length,
             **_web_arguments(parts),
         )
+        by_slot = np.array([np.all(due_by_slot(part)) for part in parts])
+        if not (exact and by_slot.any()):
+            return mixed
+        classes = labels_of(mixed.requests, "class")
+        assert classes is not None
+        facts = {**facts_of(mixed.requests), "due_by_slot": by_slot[classes.codes]}
+        return replace(mixed, requests=replace(mixed.requests, _facts=facts))
 
 
 def _web_arguments(parts: list[Workload]) -> dict[str, Any]:

@@ -49,6 +49,7 @@ class Deliveries:
     """It goes by a request's exact due time if it has one, and by its deadline slot otherwise."""
     released: np.ndarray
     """For each fetch of a cell, when it joined the backhaul."""
+    finished: np.ndarray
     backhaul: Transfers
     radio: Transfers
 
@@ -77,6 +78,7 @@ class Deliveries:
             overdue=clients.latest(overdue),
             on_time=~clients.latest(np.where(due_by_slot(instance), late, overdue)),
             released=released,
+            finished=finished,
             backhaul=busiest("backhaul", fetches.cell, fetches.size, released, finished),
             radio=busiest("radio", record.served_by, sent_volumes(instance), ready, delivered),
         )

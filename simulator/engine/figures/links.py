@@ -19,6 +19,7 @@ def link_totals(record: Record, deliveries: Deliveries) -> dict[str, Any]:
     totals: dict[str, Any] = {
         "late_ratio": int(deliveries.late[counted].sum()) / len(latency),
         "overdue_ratio": int(deliveries.overdue[counted].sum()) / len(latency),
+        "on_time_ratio": 1 - int(np.sum(~deliveries.on_time[counted])) / len(latency),
         "latency_mean": float(latency.mean()),
         "latency_p50": float(median),
         "latency_p99": float(tail),
@@ -29,12 +30,11 @@ def link_totals(record: Record, deliveries: Deliveries) -> dict[str, Any]:
     for name, link in [("backhaul", deliveries.backhaul), ("radio", deliveries.radio)]:
         mean = peak = None
         if link.rate is not None:
-            offered, queued = _offered_and_queued(link, edges)
             seconds = (
                 np.diff(_link_time(link, edges)) if link.rate_changes else instance.slot_length
             )
             busy = np.clip(
-                np.diff(offered - queued) / link.rate / np.maximum(seconds, 1e-300), 0, 1
+                volume_sent_between(link, edges) / link.rate / np.maximum(seconds, 1e-300), 0, 1
             )
             mean, peak = float(busy.mean()), float(busy.max())
         totals |= {f"{name}_utilisation_mean": mean, f"{name}_utilisation_peak": peak}
@@ -53,6 +53,11 @@ def link_curves(record: Record, deliveries: Deliveries) -> dict[str, list[float]
         np.maximum.at(longest, np.searchsorted(edges, release, side="right") - 1, backlog)
         curves |= {"queue_time": edges, "queue_volume": longest}
     return {name: [float(f"{value:.6g}") for value in curve] for name, curve in curves.items()}
+
+
+def volume_sent_between(link: Transfers, edges: np.ndarray) -> np.ndarray:
+    offered, queued = _offered_and_queued(link, edges)
+    return np.diff(offered - queued)
 
 
 def _latency(record: Record, deliveries: Deliveries) -> np.ndarray:

@@ -40,6 +40,15 @@ def volume(size: float) -> str:
     return f"{amount(size / scale)} {unit}"
 
 
+def rate(per_second: float, of_bytes: bool) -> str:
+    """Links are sold in bits."""
+    return (
+        volume(8 * per_second).removesuffix("B") + "bit/s"
+        if of_bytes
+        else f"{amount(per_second)}/s"
+    )
+
+
 def with_interval(style: Callable[[float], str], mean: float, interval: float | None) -> str:
     if not interval:
         return style(mean)

@@ -9,7 +9,7 @@ from simulator.results.tables import Tables
 REMEDY = "Set drain = true under [workload]"
 PLOT_WARNING = f"Warning: deadlines that were cut short pile up in the last slot. {REMEDY}."
 _SHARE_THAT_MOVES_MEANS = 0.01
-_PEAKS = ("backhaul_utilisation_peak", "radio_utilisation_peak")
+_PEAKS = ("backhaul_utilisation_peak", "radio_utilisation_peak", "least_rate")
 
 
 def _cut_runs(tables: Tables, summary: list[Row]) -> list[Row]:
@@ -64,7 +64,10 @@ def plot_warning(tables: Tables, summary: list[Row], metric: str) -> str:
     piled = piled_up_runs(tables, summary)
     if metric == "late_ratio":
         return PLOT_WARNING * bool(late_runs(tables, summary))
-    if metric.startswith(("overdue", "latency")) or "utilisation" in metric:
+    if (
+        metric.startswith(("overdue", "latency", "peak_rate", "least_rate"))
+        or "utilisation" in metric
+    ):
         return PLOT_WARNING * bool(piled)
     return PLOT_WARNING * moves_means([run for run in piled if not run["no_cache"]])
 

@@ -3,14 +3,14 @@
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
-from simulator.report.common.formatting import duration, volume
+from simulator.report.common.formatting import duration, rate, volume
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row
 from simulator.results.tables import LINK_METRICS, Tables
+from simulator.scenario.plain_tables import ON_TIME
 from simulator.support.errors import InputError, suggestion
 
-Unit = Literal["", "%", "s", "bytes", "size units"]
-LATE_ALLOWED = 0.01
+Unit = Literal["", "%", "s", "bytes", "size units", "bit/s", "size units a second"]
 
 
 class Quantity(NamedTuple):
@@ -21,10 +21,11 @@ class Quantity(NamedTuple):
     unit: Unit = ""
     bound: str | None = None
     """This column of the summary holds the value that no policy can pass."""
+    late_allowed: float = 1 - ON_TIME
 
     @property
     def scale(self) -> int:
-        return 100 if self.unit == "%" else 1
+        return {"%": 100, "bit/s": 8}.get(self.unit, 1)
 
     @property
     def bound_name(self) -> str:
@@ -60,6 +61,12 @@ _COLUMNS: dict[str, tuple[str, Unit]] = {
     "seconds": ("run time", "s"),
     "late_ratio": ("late requests", "%"),
     "overdue_ratio": ("overdue requests", "%"),
+    "on_time_ratio": ("requests on time", "%"),
+    "peak_rate": ("peak rate of the backhaul", "size units a second"),
+    "p95_rate": ("95th percentile of the backhaul's rate", "size units a second"),
+    "bill": ("bill for the 95th percentile", ""),
+    "least_rate": ("least backhaul rate", "size units a second"),
+    "rate_bound": ("bound on the backhaul rate", "size units a second"),
     "latency_mean": ("mean latency", "s"),
     "latency_p50": ("median latency", "s"),
     "latency_p99": ("99th percentile of the latency", "s"),
@@ -69,6 +76,7 @@ _COLUMNS: dict[str, tuple[str, Unit]] = {
     "radio_utilisation_mean": ("mean use of the radio link", "%"),
     "radio_utilisation_peak": ("peak use of the radio link", "%"),
 }
+_OF_BYTES: dict[Unit, Unit] = {"size units": "bytes", "size units a second": "bit/s"}
 _ABOVE_A_PARENT = {
     "backhaul_volume": "backhaul from the server",
     "backhaul_saved": "server's backhaul saved over no cache",
@@ -130,10 +138,18 @@ def quantity(tables: Tables, metric: str, rows: list[Row]) -> Quantity:
     """Describe a column for plotting, with the tightest bound that holds for all of `rows`."""
     title, unit = _COLUMNS.get(metric, (metric.replace("_", " "), ""))
     title = _ABOVE_A_PARENT.get(metric, title) if tables.has_parent else title
-    unit = "bytes" if unit == "size units" and tables.sizes_are_bytes else unit
+    unit = _OF_BYTES.get(unit, unit) if tables.sizes_are_bytes else unit
     kind = common_kind(rows)
     bound = f"{kind}_{_BOUNDED[metric]}" if kind and metric in _BOUNDED else None
-    return Quantity(_FILE_NAMES.get(metric, metric), metric, title, unit, bound)
+    target = min((on_time_target(tables, row["point"]) for row in rows), default=ON_TIME)
+    # The rate bound holds if every deadline is kept, and nothing is loaded before its request.
+    if metric == "least_rate" and target == 1 and all(row["kind"] == "eviction" for row in rows):
+        bound = "rate_bound"
+    return Quantity(_FILE_NAMES.get(metric, metric), metric, title, unit, bound, 1 - target)
+
+
+def on_time_target(tables: Tables, point: int) -> float:
+    return (tables.points[point]["scenario"]["links"] or {}).get("on_time", ON_TIME)
 
 
 def key_title(key: str, of_bytes: bool) -> str:
@@ -156,13 +172,11 @@ def value_label(key: str, written: str, position: float | None, of_bytes: bool) 
     if of_bytes and name in _SIZES:
         return volume(position)
     if of_bytes and name in _RATES:
-        return volume(8 * position).removesuffix("B") + "bit/s"
+        return rate(position, of_bytes)
     return written
 
 
-def reports_overdue(rows: list[Row]) -> bool:
-    """Whether a policy fetches at exact due times, so that `late_ratio` alone would flatter it."""
-    return any(
-        row["kind"] == "eviction" and row["waits"] and row.get("overdue_ratio") is not None
-        for row in rows
-    )
+def lateness_metric(rows: list[Row]) -> str | None:
+    """Lateness goes by exact due times, and by slots only where deadlines are given as slots."""
+    kinds = {row["deadlines"] for row in rows}
+    return "overdue_ratio" if "exact" in kinds else "late_ratio" if "slots" in kinds else None

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from simulator.report.common.curves import Curve
 from simulator.report.common.groups import Rows
-from simulator.report.common.quantities import LATE_ALLOWED, Quantity, key_title
+from simulator.report.common.quantities import Quantity, key_title
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import Entries, under_headings
 from simulator.report.plots.style import BOUND_LINE, dashes, label_axis, truncated
@@ -47,7 +47,7 @@ def draw_curves(
     for axes, curve in zip(panels, curves, strict=True):
         x = np.array(curve.positions or range(len(curve.labels)), dtype=float)
         _scale_x(axes, curve, x)
-        axes.set_ylim(limits)
+        _scale_y(axes, curves, quantity, limits)
         lines |= _draw_policies(axes, x, curve, quantity, styles, extra_widths)
         others = _draw_limit(axes, x, curve, quantity)
         label_axis(axes.yaxis, quantity.title, quantity.unit)
@@ -65,7 +65,7 @@ def _limits(
     series = _means_and_intervals(rows, quantity)
     reach = {policy: _interval_ends(*own, quantity) for policy, own in series.items()}
     # Backhaul starts from zero, or a saving of a tenth would look like all of it.
-    from_zero = quantity.metric == "backhaul_volume"
+    from_zero = quantity.metric in ("backhaul_volume", "p95_rate", "least_rate")
     fixed = [column(curve.bound_rows, quantity.bound, quantity.scale) for curve in curves]
     fixed.append(np.zeros(int(from_zero)))
 
@@ -146,7 +146,8 @@ def _draw_limit(axes: Axes, x: np.ndarray, curve: Curve, quantity: Quantity) -> 
     if quantity.is_lateness:
         axes.set_yscale("symlog", linthresh=1)
         axes.set_yticks([0, 0.5, 1, 3, 10, 30, 100])
-        return [(axes.axhline(100 * LATE_ALLOWED, **BOUND_LINE), f"1% {quantity.name}")]
+        allowed = 100 * quantity.late_allowed
+        return [(axes.axhline(allowed, **BOUND_LINE), f"{allowed:.3g}% {quantity.name}")]
     if not quantity.bound:
         return []
     bound, name = column(curve.bound_rows, quantity.bound, quantity.scale), quantity.bound_name
@@ -158,6 +159,20 @@ def _draw_limit(axes: Axes, x: np.ndarray, curve: Curve, quantity: Quantity) -> 
     (line,) = axes.plot(x, bound, label=name, **BOUND_LINE)
     line.set_zorder(3.5)
     return [(line, name)]
+
+
+def _scale_y(
+    axes: Axes, curves: list[Curve], quantity: Quantity, limits: tuple[float, float]
+) -> None:
+    """The rates that are needed can span decades, and the lowest are those of interest."""
+    axes.set_ylim(limits)
+    if quantity.metric == "least_rate":
+        rows = [row for curve in curves for row in curve.every_row]
+        rates = np.concatenate(
+            [column(rows, name, quantity.scale) for name in ("least_rate", quantity.bound)]
+        )
+        if np.nanmax(rates) > 10 * np.nanmin(rates) > 0:
+            axes.set(yscale="log", ylim=(np.nanmin(rates) / 1.5, np.nanmax(rates) * 1.5))
 
 
 def _scale_x(axes: Axes, curve: Curve, x: np.ndarray) -> None:

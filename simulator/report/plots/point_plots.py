@@ -22,6 +22,7 @@ from simulator.report.plots.cache_plots import contents_plots, network_plots
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import add_legend, under_headings
 from simulator.report.plots.metric_plots import bar_plot
+from simulator.report.plots.rate_plot import rate_plots
 from simulator.report.plots.style import HEADING_FONT, Plot, dashes, label_axis, truncated
 from simulator.results.statistics import Row, by_policy
 from simulator.results.tables import Tables
@@ -55,6 +56,9 @@ def point_plots(
     ]
     firsts = {policy: each[0] for policy, each in records.items()}
     plots += network_plots(firsts, rows, styles)
+    plots += rate_plots(
+        firsts, rows, styles, tables.sizes_are_bytes, plot_warning(tables, finished, "peak_rate")
+    )
     plots += _time_plots(tables, records, rows, styles)
     return plots + contents_plots(firsts, rows, styles)
 

@@ -97,8 +97,9 @@ def label_axis(axis: Axis, title: str, unit: str = "") -> None:
     """Label an axis. Call it after drawing, because the unit of bytes depends on the range."""
     axis.set_major_formatter(FuncFormatter(_compact))
     axis.set_minor_formatter(NullFormatter())
-    if unit == "bytes":
-        unit, size = byte_unit(max(axis.get_view_interval()))
+    if unit in ("bytes", "bit/s"):
+        name, size = byte_unit(max(axis.get_view_interval()))
+        unit = name if unit == "bytes" else name.removesuffix("B") + unit
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value / size:g}"))
     text = truncated(title, 44) + f" ({unit})" * bool(unit)
     axis.set_label_text(textwrap.fill(text, 32) if isinstance(axis, YAxis) else text)

@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 from simulator.report.common.curves import Curve, cost_curves
 from simulator.report.common.groups import usable
-from simulator.report.common.quantities import Quantity, quantity, reports_overdue
+from simulator.report.common.quantities import Quantity, lateness_metric, quantity
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.metric_plots import sweep_plot
 from simulator.report.plots.style import Plot
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
+
+_OF_THE_LINKS = {"latency_p99", "least_rate", "p95_rate"}
 
 
 def sweep_plots(
@@ -23,8 +25,8 @@ def sweep_plots(
         for key in dict.fromkeys(curve.key for curve in along):
             found = [curve for curve in along if curve.key == key]
             rows = [row for curve in found for row in curve.every_row]
-            shown = _standard(tables, rows)
-            costs = {one.metric for one in shown if not one.is_lateness}
+            shown = _standard(tables, rows, key)
+            costs = {one.metric for one in shown if not one.is_lateness} - _OF_THE_LINKS
             shown += [quantity(tables, metric, rows) for metric in [*tables.own_metrics, *asked]]
             plots += [
                 sweep_plot(tables, found, one, styles)
@@ -35,17 +37,18 @@ def sweep_plots(
     return plots
 
 
-def _standard(tables: Tables, rows: list[Row]) -> list[Quantity]:
+def _standard(tables: Tables, rows: list[Row], key: str) -> list[Quantity]:
     def of(*metrics: str) -> list[Quantity]:
         return [quantity(tables, metric, rows) for metric in metrics]
 
     kind = common_kind(rows)
     gap = [Quantity("gap", f"{kind}_gap", f"gap to the {kind} bound", "%")] if kind else []
     ratios = of("backhaul_saved", "hit_ratio", "byte_hit_ratio")
-    lateness = of("late_ratio", *["overdue_ratio"] * reports_overdue(rows))
+    lateness = of(*dict.fromkeys([lateness_metric(rows) or "latency_p99", "late_ratio"]))
     ages = of("mean_age_seconds") * any(run["record"].get("expires") for run in tables.runs)
     volumes = of("backhaul_volume", *["cell_backhaul_volume"] * tables.has_parent)
-    return [*volumes, *of("total_cost"), *gap, *ratios, *ages, *lateness]
+    rates = of("p95_rate") * (tables.sizes_are_bytes or key in ("cache.capacity", "cache.fraction"))
+    return [*of("least_rate"), *volumes, *rates, *of("total_cost"), *gap, *ratios, *ages, *lateness]
 
 
 def _with_distinct_names(quantities: list[Quantity]) -> list[Quantity]:

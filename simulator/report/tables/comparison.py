@@ -2,11 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
-from simulator.report.common.formatting import amount, byte_unit, duration, percent, with_interval
+from simulator.report.common.formatting import (
+    amount,
+    byte_unit,
+    duration,
+    percent,
+    rate,
+    with_interval,
+)
 from simulator.report.common.groups import ranked
-from simulator.report.common.quantities import reports_overdue
+from simulator.report.common.quantities import lateness_metric
 from simulator.report.tables.footnotes import footnotes
 from simulator.results.lower_bounds import common_kind, most_replicated
 from simulator.results.statistics import Row
@@ -75,12 +83,25 @@ def _columns(tables: Tables, kind: str | None) -> list[Column]:
         ]
     if any(row.get("mean_age_seconds") for row in tables.summary):
         columns += [Column("mean age", "mean_age_seconds", duration)]
-    if tables.has_links:
-        columns += [Column("late", "late_ratio", percent)]
-        columns += [Column("overdue", "overdue_ratio", percent)] * reports_overdue(tables.summary)
-        columns += [Column("p99 latency", "latency_p99", duration)]
+    columns += _link_columns(tables)
     columns += [Column(name, name, amount, True) for name in tables.own_metrics]
     return [*columns, Column("seconds", "seconds", amount)]
+
+
+def _link_columns(tables: Tables) -> list[Column]:
+    style, columns = partial(rate, of_bytes=tables.sizes_are_bytes), []
+    ours = {*tables.metrics} - {*tables.own_metrics}
+    if "least_rate" in ours:
+        columns += [Column("least rate", "least_rate", style)]
+    if tables.sizes_are_bytes and {"peak_rate", "p95_rate"} <= ours:
+        columns += [Column("peak", "peak_rate", style), Column("95th", "p95_rate", style)]
+    if "bill" in ours:
+        columns += [Column("bill", "bill", amount)]
+    if lateness := lateness_metric(tables.summary):
+        columns += [Column(lateness.removesuffix("_ratio"), lateness, percent)]
+    if any(run["record"].get("closed_loop") for run in tables.runs):
+        columns += [Column("mean latency", "latency_mean", duration)]
+    return columns + [Column("p99 latency", "latency_p99", duration)] * tables.has_links
 
 
 def _bytes(size: float) -> str:

@@ -15,8 +15,9 @@ _COLUMNS = {
     "into cells": "Under a parent, backhaul and saved are of its link to the server; into cells is "
     "what crosses the cells' own links. The cost weighs both. Hits are those in the cells.",
     "mean age": "The age of a reply is the time since its oldest piece left the server.",
-    "overdue": "A request is late if it is delivered after its deadline slot ends, and overdue if "
-    "after its exact due time. Give a waiting policy a `margin` to fetch that much earlier.",
+    "95th": "Peak and 95th percentile are of the backhaul's rate in samples of five minutes.",
+    "late": "A request is late if it is delivered after its deadline slot ends.",
+    "overdue": "A request is overdue if it is delivered after its due time.",
 }
 
 
@@ -24,6 +25,16 @@ def footnotes(tables: Tables, kind: str | None, header: list[str]) -> list[str]:
     notes = []
     if usable(tables.summary):
         notes += [_about_the_gap(tables, kind), *(n for c, n in _COLUMNS.items() if c in header)]
+    if (
+        "95th" in header
+        and (fewest := min(run["record"].get("samples", 20) for run in tables.runs)) < 20
+    ):
+        notes.append(
+            f"A run of {fewest} such sample{'s' * (fewest > 1)} is too short for a 95th "
+            "percentile, which is then its peak."
+            + " Its bytes are spread over five minutes."
+            * (fewest == 1)
+        )
     if any(row["total_cost_ci95"] for row in tables.summary):
         most = max(row["replications"] for row in tables.summary)
         notes.append(f"Means of {most} replications, ± their 95% interval.")
@@ -68,9 +79,17 @@ def _about_the_gap(tables: Tables, kind: str | None) -> str:
     ):
         note += " It is for caches, which fetch whole contents or chunks. With none, only the bytes"
         note += " that are sent are fetched, so there is no gap where that costs less."
+    if any(run["record"].get("closed_loop") for run in tables.runs):
+        note += " That is if it keeps every deadline. In a closed loop a late fetch can serve more"
+        note += " requests, and there is no gap where that costs less."
     rows = usable(tables.summary)
     slotted = all(row["kind"] != "eviction" for row in rows)
-    if kind == "overall" and slotted and all(row["slot_bound"] is None for row in rows):
+    if (
+        kind == "overall"
+        and slotted
+        and "closed loop" not in note
+        and all(row["slot_bound"] is None for row in rows)
+    ):
         note += ' Add the policy "rcga_plus" for the slot bound,'
         note += " which is tighter for these policies."
     return note

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from simulator.report.common.curves import cost_points, rows_at
-from simulator.report.common.formatting import amount, duration, percent, with_interval
+from simulator.report.common.formatting import amount, duration, percent, rate, with_interval
 from simulator.report.common.groups import heading_of_each
+from simulator.report.common.quantities import lateness_metric
 from simulator.report.findings.savings import PointSavings, Saving, savings
 from simulator.report.tables.comparison import Column, cell
 from simulator.results.statistics import Row, by_policy
@@ -67,7 +69,16 @@ def sweep_overview(tables: Tables) -> Overview:
     points: Sequence[int] = cost_points(tables)
     if by_links := len(points) == 1 and tables.has_links:
         points = range(len(tables.points))
-        column = Column("Late requests", "late_ratio", percent)
+        column = Column("99th percentile of the latency", "latency_p99", duration)
+        if lateness := lateness_metric(tables.summary):
+            column = Column(
+                f"{lateness.removesuffix('_ratio').title()} requests", lateness, percent
+            )
+    if all(row["record"].get("totals", {}).keys() >= {"least_rate"} for row in tables.runs):
+        points, by_links = range(len(tables.points)), True
+        column = Column(
+            "Least backhaul rate", "least_rate", partial(rate, of_bytes=tables.sizes_are_bytes)
+        )
     summary = by_policy(rows_at(tables, points))
     groups = heading_of_each(summary)
     knows = [name.removeprefix("Know ").removeprefix("See ").lower() for name in groups.values()]

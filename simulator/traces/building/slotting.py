@@ -29,6 +29,8 @@ class KeptRequests:
     notes: list[Note]
     hidden_disorder: int
     was_in_order: bool = True
+    has_real_times: bool = True
+    """False once the times are made up from slots or from the order of the rows."""
 
     def __len__(self) -> int:
         return len(self.columns["content"])
@@ -128,13 +130,13 @@ def _by_slot_column(rows: KeptRequests, options: Slotting, length: float) -> int
 
 def _fit_times_to_slots(rows: KeptRequests, skipped: float, length: float) -> None:
     """Counts times from the first slot that is kept. If they contradict the slots, those win."""
-    starts = (rows.columns["slot"] - 1) * length
+    starts, rows.has_real_times = (rows.columns["slot"] - 1) * length, "time" in rows.columns
     time = rows.columns.get("time", starts + skipped * length) - skipped * length
     if np.any((time < starts - 1e-6) | (time > starts + length + 1e-6)):
         order = np.argsort(time, kind="stable")
         rows.columns = {role: column[order] for role, column in rows.columns.items()}
         rows.columns.pop("due", None)
-        time = starts[order]
+        time, rows.has_real_times = starts[order], False
         rows.notes.append(
             Note(
                 f"the times do not lie in their slots of {format_duration(length)}, so each "
@@ -191,7 +193,7 @@ def _by_count(
         weight = rows.columns.get("weight", np.ones(len(rows), np.int32))
         rows.columns["time"] = np.cumsum(weight, dtype=float) - weight + 1
     _keep_within(rows, "time", interval())
-    rank, total = rows.ranks(), rows.total()
+    rank, total, rows.has_real_times = rows.ranks(), rows.total(), False
     if options.requests_per_slot:
         requests, slots = options.requests_per_slot, 1
     else:

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from simulator.model.due_times import DECIMALS
 from simulator.model.labels import Labels
-from simulator.model.requests import Requests, read_only
+from simulator.model.requests import Requests, facts_of, read_only
 from simulator.model.workload import HOUR, Workload, slot_of
 from simulator.support import limits
 from simulator.support.errors import InputError
@@ -133,9 +133,8 @@ def _build(
         byte_range=(facts["start"], facts["stop"]) if "start" in facts else None,
     )
     requests = _with_further_columns(workload.requests, rows, trace, facts | keeping)
-    return replace(
-        workload, requests=requests, _versions=ends if ends and len(ends.content) else None
-    )
+    ends = ends if ends and len(ends.content) else None
+    return replace(workload, requests=requests, _versions=ends, _real_times=rows.has_real_times)
 
 
 def _deadlines(
@@ -174,7 +173,8 @@ def _with_further_columns(
     return replace(
         requests,
         _labels={**(requests._labels or {}), **labels} or None,
-        _facts={name: read_only(column) for name, column in facts.items()} or None,
+        _facts={**facts_of(requests), **{name: read_only(one) for name, one in facts.items()}}
+        or None,
     )
 
 
