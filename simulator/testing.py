@@ -16,7 +16,7 @@ from simulator.model.network import Network
 from simulator.model.workload import Workload
 from simulator.scenario.later_keys import split_keys
 from simulator.scenario.named_classes import POLICIES, make_part, plugin_at, policy_kind
-from simulator.scenario.policy_terms import TERM_KEYS, is_joint, parse_terms
+from simulator.scenario.policy_terms import TERM_KEYS, Defaults, is_joint, parse_terms
 from simulator.support.errors import PolicyError
 
 __all__ = ["check_policy"]

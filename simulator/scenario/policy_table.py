@@ -192,7 +192,7 @@ def _parse_parent(
     table = given if isinstance(given, dict) else {"name": given}
     table = known_keys(table, _OWN_KEYS, where, others=True)
     spec = _parse_policy(
-        table, where, workload, defaults._replace(lookahead=min(defaults.lookahead, 1)), folder
+        table, where, workload, Defaults(min(defaults.lookahead, 1), False), folder
     )
     for key in table:
         if plain_name(key) in _NOT_FOR_A_PARENT and plain_name(key) not in spec.part.options:
