@@ -8,10 +8,11 @@ import numpy as np
 
 from simulator.bounds.constant_rent import Distances, constant_rent, distances
 from simulator.bounds.exact_lp import exact_backhaul
+from simulator.bounds.expiry import NO_EXPIRY, expiry_of, lifetimes_matter
 from simulator.bounds.problem import Problem
 from simulator.bounds.rent_search import RentSolution, search_rents
 from simulator.bounds.windows import FETCH
-from simulator.model.due_times import window_ends
+from simulator.model.due_times import can_wait, window_ends
 from simulator.model.instance import Instance
 from simulator.model.requests import Requests
 from simulator.model.workload import first_counted, requested_volume
@@ -36,10 +37,11 @@ class _PolicyClass(NamedTuple):
 
 @dataclass
 class _KnownBounds:
+    expiring: bool
     waiting: bool | None = None
     quick: dict[_PolicyClass, CostBound] = field(default_factory=dict)
     tight: dict[_PolicyClass, CostBound] = field(default_factory=dict)
-    rents: RentSolution | None = None
+    rents: dict[_PolicyClass, RentSolution] = field(default_factory=dict)
 
 
 _found: WeakKeyDictionary[Instance, _KnownBounds] = WeakKeyDictionary()
@@ -48,10 +50,11 @@ _distances: WeakKeyDictionary[Requests, tuple[Problem, Distances]] = WeakKeyDict
 
 def overall_bound(instance: Instance, effort: Effort = "auto") -> CostBound:
     """No policy of any kind costs less than this."""
-    found, ends = _found.setdefault(instance, _KnownBounds()), None
+    found, ends = _known_bounds(instance), None
     if found.waiting is None:
         ends = window_ends(instance)
-        found.waiting = ends is not None
+        # Even a wait during which nobody else arrives gains a fresher copy.
+        found.waiting = ends is not None or (found.expiring and _any_slack(instance))
     return _bound(instance, _PolicyClass(found.waiting, instance.warmup_slots > 0), effort, ends)
 
 
@@ -63,22 +66,34 @@ def eviction_bound(instance: Instance, effort: Effort = "auto") -> CostBound:
 def best_rents(instance: Instance) -> np.ndarray:
     """The tight overall bound's rent from each arrival to the next, where a fetch costs 1.
 
-    All are 0 if nobody can wait, since that bound then needs none.
+    All are 0 if nobody can wait and nothing expires, since that bound then needs none.
     """
     overall_bound(instance, "tight")
     rents = np.zeros(len(instance.requests))
-    if found := _found[instance].rents:
+    known = _found[instance]
+    if found := known.rents.get(_PolicyClass(bool(known.waiting), instance.warmup_slots > 0)):
         # The gap before the first counted request is gap 0, even if no request comes before it.
         after = found.gaps + first_counted(instance) - 1
         rents[after[after >= 0]] = found.rents[after >= 0] / FETCH
     return rents
 
 
+def _known_bounds(instance: Instance) -> _KnownBounds:
+    if instance not in _found:
+        _found[instance] = _KnownBounds(lifetimes_matter(instance))
+    return _found[instance]
+
+
+def _any_slack(instance: Instance) -> bool:
+    return can_wait(instance) or bool(np.any(instance.requests.deadline > instance.requests.slot))
+
+
 def _bound(
     instance: Instance, policy_class: _PolicyClass, effort: Effort, ends: np.ndarray | None
 ) -> CostBound:
-    found = _found.setdefault(instance, _KnownBounds())
-    cheap = len(instance.counted) <= (_AUTO_RENTS if policy_class.waiting else _AUTO_EXACT)
+    found = _known_bounds(instance)
+    needs_rents = policy_class.waiting or found.expiring
+    cheap = len(instance.counted) <= (_AUTO_RENTS if needs_rents else _AUTO_EXACT)
     tight = effort == "tight" or (effort == "auto" and cheap)
     known = found.tight if tight else found.quick
     if policy_class in known:
@@ -86,27 +101,34 @@ def _bound(
 
     if policy_class.waiting and ends is None:
         ends = window_ends(instance)
-    problem = Problem.of(instance, ends, policy_class.prefetching)
+    expiry = expiry_of(instance, *policy_class) if found.expiring else NO_EXPIRY
+    problem = Problem.of(instance, ends, policy_class.prefetching, expiry)
 
     def total(requested: int, backhaul: int) -> float:
         return instance.costs.total(int(requested), int(backhaul))  # uncompiled loops give NumPy's
 
-    if tight and not policy_class.waiting:
+    if tight and not needs_rents:
         requested = requested_volume(instance.counted, instance.sizes)
         known[policy_class] = CostBound(total(requested, exact_backhaul(problem)), "exact LP")
         return known[policy_class]
     quick = constant_rent(problem, _shared_distances(instance, problem))
     found.quick[policy_class] = CostBound(total(quick.requested, quick.backhaul), "quick rents")
     if tight:
-        found.rents = search_rents(problem, quick.reach)
-        backhaul = max(quick.backhaul, found.rents.backhaul)
+        found.rents[policy_class] = search_rents(problem, quick.reach)
+        backhaul = max(quick.backhaul, found.rents[policy_class].backhaul)
+        if not policy_class.waiting:  # The LP ignores lifetimes, but is higher if they are long.
+            backhaul = max(backhaul, exact_backhaul(problem))
         known[policy_class] = CostBound(total(quick.requested, backhaul), "rents")
     return known[policy_class]
 
 
 def _shared_distances(instance: Instance, problem: Problem) -> Distances | None:
     """Reuse the distances across a sweep over cache sizes, whose points share their requests."""
-    if len(problem.ends) or problem.capacity < problem.sizes.max(initial=0):
+    if (
+        len(problem.ends)
+        or len(problem.expiry.times)
+        or problem.capacity < problem.sizes.max(initial=0)
+    ):
         return None
     known, found = _distances.get(instance.requests, (None, None))
     if not (

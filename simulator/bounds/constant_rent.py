@@ -4,9 +4,12 @@ To save a fetch, a content must be held from the moment that its last request wa
 next arrives. That takes size × distance out of a budget of capacity × requests. The shortest
 distances give the most for the least, so spending the budget on them in order bounds the saving
 of any policy (Berger, Beckmann and Harchol-Balter, 2018).
+
+Where a content's requests outlast a copy, at least one of the distances between them cannot be
+saved. The longest is left out, which is the choice that favours a policy most.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +19,8 @@ from simulator.support.compiling import compiled, prefetch
 # Longer traces count distances in bins. That weakens the bound by a part of one bin, no more.
 _EXACT_UP_TO, _BINS = 2**20, 2**15
 _SIZE, _DUE = range(2)
+# A stretch is a run of a content's distances that one copy could span.
+_STRETCH = np.dtype([("expires", np.float64), ("longest", np.int64)])
 
 
 class ConstantRent(NamedTuple):
@@ -43,7 +48,10 @@ def distances(problem: Problem) -> Distances:
     # Size and due position lie side by side, so a request costs one memory access, not two.
     known = np.column_stack([problem.sizes, problem.free_until])
     volumes, uses = np.zeros((count >> shift) + 1, np.int64), np.zeros((count >> shift) + 1)
-    return Distances(volumes, uses, shift, *_tally(problem, known, shift, volumes, uses))
+    stretches = np.zeros(len(problem.expiry.of_free_copy), (np.record, _STRETCH))
+    stretches["expires"] = problem.expiry.of_free_copy
+    requested, fetched = _tally(problem, known, stretches, shift, volumes, uses)
+    return Distances(volumes, uses, shift, requested, fetched)
 
 
 def constant_rent(problem: Problem, found: Distances | None = None) -> ConstantRent:
@@ -63,10 +71,15 @@ def constant_rent(problem: Problem, found: Distances | None = None) -> ConstantR
 
 @compiled(allocates=False)
 def _tally(
-    problem: Problem, known: np.ndarray, shift: int, volumes: np.ndarray, uses: np.ndarray
+    problem: Problem,
+    known: np.ndarray,
+    stretches: np.ndarray,
+    shift: int,
+    volumes: np.ndarray,
+    uses: np.ndarray,
 ) -> tuple[int, int]:
     """Fills in `volumes` and `uses`. Returns the volumes requested and fetched."""
-    contents, ends = problem.contents, problem.ends
+    contents, ends, expiry = problem.contents, problem.ends, problem.expiry
     requested = fetched = 0
     for index in range(len(contents)):
         prefetch(known, contents[min(index + 32, len(contents) - 1)])
@@ -76,10 +89,35 @@ def _tally(
         requested += size
         if position <= due:
             known[content, _DUE] = min(due, end)
+            if len(stretches) and end < due and stretches[content].longest == 0:
+                stretches[content].expires = expiry.times[index]
             continue
         known[content, _DUE] = end
         fetched += size
-        if due != NEVER and size <= problem.capacity:
-            volumes[(position - due) >> shift] += size
-            uses[(position - due) >> shift] += float(size) * (position - due)
+        distance = 0 if due == NEVER or size > problem.capacity else position - due
+        if len(stretches):
+            distance = _extend(
+                stretches[content], distance, expiry.arrivals[index], expiry.times[index]
+            )
+        if distance:
+            _count(size, distance, shift, volumes, uses)
+    for content in range(len(stretches)):
+        if stretches[content].longest:
+            _count(known[content, _SIZE], stretches[content].longest, shift, volumes, uses)
     return requested, fetched
+
+
+@compiled(allocates=False)
+def _extend(stretch: Any, distance: int, arrival: float, expires: float) -> int:
+    """Add a distance to a stretch, which holds back its longest. Returns the other, or 0."""
+    shorter = min(distance, stretch.longest)
+    stretch.longest = max(distance, stretch.longest)
+    if distance == 0 or arrival >= stretch.expires:
+        stretch.expires, stretch.longest = expires, 0
+    return shorter
+
+
+@compiled(allocates=False)
+def _count(size: int, distance: int, shift: int, volumes: np.ndarray, uses: np.ndarray) -> None:
+    volumes[distance >> shift] += size
+    uses[distance >> shift] += float(size) * distance

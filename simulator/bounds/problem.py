@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.bounds.expiry import Expiry
 from simulator.model.instance import Instance
 from simulator.model.requests import read_only
 from simulator.model.workload import first_counted
@@ -26,9 +27,12 @@ class Problem(NamedTuple):
     """For each content, the last position at which the warm-up pays for a fetch, or `NEVER`."""
     sizes: np.ndarray
     capacity: int
+    expiry: Expiry
 
     @staticmethod
-    def of(instance: Instance, window_ends: np.ndarray | None, prefetching: bool) -> "Problem":
+    def of(
+        instance: Instance, window_ends: np.ndarray | None, prefetching: bool, expiry: Expiry
+    ) -> "Problem":
         """A policy that is `prefetching` may fill its cache with anything in the warm-up."""
         start, contents = first_counted(instance), instance.requests.content
         anything = prefetching and instance.warmup_slots > 0
@@ -46,5 +50,11 @@ class Problem(NamedTuple):
         # No cache needs more room than the catalogue takes, and that fits in 64 bits.
         capacity = min(instance.capacity, int(instance.sizes.sum()))
         return Problem(
-            contents[start:], read_only(ends), start - 1, free_until, instance.sizes, capacity
+            contents[start:],
+            read_only(ends),
+            start - 1,
+            free_until,
+            instance.sizes,
+            capacity,
+            expiry,
         )

@@ -2,6 +2,7 @@
 
 A request's window runs from its arrival to the last position at which it may be served. A policy
 holds a content over some intervals. Each costs one fetch, and each window must be touched by one.
+With lifetimes, an interval also ends when its copy expires.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,10 @@ FETCH = 2**16
 
 
 class Windows(NamedTuple):
-    """Windows are grouped by content. In a group none contains another, so both ends are sorted."""
+    """Windows are grouped by content, and within a group both their ends are sorted.
+
+    Where no copy can last from one window to the next, the rest count as another content.
+    """
 
     opens: np.ndarray
     closes: np.ndarray
@@ -24,6 +28,10 @@ class Windows(NamedTuple):
     """Where each content's windows start, and at the end their number."""
     sizes: np.ndarray
     """The size of each content. Those whose cost no rent can change are left out."""
+    shares: np.ndarray
+    """With how many of those just before it each window can share a copy. It is empty if no
+    lifetime matters.
+    """
     settled: int
     """The backhaul of the contents left out, less the fetches that the warm-up pays for."""
 
@@ -36,7 +44,15 @@ def windows_of(problem: Problem) -> Windows:
     opens, closes = np.zeros(first[-1], np.int32), np.empty(first[-1], np.int32)
     closes[first[:-1][free]] = problem.free_until[free]
     _group(problem, first[:-1] + free, opens, closes)
-    every = Windows(opens, closes, first, problem.sizes.copy(), -int(problem.sizes[free].sum()))
+    sizes, shares = problem.sizes.copy(), np.empty(0, np.int32)
+    if len(problem.expiry.times):
+        expires = problem.expiry.times[opens - 1]
+        expires[first[:-1][free]] = problem.expiry.of_free_copy[free]
+        shares = np.zeros(len(opens), np.int32)
+        _find_shares(opens, closes, first, problem.expiry.arrivals[opens - 1], expires, shares)
+        first = np.append(np.flatnonzero(shares == 0), len(shares))
+        sizes = np.repeat(sizes, counts + free)[first[:-1]]
+    every = Windows(opens, closes, first, sizes, shares, -int(problem.sizes[free].sum()))
     return _reduced(every, np.arange(len(problem.contents) + 1, dtype=np.int32), problem.capacity)
 
 
@@ -48,11 +64,18 @@ def on_grid(windows: Windows, gaps: np.ndarray, positions: int) -> Windows:
 
 
 def _reduced(windows: Windows, new_position: np.ndarray, capacity: int) -> Windows:
-    opens, closes, first, sizes = map(np.empty_like, windows[:-1])
-    blank = Windows(opens, closes, first, sizes, settled=0)
+    opens, closes, first, sizes, shares = map(np.empty_like, windows[:-1])
+    blank = Windows(opens, closes, first, sizes, shares, settled=0)
     contents, settled = _reduce(windows, new_position, capacity, blank)
     count, settled = first[contents], windows.settled + settled
-    return Windows(opens[:count], closes[:count], first[: contents + 1], sizes[:contents], settled)
+    return Windows(
+        opens[:count],
+        closes[:count],
+        first[: contents + 1],
+        sizes[:contents],
+        shares[:count],
+        settled,
+    )
 
 
 @compiled(allocates=False)
@@ -67,6 +90,33 @@ def _group(problem: Problem, place: np.ndarray, opens: np.ndarray, closes: np.nd
 
 
 @compiled(allocates=False)
+def _find_shares(
+    opens: np.ndarray,
+    closes: np.ndarray,
+    first: np.ndarray,
+    arrivals: np.ndarray,
+    expires: np.ndarray,
+    shares: np.ndarray,
+) -> None:
+    """Fill in `shares`. A window that outlasts a later one is first cut short to end with it."""
+    for content in range(len(first) - 1):
+        start, end = first[content], first[content + 1]
+        for at in range(end - 2, start - 1, -1):
+            closes[at] = min(closes[at], closes[at + 1])
+            expires[at] = min(expires[at], expires[at + 1])
+        earliest = start
+        for at in range(start, end):
+            while closes[earliest] < opens[at] and expires[earliest] <= arrivals[at]:
+                earliest += 1
+            shares[at] = at - earliest
+
+
+@compiled(allocates=False)
+def _outlasts_a_copy(shares: np.ndarray, start: int, end: int) -> bool:
+    return len(shares) > 0 and shares[end - 1] < end - 1 - start
+
+
+@compiled(allocates=False)
 def _reduce(
     windows: Windows, new_position: np.ndarray, capacity: int, kept: Windows
 ) -> tuple[int, int]:
@@ -74,20 +124,25 @@ def _reduce(
     contents = count = settled = 0
     for content in range(len(windows.sizes)):
         size, start = windows.sizes[content], count
-        for at in range(windows.first[content], windows.first[content + 1]):
+        begin, end = windows.first[content], windows.first[content + 1]
+        # Positions do not show which windows a copy lasts for, so all of such a content's stay.
+        expiring = _outlasts_a_copy(windows.shares, begin, end)
+        for at in range(begin, end):
             prefetch(new_position, windows.opens[min(at + 16, len(windows.opens) - 1)])
             prefetch(new_position, windows.closes[min(at + 16, len(windows.opens) - 1)])
             opens, closes = new_position[windows.opens[at]], new_position[windows.closes[at]]
-            while count > start and kept.closes[count - 1] >= closes:
+            while not expiring and count > start and kept.closes[count - 1] >= closes:
                 count -= 1
-            if count == start or kept.opens[count - 1] < opens:
+            if expiring or count == start or kept.opens[count - 1] < opens:
                 kept.opens[count], kept.closes[count] = opens, closes
+                if len(kept.shares):
+                    kept.shares[count] = windows.shares[at] if expiring else count - start
                 count += 1
         fetches, due = 0, -1
         for at in range(start, count):
             if kept.opens[at] > due:
                 fetches, due = fetches + 1, kept.closes[at]
-        if fetches <= 1 or size > capacity:
+        if (fetches <= 1 and not expiring) or size > capacity:
             settled += fetches * size
             count = start
         else:
@@ -104,13 +159,22 @@ def cheapest(windows: Windows, paid: np.ndarray) -> tuple[int, np.ndarray]:
     """
     longest = int(np.diff(windows.first).max(initial=0))
     change = np.zeros(len(paid), np.int64)
-    scratch = np.zeros(longest + 1, np.int64), np.empty(longest, np.int64)
+    scratch = (
+        np.zeros(longest + 1, np.int64),
+        np.empty(longest, np.int64),
+        np.empty(longest, np.int64),
+    )
     return windows.settled + _cheapest(windows, paid, change, *scratch), np.cumsum(change[:-1])
 
 
 @compiled(allocates=False)
 def _cheapest(
-    windows: Windows, paid: np.ndarray, change: np.ndarray, best: np.ndarray, since: np.ndarray
+    windows: Windows,
+    paid: np.ndarray,
+    change: np.ndarray,
+    best: np.ndarray,
+    since: np.ndarray,
+    queue: np.ndarray,
 ) -> int:
     """`best[j]` is the cost of a content's first j windows.
 
@@ -122,16 +186,10 @@ def _cheapest(
         start, end = windows.first[content], windows.first[content + 1]
         opens, closes = windows.opens[start:end], windows.closes[start:end]
         size = windows.sizes[content]
-        closed, lowest, lowest_at = 0, 2**62, 0
-        for last in range(end - start):
-            while closes[closed] < opens[last]:
-                entry = best[closed] - paid[closes[closed]]
-                lowest_at = closed if entry <= lowest else lowest_at
-                lowest = min(lowest, entry)
-                closed += 1
-            holding = lowest + paid[opens[last]]
-            since[last] = lowest_at if holding < best[closed] else closed
-            best[last + 1] = FETCH + min(holding, best[closed])
+        if _outlasts_a_copy(windows.shares, start, end):
+            _by_sliding_minimum(opens, closes, windows.shares[start:end], paid, best, since, queue)
+        else:
+            _by_running_minimum(opens, closes, paid, best, since)
         last = end - start - 1
         while last >= 0:
             fetched += size
@@ -139,3 +197,50 @@ def _cheapest(
             change[opens[last]] -= size
             last = since[last] - 1
     return fetched
+
+
+@compiled(allocates=False)
+def _by_running_minimum(
+    opens: np.ndarray, closes: np.ndarray, paid: np.ndarray, best: np.ndarray, since: np.ndarray
+) -> None:
+    closed, lowest, lowest_at = 0, 2**62, 0
+    for last in range(len(opens)):
+        while closes[closed] < opens[last]:
+            entry = best[closed] - paid[closes[closed]]
+            lowest_at = closed if entry <= lowest else lowest_at
+            lowest = min(lowest, entry)
+            closed += 1
+        holding = lowest + paid[opens[last]]
+        since[last] = lowest_at if holding < best[closed] else closed
+        best[last + 1] = FETCH + min(holding, best[closed])
+
+
+@compiled(allocates=False)
+def _by_sliding_minimum(
+    opens: np.ndarray,
+    closes: np.ndarray,
+    shares: np.ndarray,
+    paid: np.ndarray,
+    best: np.ndarray,
+    since: np.ndarray,
+    queue: np.ndarray,
+) -> None:
+    """`queue[head:tail]` has the closed windows that may yet begin an interval, cheapest first."""
+    closed = head = tail = 0
+    for last in range(len(opens)):
+        while closes[closed] < opens[last]:
+            entry = best[closed] - paid[closes[closed]]
+            while tail > head and entry <= best[queue[tail - 1]] - paid[closes[queue[tail - 1]]]:
+                tail -= 1
+            queue[tail] = closed
+            tail, closed = tail + 1, closed + 1
+        earliest = last - shares[last]
+        while head < tail and queue[head] < earliest:
+            head += 1
+        since[last] = max(closed, earliest)
+        cost = best[since[last]]
+        if head < tail:
+            holding = best[queue[head]] - paid[closes[queue[head]]] + paid[opens[last]]
+            if holding < cost:
+                since[last], cost = queue[head], holding
+        best[last + 1] = FETCH + cost
