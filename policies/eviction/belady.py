@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.eviction.structures import heap
+from policies.eviction.structures.expiry import Expiry, expiry_of, useful_until
 from simulator import CompiledEviction, Request, compiled, prefetch
 
 
@@ -13,6 +14,8 @@ class _NextRequests(NamedTuple):
     """For each request, minus the position of the next one for the same content."""
     priority: np.ndarray
     """For each content, the entry of `by_position` for its latest request."""
+    times: np.ndarray
+    expiry: Expiry
 
 
 @compiled(allocates=False)
@@ -22,7 +25,12 @@ def _on_request(state: heap.Heap, request: Request) -> None:
 
 @compiled(allocates=False)
 def _rank(state: heap.Heap, request: Request) -> None:
-    heap.set_priority(state, request.content, float(state.own.priority[request.content]))
+    _, by_content, times, expiry = state.own
+    priority = int(by_content[request.content])
+    may_expire = len(expiry.useful_for) > 0 and -priority < len(times)
+    if may_expire and times[-priority] >= useful_until(expiry, request.content):
+        priority = -len(times)  # It ranks as if it were never requested again.
+    heap.set_priority(state, request.content, float(priority))
 
 
 @compiled(allocates=False)
@@ -46,7 +54,10 @@ class Belady(CompiledEviction):
 
     def new_state(self) -> heap.Heap:
         future, contents = self.view.future, len(self.view.sizes)
-        assert future is not None
-        found = _NextRequests(np.empty_like(future), np.full(contents, -len(future), np.int32))
+        assert future is not None and self.view.future_times is not None
+        never = np.full(contents, -len(future), np.int32)
+        found = _NextRequests(
+            np.empty_like(future), never, self.view.future_times, expiry_of(self.view)
+        )
         _find_next_requests(future, found)
         return heap.create(contents, found)

@@ -1,5 +1,6 @@
 """Eviction policies: driven by requests, they admit on a miss and evict to make room."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -40,12 +41,14 @@ class EvictionView:
     """For each request of `future`, the position of the last one that arrives while it may wait. It
     is None without waiting.
     """
+    future_times: np.ndarray | None = None
+    """For each request of `future`, when it arrives."""
     counted_from: int = 0
     """The position in `future` of the first request after the warm-up."""
     rents: Callable[[], np.ndarray] | None = None
     """A function that a `clairvoyant` policy may call. It returns the overall bound's rent for one
     size unit from each arrival to the next, where fetching that unit costs 1. The first call runs
-    the search. All rents are 0 if the workload lets nobody wait.
+    the search. All rents are 0 if the workload lets nobody wait and nothing expires.
     """
     lifetimes: np.ndarray | None = None
     """For each content, the seconds for which a copy stays fresh. It is None if nothing expires."""
@@ -56,6 +59,8 @@ class EvictionView:
     """
     grace: float = 0.0
     """For how many seconds a stale copy still hits."""
+    keep: float = math.inf
+    """For how many seconds after its grace a stale copy keeps its room, unless it is evicted."""
     revalidate: bool = False
     """Whether a stale copy that is still held is renewed at no cost, if it has not changed."""
     _present: Present = field(init=False, repr=False)

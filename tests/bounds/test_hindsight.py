@@ -64,7 +64,7 @@ def test_priorities_equal_those_of_a_plain_recursion(instance):
         window_ends=ends,
         rents=lambda: rents,
     )
-    assert priorities(view) == pytest.approx(expected)
+    assert priorities(view, np.empty(0)).by_position == pytest.approx(expected)
 
 
 def test_it_keeps_nothing_for_a_request_that_a_later_fetch_serves_anyway():

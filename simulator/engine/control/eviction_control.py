@@ -121,6 +121,7 @@ class EvictionControl:
         return replace(
             view,
             future=own.requests.content,
+            future_times=time,
             window_ends=read_only(last_arrivals(time, until)) if _any_later(until, time) else None,
             counted_from=first_counted(own),
             rents=rents,
