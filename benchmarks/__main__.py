@@ -15,6 +15,7 @@ NAMES = [
     "patient",
     "eviction",
     "real_cases",
+    "lifetimes",
     "traces",
     "links",
     "cells",

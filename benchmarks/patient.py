@@ -15,8 +15,8 @@ from benchmarks.zipf_file import RECORD, scenario_for
 from policies import BUILT_IN
 
 _NOT_CLASSIC = ("patient", "belady", "hindsight")
-_CLASSIC = [n for n, place in BUILT_IN.items() if ".eviction." in place and n not in _NOT_CLASSIC]
-_WAITING = [{"name": name, "wait": True} for name in ["patient", *_CLASSIC]]
+CLASSIC = [n for n, place in BUILT_IN.items() if ".eviction." in place and n not in _NOT_CLASSIC]
+_WAITING = [{"name": name, "wait": True} for name in ["patient", *CLASSIC]]
 _DEVELOPED_ON = 0.6
 _GENERATORS: dict[str, dict[str, Any]] = {
     "the paper's defaults": {},

@@ -28,7 +28,7 @@ def _rank(state: heap.Heap, request: Request) -> None:
     _, by_content, times, expiry = state.own
     priority = int(by_content[request.content])
     may_expire = len(expiry.useful_for) > 0 and -priority < len(times)
-    if may_expire and times[-priority] >= useful_until(expiry, request.content):
+    if may_expire and times[-priority] >= useful_until(expiry, request.content, request):
         priority = -len(times)  # It ranks as if it were never requested again.
     heap.set_priority(state, request.content, float(priority))
 

@@ -33,16 +33,16 @@ def _on_request(state: heap.Heap, request: Request) -> None:
 
 
 @compiled(allocates=False)
-def _priority(own: _Foresight, content: int) -> float:
+def _priority(own: _Foresight, content: int, request: Request) -> float:
     if len(own.latest) == 0:
         return own.priority[content]
-    expires = useful_until(own.expiry, content)
+    expires = useful_until(own.expiry, content, request)
     return own.priority[content] - lost_to_expiry(own.holds, own.latest[content], expires)
 
 
 @compiled(allocates=False)
 def _rank(state: heap.Heap, request: Request) -> None:
-    heap.set_priority(state, request.content, _priority(state.own, request.content))
+    heap.set_priority(state, request.content, _priority(state.own, request.content, request))
 
 
 @compiled(allocates=False)
@@ -55,7 +55,7 @@ def _prefetch(state: heap.Heap, content: int) -> None:
 def _admit(state: heap.Heap, request: Request) -> bool:
     """Make room among the contents of lower priority, if that is possible."""
     sizes, victims, counters = state.own.sizes, state.own.victims, state.own.counters
-    wanted, room, taken = _priority(state.own, request.content), request.room, 0
+    wanted, room, taken = _priority(state.own, request.content, request), request.room, 0
     if wanted == -np.inf:
         return False
     while room < request.size and heap.lowest(state).priority < wanted:
@@ -70,7 +70,7 @@ def _admit(state: heap.Heap, request: Request) -> bool:
         victim = victims[at]
         if sizes[victim] <= room:
             room -= sizes[victim]
-            heap.set_priority(state, victim, _priority(state.own, victim))
+            heap.set_priority(state, victim, _priority(state.own, victim, request))
         else:
             counters.next_victim -= 1
             victims[counters.next_victim] = victim

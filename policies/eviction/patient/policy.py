@@ -12,6 +12,7 @@ from policies.eviction.patient.features import log_step, new_features, step_edge
 from policies.eviction.patient.learning import RequestModel, learn, new_model
 from policies.eviction.patient.valuation import ValueTables, invalidate, new_value_tables, worth
 from policies.eviction.structures import queues
+from policies.eviction.structures.expiry import Expiry, expiry_of, useful_until
 from policies.eviction.structures.records import variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
@@ -36,6 +37,7 @@ class _PatientState(NamedTuple):
     features: np.ndarray
     model: RequestModel
     values: ValueTables
+    expiry: Expiry
     counters: Any
 
 
@@ -51,23 +53,23 @@ def _on_request(state: _PatientState, request: Request) -> None:
 @compiled(allocates=False)
 def _on_hit(state: _PatientState, request: Request) -> None:
     if state.grades.nodes[request.content].queue < state.counters.lowest + _SAFE:
-        _regrade(state, request.content, request.position)
+        _regrade(state, request.content, request)
 
 
 @compiled(allocates=False)
 def _admit(state: _PatientState, request: Request) -> bool:
     counters, cached = state.counters, state.cached
     counters.fetched += request.size
-    counters.newcomer = _grade(state, request.content, request.position)
+    counters.newcomer = _grade(state, request.content, request)
     for _ in range(min(_REGRADED_PER_FETCH, counters.count)):
         counters.hand = counters.hand + 1 if counters.hand + 1 < counters.count else 0
         _prefetch(state, cached[min(counters.hand + 12, counters.count - 1)])
-        _regrade(state, cached[counters.hand], request.position)
+        _regrade(state, cached[counters.hand], request)
     if request.size <= request.room:
         return True
     for _ in range(_RECHECKS):  # the victim's worth may have risen since it was graded
         grade = _lowest_grade(state)
-        if _regrade(state, queues.oldest(state.grades, grade), request.position) <= grade:
+        if _regrade(state, queues.oldest(state.grades, grade), request) <= grade:
             break
     gain = _WORTH[counters.newcomer] * request.size / _MARGIN
     return _loss(state, request.size - request.room, gain) < gain
@@ -103,14 +105,27 @@ def _prefetch(state: _PatientState, content: int) -> None:
 
 
 @compiled(allocates=False)
-def _grade(state: _PatientState, content: int, position: int) -> int:
-    value = worth(state.values, state.model, state.features[content], position)
+def _grade(state: _PatientState, content: int, request: Request) -> int:
+    value = worth(state.values, state.model, state.features[content], request.position)
+    if len(state.expiry.useful_for):
+        value *= _share_before_expiry(state, content, request)
     return min(max(log_step(value * 2.0**_OCTAVES, _GRADE_BITS), 1), _TOP)
 
 
 @compiled(allocates=False)
-def _regrade(state: _PatientState, content: int, position: int) -> int:
-    grade = _grade(state, content, position)
+def _share_before_expiry(state: _PatientState, content: int, request: Request) -> float:
+    """The share of its time in the cache for which a copy is still useful."""
+    left = useful_until(state.expiry, content, request) - request.time
+    if left <= 0:
+        return 0.0
+    c = state.counters
+    turnover = request.time * request.capacity / (c.fetched + 1)
+    return 1 / (1 + c.k * turnover / left) if c.k >= 0 else 1.0
+
+
+@compiled(allocates=False)
+def _regrade(state: _PatientState, content: int, request: Request) -> int:
+    grade = _grade(state, content, request)
     before = state.grades.nodes[content].queue
     # A move costs a memory access, so a content far from eviction moves only for a large change.
     if abs(grade - before) > max(min(grade, before) - state.counters.lowest, 0) >> 2:
@@ -171,5 +186,6 @@ class Patient(CompiledEviction):
             features=new_features(len(sizes)),
             model=new_model(),
             values=new_value_tables(),
-            counters=variables(count=0, hand=0, lowest=_TOP, newcomer=0, fetched=0.0),
+            expiry=expiry_of(self.view),
+            counters=variables(count=0, hand=0, lowest=_TOP, newcomer=0, fetched=0.0, k=0.0),
         )
