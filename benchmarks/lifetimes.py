@@ -16,7 +16,7 @@ from simulator.engine.terms import PolicySetup, Terms
 from simulator.model.freshness import LIKE, Freshness
 from simulator.scenario.named_classes import POLICIES, make_part, plugin_at
 
-_MIXED_DEADLINES = (1, 3, 10, 30, 100, np.inf)
+MIXED_DEADLINES = (1, 3, 10, 30, 100, np.inf)
 _RULES = {
     "stale copies stay": Freshness(),
     "`keep = 0`": Freshness(keep=0),
@@ -40,7 +40,7 @@ def with_lifetimes(
 def _backhaul(instance: simulator.Instance, name: str, wait: bool = True) -> float:
     part = make_part(plugin_at("", name, POLICIES, TRACES), {}, "", TRACES)
     setup = PolicySetup(part.create, Terms(wait=wait))
-    return simulate(instance, setup, np.random.default_rng(0), "auto").total_cost
+    return simulate(instance, setup, np.random.default_rng(0), "compiled").total_cost
 
 
 def _bounds(deadlines: tuple[float, ...]) -> Iterator[list[str]]:
@@ -58,7 +58,7 @@ def _bounds(deadlines: tuple[float, ...]) -> Iterator[list[str]]:
 
 def _patient() -> Iterator[list[str]]:
     for name, scenario in REAL_CASES.items():
-        mixed, cells = with_lifetimes(scenario, _MIXED_DEADLINES), [name]
+        mixed, cells = with_lifetimes(scenario, MIXED_DEADLINES), [name]
         for rules in _RULES.values():
             instance = replace(mixed, _freshness=rules)
             least, best = min((_backhaul(instance, policy), policy) for policy in CLASSIC)
@@ -70,6 +70,6 @@ def main() -> None:
     if not TRACES.is_dir():
         return
     header = ["gap of `hindsight`", "quick is lower by", "ignoring lifetimes is lower by"]
-    for title, deadlines in {"ten deadlines": (10,), "mixed": _MIXED_DEADLINES}.items():
+    for title, deadlines in {"ten deadlines": (10,), "mixed": MIXED_DEADLINES}.items():
         table([title, *header, "no waiting: gap of `hindsight`"], _bounds(deadlines))
     table(["mixed", *_RULES], _patient())

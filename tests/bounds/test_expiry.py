@@ -8,7 +8,7 @@ from expiring import PLAIN, expiring, optimum, with_lifetimes
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from real_time import subsets, timed_instance, timed_instances, timed_rows
-from support import instances, rows_of
+from support import instances, play, rows_of
 
 from simulator import Costs
 from simulator.bounds import best_rents, eviction_bound, overall_bound
@@ -127,3 +127,14 @@ def test_a_copy_is_stale_from_the_microsecond_at_which_its_lifetime_ends(lifetim
 def test_contents_that_are_requested_once_leave_the_lp_exact():
     instance = timed_instance([0, 1, 0], [0, 1, 2], [0, 1, 2], [1, 5], 9, costs=BACKHAUL)
     assert overall_bound(with_lifetimes(instance, [math.inf, 0])) == (6, "exact LP")
+
+
+@settings(max_examples=40)
+@given(expiring(SMALL))
+def test_no_policy_beats_the_best_possible_or_the_bound(instance):
+    best, best_on_arrival = optimum(instance), optimum(instance, on_arrival=True)
+    for name in ("lru", "belady", "hindsight", "patient"):
+        assert best_on_arrival <= play(instance, name, wait=False).total_cost, name
+        assert best <= play(instance, name, wait=True).total_cost, name
+    for name in ("pbc", "deadline_aware", "rcga_plus"):
+        assert overall_bound(instance).cost <= play(instance, name).total_cost, name

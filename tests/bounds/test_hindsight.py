@@ -2,12 +2,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expiring import PLAIN, expiring, with_lifetimes
+from expiring import optimum as optimum_with_lifetimes
 from hypothesis import given
+from hypothesis import strategies as st
 from real_time import optimum, timed_instance, timed_instances
 from support import play
 
 import simulator
+from benchmarks import lifetimes
 from benchmarks.real_cases import REAL_CASES
+from policies.eviction.hindsight.holds import NONE, add_hold, cheapest_hold, new_holds
 from policies.eviction.hindsight.priorities import priorities
 from simulator import Costs, EvictionView
 from simulator.bounds import choice, eviction_bound, overall_bound
@@ -122,4 +127,53 @@ def test_the_six_real_cases(shared_traces):
     for scenario in REAL_CASES.values():
         instance = replace(simulator.load_instance(scenario), costs=BACKHAUL)
         gaps.append(play(instance, "hindsight").total_cost / overall_bound(instance).cost - 1)
+    assert min(gaps) >= 0 and np.mean(gaps) < 0.002 and max(gaps) < 0.008
+
+
+@given(st.integers(0, 2**32), st.sampled_from([-0.3, 0, 0.3]))
+def test_the_cheapest_hold_is_the_least_of_those_in_time(seed, trend):
+    rng = np.random.default_rng(seed)
+    times, costs = np.sort(rng.random(80)), np.cumsum(rng.normal(trend, 1, 80)).round()
+    holds = new_holds(times)
+    for position in reversed(range(80)):
+        add_hold(holds, position, position + 1 if position < 79 else NONE, costs[position])
+    for position, expires in enumerate(rng.choice(times, 80)):
+        in_time = costs[position:][times[position:] < expires]
+        assert cheapest_hold(holds, position, expires) == in_time.min(initial=np.inf)
+
+
+@given(expiring(timed_instances(contents=2, warmups=(0,)), PLAIN))
+def test_with_lifetimes_and_room_for_everything_it_is_optimal(instance):
+    roomy = replace(instance, capacity=100)
+    assert play(roomy, "hindsight").total_cost == optimum_with_lifetimes(roomy)
+
+
+@pytest.mark.parametrize("name", ["belady", "hindsight"])
+@pytest.mark.parametrize(
+    "rules", [{}, {"revalidate": True, "keep": 0.5}, {"revalidate": True}, {"grace": 9}]
+)
+def test_a_copy_that_expires_before_its_next_request_goes_first(name, rules):
+    # Content 0 is needed sooner than content 1, but only revalidation can then save its bytes.
+    content, time = [0, 1, 2, 2, 0, 1], range(6)
+    instance = timed_instance(content, time, time, [1, 1, 1], 2, costs=BACKHAUL)
+    outcome = play(with_lifetimes(instance, [3, 99, 99], **rules), name)
+    assert outcome.total_cost == 4
+    assert outcome.record.hit[-1] == (rules != {"revalidate": True})
+
+
+@pytest.mark.parametrize("name", ["belady", "hindsight"])
+def test_a_copy_that_a_hit_in_its_grace_renews_counts_as_fresh(name):
+    content, time = [0, 0, 1, 2, 2, 0, 1], [0, 10, 11, 12, 13, 14, 15]
+    instance = timed_instance(content, time, time, [1, 1, 1], 2, costs=BACKHAUL)
+    outcome = play(with_lifetimes(instance, [8, 99, 99], grace=3, revalidate=True, keep=0), name)
+    assert outcome.record.hit[5] and outcome.total_cost == 4
+
+
+@pytest.mark.slow
+def test_the_six_real_cases_with_a_lifetime_of_ten_deadlines(shared_traces):
+    gaps = []
+    for scenario in REAL_CASES.values():
+        instance = lifetimes.with_lifetimes(scenario, (10,))
+        cost = play(instance, "hindsight", engine="compiled").total_cost
+        gaps.append(cost / overall_bound(instance).cost - 1)
     assert min(gaps) >= 0 and np.mean(gaps) < 0.002 and max(gaps) < 0.008

@@ -2,11 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from expiring import with_lifetimes
 from hypothesis import given
 from hypothesis import strategies as st
 from support import play
 
 import simulator
+from benchmarks import lifetimes
 from benchmarks.real_cases import REAL_CASES
 from policies.eviction.patient.features import log_step, step_edges
 from simulator import Instance, Workload
@@ -100,3 +102,32 @@ def test_the_six_real_cases(shared_traces):
         assert ours < min(classic)
         ratios.append(ours / classic[0])
     assert np.mean(ratios) <= 0.885
+
+
+@pytest.mark.parametrize("keep", [0, np.inf])
+def test_it_gives_no_room_to_what_expires_before_it_is_wanted(keep):
+    """Every other content goes stale before the next request can come."""
+    contents, chance = zipf(np.random.default_rng(0), 1000, 30_000)
+    instance = with_lifetimes(in_turn(contents, [1] * 1000, 50), [0.01, np.inf] * 500, keep=keep)
+    hit = play(instance, "patient").record.hit
+    assert hit[10_000:].mean() == pytest.approx(chance[1::2][:50].sum(), rel=0.05)
+
+
+def test_lifetimes_change_nothing_if_they_are_endless_or_renewal_is_free():
+    instance = in_turn(zipf(np.random.default_rng(0), 300, 3000)[0], [1] * 300, 30)
+    plain = backhaul(instance, "patient")
+    assert backhaul(with_lifetimes(instance, np.inf), "patient") == plain
+    assert backhaul(with_lifetimes(instance, 9, revalidate=True), "patient") == pytest.approx(
+        plain, rel=0.02
+    )
+
+
+@pytest.mark.slow
+def test_the_six_real_cases_with_mixed_lifetimes(shared_traces):
+    for scenario in REAL_CASES.values():
+        instance = lifetimes.with_lifetimes(scenario, lifetimes.MIXED_DEADLINES)
+        ours, *classic = (
+            backhaul(instance, name, wait=True, engine="compiled")
+            for name in ("patient", "lru", "sieve", "s3fifo")
+        )
+        assert ours < min(classic)

@@ -28,6 +28,9 @@ _SAFE = 16
 _MARGIN = 1.15
 # Room that a large victim leaves over is refilled with lesser contents, losing this share.
 _LOST_ON_SPARE_ROOM = 0.3
+# The room of an expired copy is not put to use at once. It stays idle for about this share of
+# the time in which the misses would fill the cache.
+_IDLE_AFTER_EXPIRY = 0.03
 
 
 class _PatientState(NamedTuple):
@@ -114,13 +117,12 @@ def _grade(state: _PatientState, content: int, request: Request) -> int:
 
 @compiled(allocates=False)
 def _share_before_expiry(state: _PatientState, content: int, request: Request) -> float:
-    """The share of its time in the cache for which a copy is still useful."""
+    """Of the time for which a copy will tie up its room, the share in which it can save bytes."""
     left = useful_until(state.expiry, content, request) - request.time
     if left <= 0:
         return 0.0
-    c = state.counters
-    turnover = request.time * request.capacity / (c.fetched + 1)
-    return 1 / (1 + c.k * turnover / left) if c.k >= 0 else 1.0
+    turnover = request.time * request.capacity / (state.counters.fetched + 1)
+    return 1 / (1 + _IDLE_AFTER_EXPIRY * turnover / left)
 
 
 @compiled(allocates=False)
@@ -187,5 +189,5 @@ class Patient(CompiledEviction):
             model=new_model(),
             values=new_value_tables(),
             expiry=expiry_of(self.view),
-            counters=variables(count=0, hand=0, lowest=_TOP, newcomer=0, fetched=0.0, k=0.0),
+            counters=variables(count=0, hand=0, lowest=_TOP, newcomer=0, fetched=0.0),
         )

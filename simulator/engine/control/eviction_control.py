@@ -95,12 +95,13 @@ class EvictionControl:
     def _start(self, policy: EvictionPolicy, number: int) -> StartedPolicy:
         policy.view = self._view(policy, self.cells[number])
         if self.instance.lifetimes is not None:
-            grace, _, revalidate, _ = self.instance._freshness
+            grace, keep, revalidate, _ = self.instance._freshness
             policy.view = replace(
                 policy.view,
                 lifetimes=self.instance.lifetimes,
                 fetched_at=read_only(self.fetched_at[number]),
                 grace=grace,
+                keep=keep,
                 revalidate=revalidate,
             )
         present = policy.view._present
