@@ -37,7 +37,7 @@ def optimum(instance, on_arrival=False):
 
     With `on_arrival` nobody waits, and only a content that has just been requested is fetched.
     """
-    rows, sizes, lifetimes = timed_rows(instance), instance.sizes.tolist(), instance.lifetimes
+    rows, sizes, lifetimes = timed_rows(instance), instance.sizes.tolist(), instance._lifetimes
     rules, counted_from = instance._freshness, instance.warmup_slots * instance.slot_length
     # A moment is (time, turn): the arrivals of one time in file order, and then its due times.
     arrival = [(time, turn) for turn, (_, time, _) in enumerate(rows)]

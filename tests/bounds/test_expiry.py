@@ -8,10 +8,13 @@ from expiring import PLAIN, expiring, optimum, with_lifetimes
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from real_time import subsets, timed_instance, timed_instances, timed_rows
-from support import instances, play, rows_of
+from support import instances, make, play, rows_of
 
-from simulator import Costs
+from simulator import Costs, Network
 from simulator.bounds import best_rents, eviction_bound, overall_bound
+from simulator.bounds.pooled import pooled_bound
+from simulator.engine.simulate import simulate
+from simulator.engine.terms import PolicySetup, Terms
 from simulator.model.due_times import last_arrivals
 
 BACKHAUL = Costs(1, 0)
@@ -138,3 +141,21 @@ def test_no_policy_beats_the_best_possible_or_the_bound(instance):
         assert best <= play(instance, name, wait=True).total_cost, name
     for name in ("pbc", "deadline_aware", "rcga_plus"):
         assert overall_bound(instance).cost <= play(instance, name).total_cost, name
+
+
+@settings(max_examples=100)
+@given(
+    expiring(timed_instances(3, 30, 40, warmups=(0, 1)), lifetimes=(0, 2, 5, 12)),
+    st.sampled_from([None, 0, 20]),
+    st.sampled_from(["own", "one", "all"]),
+    st.booleans(),
+)
+def test_no_network_beats_the_pooled_bounds(instance, parent, cooperation, wait):
+    rng = np.random.default_rng(int(instance.requests.time.sum()))
+    covering = [rng.permutation(2)[: rng.integers(1, 3)] for _ in instance.requests.time]
+    network = Network.build(covering, [instance.capacity, 20], parent)
+    instance = replace(instance, costs=Costs()).over(network)
+    setup = PolicySetup(lambda: make("lru"), Terms(wait=wait, cooperation=cooperation))
+    above = None if parent is None else PolicySetup(setup.create, Terms())
+    cost = simulate(instance, setup, rng, "simpy", above).total_cost
+    assert pooled_bound(instance, overall_bound if wait else eviction_bound).cost <= cost
