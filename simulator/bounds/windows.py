@@ -189,7 +189,16 @@ def _cheapest(
         if _outlasts_a_copy(windows.shares, start, end):
             _by_sliding_minimum(opens, closes, windows.shares[start:end], paid, best, since, queue)
         else:
-            _by_running_minimum(opens, closes, paid, best, since)
+            closed, lowest, lowest_at = 0, 2**62, 0
+            for last in range(end - start):
+                while closes[closed] < opens[last]:
+                    entry = best[closed] - paid[closes[closed]]
+                    lowest_at = closed if entry <= lowest else lowest_at
+                    lowest = min(lowest, entry)
+                    closed += 1
+                holding = lowest + paid[opens[last]]
+                since[last] = lowest_at if holding < best[closed] else closed
+                best[last + 1] = FETCH + min(holding, best[closed])
         last = end - start - 1
         while last >= 0:
             fetched += size
@@ -197,22 +206,6 @@ def _cheapest(
             change[opens[last]] -= size
             last = since[last] - 1
     return fetched
-
-
-@compiled(allocates=False)
-def _by_running_minimum(
-    opens: np.ndarray, closes: np.ndarray, paid: np.ndarray, best: np.ndarray, since: np.ndarray
-) -> None:
-    closed, lowest, lowest_at = 0, 2**62, 0
-    for last in range(len(opens)):
-        while closes[closed] < opens[last]:
-            entry = best[closed] - paid[closes[closed]]
-            lowest_at = closed if entry <= lowest else lowest_at
-            lowest = min(lowest, entry)
-            closed += 1
-        holding = lowest + paid[opens[last]]
-        since[last] = lowest_at if holding < best[closed] else closed
-        best[last + 1] = FETCH + min(holding, best[closed])
 
 
 @compiled(allocates=False)
