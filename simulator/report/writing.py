@@ -53,7 +53,7 @@ def write_report(
 
 def _rendered(plots: list[Plot], jobs: int) -> list[dict[str, bytes]]:
     count = min(jobs or thread_count(), len(plots), _MOST_PROCESSES)
-    if count > 1 and can_fork():  # a fork has Matplotlib loaded already, which halves the time
+    if count > 1 and can_fork():  # A fork has Matplotlib loaded already, which halves the time.
         return map_in_forks(render, plots, count)
     if count > 1 and len(plots) >= _PLOTS_WORTH_NEW_PROCESSES:
         from joblib import Parallel, delayed

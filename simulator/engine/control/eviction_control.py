@@ -148,7 +148,7 @@ def _any_later(until: np.ndarray, time: np.ndarray) -> bool:
 def _decides_by_slot(policy: EvictionPolicy, terms: Terms, instance: Instance) -> bool:
     """A filter, a new version or an expiry would come between the requests of a slot."""
     interrupted = terms.admission or instance._versions or instance.lifetimes is not None
-    return overrides(policy, "decide") and not interrupted
+    return overrides(policy, "decide") and not (interrupted or overrides(policy, "on_expired"))
 
 
 def _content_alone(present: Present) -> Callable[..., int]:

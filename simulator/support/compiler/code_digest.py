@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 _PLAIN = {type(None), type(...), bool, int, float, complex, str, bytes}
-_IMMUTABLE_TYPE = 1 << 8  # the flag of a class written in C
+_IMMUTABLE_TYPE = 1 << 8  # A class written in C has this flag.
 _LOOKS_UP_ANYTHING = {"globals", "eval", "exec", "__import__"}
 _LOOKS_UP_ATTRIBUTES = {"getattr", "vars", "attrgetter", "methodcaller", "__dict__"}
-# What Python and pydantic note in a class, at a time or in a form that varies.
-_NOTES = (
+# Python and pydantic add these to a class, at a time or in a form that varies between processes.
+_BOOKKEEPING = (
     "__dict__",
     "__weakref__",
     "__doc__",
@@ -62,7 +62,7 @@ class Digest:
         self.complete = True
         """False if something could not be read, so that an equal hash proves nothing."""
         self.helpers: list[Any] = []
-        """The functions met that remember machine code or results."""
+        """These are the functions found that cache machine code or results."""
         self._hash = hashlib.sha256()
         self._seen: dict[int, tuple[int, Any]] = {}
         self._modules: dict[ModuleType, set[str]] = {}
@@ -74,7 +74,7 @@ class Digest:
         self.text = self._hash.hexdigest()
 
     def library(self, module: str) -> str | None:
-        """What stands for the module's code if that is not to be read, such as its version."""
+        """Return text to hash in place of a library's code, such as its version, or else None."""
         raise NotImplementedError
 
     def _visit(self, thing: Any, waiting: list[Any]) -> None:
@@ -104,7 +104,7 @@ class Digest:
             return [repr(thing)] if set(map(type, thing)) <= _PLAIN else list(thing)
         if kind in (dict, MappingProxyType):
             return [tuple(thing), tuple(thing.values())]
-        if isinstance(thing, set | frozenset):  # their order changes from process to process
+        if isinstance(thing, set | frozenset):  # Their order differs between processes.
             return [kind, *sorted(thing, key=self._rank)]
         if kind is np.ndarray or isinstance(thing, np.generic):
             data = thing.tolist() if thing.dtype.hasobject else thing.tobytes()
@@ -148,7 +148,7 @@ class Digest:
         own = {
             name: value
             for name, value in sorted(vars(cls).items())
-            if (not name.startswith(_NOTES) or name == "__pydantic_fields__")
+            if (not name.startswith(_BOOKKEEPING) or name == "__pydantic_fields__")
             and not (name == "__annotations__" and not value)
             and not (issubclass(cls, Enum) and name[0] == name[-1] == "_" != name[1])
         }
@@ -157,7 +157,7 @@ class Digest:
     def _object(self, thing: Any) -> list[Any]:
         kind = type(thing)
         if callable(thing) and hasattr(thing, "py_func"):
-            self.helpers.append(thing)  # under @compiled or numba.njit
+            self.helpers.append(thing)  # It is under @compiled or numba.njit.
             declared = [] if getattr(thing, "_can_compile", True) else thing.nopython_signatures
             types = str(declared), str(getattr(thing, "locals", ""))
             return [sorted(thing.targetoptions.items()), types, thing.py_func]
@@ -166,7 +166,7 @@ class Digest:
             return [thing.cache_parameters(), thing.__wrapped__]
         if kind.__module__.startswith("numba.core.types"):
             return [str(thing)]
-        if kind.__name__ == "DUFunc":  # under numba.vectorize
+        if kind.__name__ == "DUFunc":  # It is under numba.vectorize.
             return [thing._dispatcher.py_func, thing.types if thing._frozen else None]
         if kind.__module__.startswith("numba.") or _draws_numbers(thing):
             return self._unreadable(thing)
@@ -177,14 +177,14 @@ class Digest:
         if isinstance(thing, staticmethod | classmethod) or inspect.ismethod(thing):
             return [thing.__func__, getattr(thing, "__self__", None)]
         reducer = copyreg.dispatch_table.get(kind)
-        recipe: Any = reducer(thing) if reducer else thing.__reduce_ex__(4)  # as pickle sees it
+        recipe: Any = reducer(thing) if reducer else thing.__reduce_ex__(4)  # Pickle does this too.
         if isinstance(recipe, str):
             module = getattr(thing, "__module__", None) or kind.__module__
             return [module, recipe] if self.library(module) else self._unreadable(thing)
         return [*recipe[:3], *(list(items or ()) for items in recipe[3:5])]
 
     def _module_attributes(self) -> list[Any]:
-        """What any of the code names in the modules met, since a module can be passed around."""
+        """List the modules' attributes that any code names, since modules can be passed around."""
         found: list[Any] = []
         everything = bool(self._attributes & _LOOKS_UP_ATTRIBUTES)
         for module, done in self._modules.items():
