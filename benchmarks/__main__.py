@@ -16,6 +16,7 @@ NAMES = [
     "patient",
     "eviction",
     "real_cases",
+    "lifetimes",
     "traces",
     "links",
     "cells",

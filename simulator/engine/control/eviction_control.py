@@ -115,12 +115,13 @@ class EvictionControl:
             arriving=read_only(self.arriving[number]),
         )
         if self.instance.lifetimes is not None:
-            grace, _, revalidate, _ = self.instance._freshness
+            grace, keep, revalidate, _ = self.instance._freshness
             policy.view = replace(
                 policy.view,
                 lifetimes=self.instance.lifetimes,
                 fetched_at=read_only(self.fetched_at[number]),
                 grace=grace,
+                keep=keep,
                 revalidate=revalidate,
             )
         present = policy.view._present
@@ -154,6 +155,7 @@ class EvictionControl:
         return replace(
             view,
             future=own.requests.content,
+            future_times=time,
             window_ends=read_only(last_arrivals(time, until)) if _any_later(until, time) else None,
             counted_from=first_counted(own),
             rents=rents,
