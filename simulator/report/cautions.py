@@ -61,7 +61,7 @@ def _idle_keys(tables: Tables) -> list[str]:
     is_paced = any(one.get("margin") == "auto" for each in scenarios for one in each["policies"])
     if (closed_loop or is_paced) and not takes_time:
         key = "links.closed_loop" if closed_loop else 'margin = "auto"'
-        warnings += [f"Fetches take no time, so {key} has no effect. Set links.backhaul_rate."]
+        warnings += [f"{key} is set, but fetches take no time. Set links.backhaul_rate."]
     if any(record.get("made_up_times") for record in records):
         warnings += [
             "The trace has no real times, so lifetimes and links are measured against times that "

@@ -24,7 +24,7 @@ class ReportedBound(NamedTuple):
 
 def own_kind(run: Row) -> str:
     """Name the kind of bound that the run's columns `lower_bound` and `gap` refer to."""
-    if run.get("mixed") or run["record"].get("closed_loop"):
+    if run.get("mixed") or run["record"].get("sees_links"):
         return "overall"
     if run["kind"] != "eviction":
         return "slot"
@@ -46,10 +46,10 @@ def add_bounds(runs: list[Row]) -> None:
 def _may_cost_less(run: Row) -> bool:
     """Bounds are for caches that fetch whole pieces and keep every deadline.
 
-    `none` fetches only what is sent, and in a closed loop a late fetch can serve more requests.
+    `none` fetches only what is sent, and a fetch that a link makes late can serve more requests.
     """
     record = run["record"]
-    return record.get("closed_loop") or (run["no_cache"] and record.get("unsent_volume", 0) > 0)
+    return record.get("sees_links") or (run["no_cache"] and record.get("unsent_volume", 0) > 0)
 
 
 def _highest_valid_bound(runs: list[Row], kind: str) -> ReportedBound | None:

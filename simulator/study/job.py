@@ -185,8 +185,9 @@ class Executor:
             facts |= _network_facts(job, outcome, network)
         else:
             facts |= _single_cache_facts(job, outcome)
-        if job.links and job.links.closed_loop:  # Requests then share fetches under any policy.
-            facts |= {"bound": None, "bound_method": None, "closed_loop": True}
+        if job.links and depends_on_links(job.terms, job.links):
+            # Requests then share fetches under any policy, so only the overall bound is left.
+            facts |= {"bound": None, "bound_method": None, "sees_links": True}
         facts |= _web_facts(record, facts)
         deliveries = outcome.deliver(job.links) if job.links else None
         if deliveries:

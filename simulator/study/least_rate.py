@@ -59,6 +59,9 @@ def least_rate(
     while enough > too_slow * _STEP:
         rate = (too_slow * enough) ** 0.5
         too_slow, enough = (too_slow, rate) if is_enough(rate) else (rate, enough)
+    # A policy that sees the link may do better on a slightly slower one.
+    while is_enough(enough / _STEP):
+        enough /= _STEP
     return LeastRate(enough)
 
 

@@ -55,7 +55,7 @@ class EvictionControl:
         self.instance, self.cells, self.terms, self._policies = instance, cells, terms, policies
         self.links, margin = links, 0.0 if terms.margin == "auto" else terms.margin
         self.fetch_time = fetch_times(instance, margin) if terms.wait else instance.requests.time
-        """When each request stops waiting, at the latest."""
+        """When each request stops waiting, unless it is paced."""
         self.can_wait = _any_later(self.fetch_time, instance.requests.time)
         self.is_paced = terms.margin == "auto" and self.can_wait and links != Links()
         self.link_free_at = np.zeros((len(cells), 1))

@@ -92,10 +92,10 @@ def serve(
         in_trace = arrivals.time[arrived] if arrived < end else until
         in_trace = changes.time[changed] if changing else in_trace
         falls_due = paced = np.inf
-        if fallen_due < len(arrivals.by_fetch_time):
-            falls_due = arrivals.sorted_fetch_time[fallen_due]
         if backlog is not None:
             paced = max(next_start(backlog, backhaul.free_at[0]), now)
+        elif fallen_due < len(arrivals.by_fetch_time):
+            falls_due = arrivals.sorted_fetch_time[fallen_due]
         ends, lands, chooses = next_end(backhaul, now), next_arrival(backhaul), backhaul.chooses[0]
         soonest = min(min(min(ends, lands), min(in_trace, falls_due)), min(paced, chooses))
         expires = (
@@ -125,7 +125,7 @@ def serve(
                 _fetch_for_waiting(state, run, backlog, content, arrived - 1, now)
         elif paced == now:
             if backlog is not None:
-                content = wide(arrivals.content[next_job(backlog)])
+                content = wide(arrivals.content[next_job(backlog, backhaul.rate, now)])
                 _fetch_for_waiting(state, run, backlog, content, arrived - 1, now)
         else:
             advance(backhaul, now)
@@ -162,7 +162,7 @@ def _receive(state: Any, run: _Run, backlog: Backlog | None, number: int, now: f
                 _fetch_for_waiting(state, run, backlog, content, number, now)
                 return
             if backlog is not None:
-                add_job(backlog, number, backhaul.rate)
+                add_job(backlog, number, backhaul.rate, now)
         request = _described(cache, content, number, now, wide(cache.waiting[content]), due)
     if has.shed:
         let_shed(state, cache, 0, request)

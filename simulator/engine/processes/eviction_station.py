@@ -47,9 +47,10 @@ class EvictionStation(Station):
                 if not can_wait:
                     self.fetch_for(request)
                     return
-                self.clock.start(self._wait(request))
                 if self.pacer:
                     self.pacer.add(request)
+                else:
+                    self.clock.start(self._wait(request))
         for station in listeners:
             station.cache.shed()
 
@@ -65,6 +66,10 @@ class EvictionStation(Station):
         if fetch.may_keep and self._terms.cooperation == "all":
             for neighbour in request.stations[1:]:
                 neighbour._fetch_too(fetch.copy, miss)
+
+    @property
+    def is_busy(self) -> bool:
+        return super().is_busy or bool(self.pacer and self.pacer.has_work)
 
     def set_backhaul_rate(self, rate: float) -> None:
         super().set_backhaul_rate(rate)

@@ -129,12 +129,10 @@ def _run(
     """Until the last slot has ended, and every request is served and every copy has arrived."""
     end = float(latest_service.max(initial=instance.slots * instance.slot_length))
     clock.run(until=clock.at(end, LAST))
-    backhauls = [station.backhaul for station in stations]
-    for backhaul in backhauls:
-        while backhaul.unfinished:
-            if any(one.link and one.link.is_down for one in backhauls):
-                raise left_down()
-            clock.step()
+    while any(station.is_busy for station in stations):
+        if any(one.backhaul.link and one.backhaul.link.is_down for one in stations):
+            raise left_down()
+        clock.step()
 
 
 def _record(

@@ -30,13 +30,17 @@ class Pacer:
     def add(self, request: TimedRequest) -> None:
         own = self._own(request)
         self._waiting[own] = request
-        add_job(self._backlog, own, self._backhaul.rate)
+        add_job(self._backlog, own, self._backhaul.rate, float(self._clock.now))
         self._wake()
 
     def drop(self, request: TimedRequest) -> None:
         if self._waiting.pop(self._own(request), None):
             drop_job(self._backlog, request.content)
             self._wake()
+
+    @property
+    def has_work(self) -> bool:
+        return bool(self._waiting)
 
     def follow_new_rate(self) -> None:
         for request in list(self._waiting.values()):
@@ -54,7 +58,8 @@ class Pacer:
             if woken.triggered:
                 self._woken = clock.event()
             elif self._next_start() <= clock.now:
-                self._fetch_for(self._waiting[next_job(self._backlog)])
+                own = next_job(self._backlog, self._backhaul.rate, float(clock.now))
+                self._fetch_for(self._waiting[own])
 
     def _next_start(self) -> float:
         return next_start(self._backlog, self._backhaul.free_at[0])

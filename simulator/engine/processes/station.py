@@ -55,6 +55,11 @@ class Station(ABC):
                     return True
         return False
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether any fetch is yet to start or to arrive."""
+        return self.backhaul.unfinished > 0
+
     def set_backhaul_rate(self, rate: float) -> None:
         self.backhaul.set_rate(rate)
 

@@ -99,7 +99,7 @@ def _link_columns(tables: Tables) -> list[Column]:
         columns += [Column("bill", "bill", amount)]
     if lateness := lateness_metric(tables.summary):
         columns += [Column(lateness.removesuffix("_ratio"), lateness, percent)]
-    if any(run["record"].get("closed_loop") for run in tables.runs):
+    if any(run["record"].get("sees_links") for run in tables.runs):
         columns += [Column("mean latency", "latency_mean", duration)]
     return columns + [Column("p99 latency", "latency_p99", duration)] * tables.has_links
 

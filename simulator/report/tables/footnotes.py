@@ -79,15 +79,15 @@ def _about_the_gap(tables: Tables, kind: str | None) -> str:
     ):
         note += " It is for caches, which fetch whole contents or chunks. With none, only the bytes"
         note += " that are sent are fetched, so there is no gap where that costs less."
-    if any(run["record"].get("closed_loop") for run in tables.runs):
-        note += " That is if it keeps every deadline. In a closed loop a late fetch can serve more"
+    if any(run["record"].get("sees_links") for run in tables.runs):
+        note += " That is if it keeps every deadline. A fetch that is late can serve more"
         note += " requests, and there is no gap where that costs less."
     rows = usable(tables.summary)
     slotted = all(row["kind"] != "eviction" for row in rows)
     if (
         kind == "overall"
         and slotted
-        and "closed loop" not in note
+        and "is late" not in note
         and all(row["slot_bound"] is None for row in rows)
     ):
         note += ' Add the policy "rcga_plus" for the slot bound,'
