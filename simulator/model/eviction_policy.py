@@ -54,8 +54,8 @@ class EvictionView:
     """For each content, the seconds for which a copy stays fresh. It is None if nothing expires."""
     fetched_at: np.ndarray | None = None
     """For each cached content, when its copy left the server, so its age is `now` less that. The
-    engine keeps the array up to date, also for a content that is being offered. It is None if
-    nothing expires.
+    engine keeps the array up to date, also for a content that is being offered. A hit during the
+    grace still sees the time of the stale copy. It is None if nothing expires.
     """
     grace: float = 0.0
     """For how many seconds a stale copy still hits."""

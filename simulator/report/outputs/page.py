@@ -14,7 +14,7 @@ from simulator.report.plots.colours import Styles, policy_styles
 from simulator.report.tables.cache_sizes import smallest_caches
 from simulator.report.tables.comparison import Comparison, comparison
 from simulator.report.tables.condensing import condensed
-from simulator.report.tables.overview import Overview, savings_overview
+from simulator.report.tables.overview import Overview, least_rate_overview, savings_overview
 from simulator.results.tables import Tables
 from simulator.support.notes import stored_notes
 
@@ -78,6 +78,7 @@ def _findings(tables: Tables, styles: Styles, savings: Sequence[float]) -> list[
         *_paragraphs(findings),
         *_paragraphs(failure_lines(tables), "warning"),
         "</header>",
+        *_overviews("The link that is needed", [least_rate_overview(tables)]),
         *_overviews("What waiting saves", [savings_overview(tables)]),
         *_overviews("The smallest cache", smallest_caches(tables, savings)),
         "<h2>Comparison</h2>",

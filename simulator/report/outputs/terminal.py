@@ -14,14 +14,19 @@ from simulator.report.findings.verdict import verdict
 from simulator.report.tables.cache_sizes import smallest_caches
 from simulator.report.tables.comparison import Comparison, comparison
 from simulator.report.tables.condensing import condensed
-from simulator.report.tables.overview import Overview, savings_overview, sweep_overview
+from simulator.report.tables.overview import (
+    Overview,
+    least_rate_overview,
+    savings_overview,
+    sweep_overview,
+)
 from simulator.results.tables import Tables
 from simulator.support.notes import Note
 
 _WIDTH, _TABLE_WIDTH = 100, 110
 _LONGEST_TABLE = 40
 # A table that is too wide drops these columns, in this order. The page has them all.
-_OPTIONAL_COLUMNS = ("seconds", "p99 latency", "backhaul")
+_OPTIONAL_COLUMNS = ("seconds", "p99 wait", "peak", "p99 latency", "mean wait", "backhaul")
 
 
 def wrapped(text: str, indent: str = "") -> str:
@@ -54,7 +59,7 @@ def terminal_text(tables: Tables, savings: Sequence[float] = ()) -> str:
         shown = f"This is one of {points:,} points. All are in summary.csv and the report."
         parts = [replace(table, sections=[table.sections[focus_point(tables)]])]
         notes = [shown, *notes]
-    overviews += smallest_caches(tables, savings)
+    overviews += [*smallest_caches(tables, savings), least_rate_overview(tables)]
     blocks = [
         *map(_comparison_lines, parts),
         map(wrapped, notes),

@@ -42,7 +42,11 @@ def draw_curves(
     """Draw a curve in each panel, all on one scale. Return the entries for their legend."""
     rows = by_policy(row for curve in curves for row in curve.every_row)
     limits, off_scale = _limits(curves, quantity, rows)
-    extra_widths = _extra_widths(rows, quantity, limits) if curves[0].positions else {}
+    extra_widths = (
+        _extra_widths(rows, quantity, limits)
+        if curves[0].positions and quantity.metric != "least_rate"
+        else {}
+    )
     lines: dict[str, Any] = {}
     for axes, curve in zip(panels, curves, strict=True):
         x = np.array(curve.positions or range(len(curve.labels)), dtype=float)

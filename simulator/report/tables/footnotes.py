@@ -65,6 +65,9 @@ def _about_the_gap(tables: Tables, kind: str | None) -> str:
         )
     method = _bound_method(tables, kind)
     note = f"The gap is the cost above the {kind} bound ({method}). {_BOUNDS[kind]}."
+    if sees_links := any(run["record"].get("sees_links") for run in tables.runs):
+        note += " That is if it keeps every deadline. A fetch that is late can serve more requests,"
+        note += " and there is no gap where that costs less."
     if "pooled" in method:
         note += " It lets one cache with several caches' room serve all their requests, so it can"
         note += " lie far below the best that the network allows."
@@ -79,15 +82,12 @@ def _about_the_gap(tables: Tables, kind: str | None) -> str:
     ):
         note += " It is for caches, which fetch whole contents or chunks. With none, only the bytes"
         note += " that are sent are fetched, so there is no gap where that costs less."
-    if any(run["record"].get("sees_links") for run in tables.runs):
-        note += " That is if it keeps every deadline. A fetch that is late can serve more"
-        note += " requests, and there is no gap where that costs less."
     rows = usable(tables.summary)
     slotted = all(row["kind"] != "eviction" for row in rows)
     if (
         kind == "overall"
         and slotted
-        and "is late" not in note
+        and not sees_links
         and all(row["slot_bound"] is None for row in rows)
     ):
         note += ' Add the policy "rcga_plus" for the slot bound,'

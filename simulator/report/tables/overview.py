@@ -74,11 +74,19 @@ def sweep_overview(tables: Tables) -> Overview:
             column = Column(
                 f"{lateness.removesuffix('_ratio').title()} requests", lateness, percent
             )
-    if all(row["record"].get("totals", {}).keys() >= {"least_rate"} for row in tables.runs):
-        points, by_links = range(len(tables.points)), True
-        column = Column(
-            "Least backhaul rate", "least_rate", partial(rate, of_bytes=tables.sizes_are_bytes)
-        )
+    return _by_point(tables, column, points, by_links)
+
+
+def least_rate_overview(tables: Tables) -> Overview | None:
+    """Tabulate the backhaul that each policy needs at each point of a sweep."""
+    if len(tables.points) < 2 or all(row["least_rate"] is None for row in tables.summary):
+        return None
+    style = partial(rate, of_bytes=tables.sizes_are_bytes)
+    column = Column("Least backhaul rate", "least_rate", style)
+    return _by_point(tables, column, range(len(tables.points)), True)
+
+
+def _by_point(tables: Tables, column: Column, points: Sequence[int], by_links: bool) -> Overview:
     summary = by_policy(rows_at(tables, points))
     groups = heading_of_each(summary)
     knows = [name.removeprefix("Know ").removeprefix("See ").lower() for name in groups.values()]
