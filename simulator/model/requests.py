@@ -16,6 +16,8 @@ WEB_FACTS = {
     "uncacheable": "bool: whether its reply may be neither kept nor shared",
     "lifetime": "float64: that of its reply, or NaN, there only if a content's replies differ",
     "validator": "int32: a number for its ETag or Last-Modified, there only if a content's differ",
+    "logged_hit": "int8: 1 if the real cache did not wait for the origin, 0 if it did, or -1",
+    "duration": "float32: the seconds that the real server took to answer it, or NaN",
     "used_until": "float64: for a parent, the last time at which the cell will use this copy",
 }
 """The columns that `Requests._facts` may have. Each is optional."""

@@ -120,6 +120,7 @@ class Source(BaseModel):
     time_format: str | None = None
     day_first: bool | None = None
     timezone: Annotated[str, AfterValidator(_timezone)] | None = None
+    stamp: Literal["start", "end"] | None = None
     columns: Annotated[dict[str, list[int | str]], BeforeValidator(_columns)] = {}
     filter: Annotated[dict[str, list[str]], BeforeValidator(_filter)] = {}
     changes: Annotated[dict[str, list[str]], BeforeValidator(_filter)] = {}

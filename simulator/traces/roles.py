@@ -55,6 +55,7 @@ ROLES = {
     "lifetime": Role("web"),
     "cache_status": Role("web"),
     "validator": Role("web"),
+    "duration": Role("web", one_column=True),
 }
 WEB_ROLES = tuple(name for name, role in ROLES.items() if role.kind == "web")
 SIZE_ROLES = ("sent", "content_length")

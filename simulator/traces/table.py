@@ -67,6 +67,10 @@ class Table:
     """Whether a TTL of 0 means none, so that a read takes its TTL from the write before it."""
     most_rows: int = 0
     """How many rows there are at most, if the file's length tells."""
+    stamp: str | None = None
+    """Whether the format's times are those of a request's "start" or "end", if it says."""
+    duration_units: Mapping[str, str] = field(default_factory=dict)
+    """The units of its columns of durations, where their names do not tell."""
     made_from: dict[int, list[int]] = field(default_factory=dict)
     """The columns that the reader computes, each with the earlier ones that it uses."""
 

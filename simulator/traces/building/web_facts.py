@@ -92,6 +92,12 @@ def _merged(asked: list[Span], size: int) -> list[Span]:
     return spans
 
 
+def logged_facts(columns: Columns) -> Columns:
+    """What the real server did. It is there for comparison, and no simulation reads it."""
+    names = columns.keys() & {"logged_hit", "duration"}
+    return {name: columns[name] for name in sorted(names) if np.any(columns[name] >= 0)}
+
+
 def keeping_facts(
     rows: KeptRequests, content: np.ndarray, contents: int
 ) -> tuple[Columns, np.ndarray | None]:

@@ -16,7 +16,7 @@ from simulator.support.notes import Note, warning
 from simulator.traces.building.content_sizes import content_sizes
 from simulator.traces.building.slotting import KeptRequests, assign_slots
 from simulator.traces.building.versioning import split_versions
-from simulator.traces.building.web_facts import byte_facts, keeping_facts
+from simulator.traces.building.web_facts import byte_facts, keeping_facts, logged_facts
 from simulator.traces.building.whole_sizes import sizes_of_versions, whole_sizes
 from simulator.traces.options import Slotting
 from simulator.traces.reading import Trace
@@ -132,7 +132,8 @@ def _build(
         lifetimes=lifetimes,
         byte_range=(facts["start"], facts["stop"]) if "start" in facts else None,
     )
-    requests = _with_further_columns(workload.requests, rows, trace, facts | keeping)
+    facts |= keeping | logged_facts(rows.columns)
+    requests = _with_further_columns(workload.requests, rows, trace, facts)
     return replace(
         workload, requests=requests, _versions=ends if ends and len(ends.content) else None
     )

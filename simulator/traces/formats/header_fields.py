@@ -27,7 +27,8 @@ _FIELDS = {
     "ttl": r"(?:obj|cache|beresp)?(?:ttl|lifetime)(?:s|secs?|seconds|ms)?",
     "cache_status": (
         rf"(?:{_ANY_REPLY}|cache)?(?:cf|x)?cachestatus|{_REPLY}?xcache|(?:varnish)?handling"
-        r"|xedgeresulttype|fastlyinfostate|responsestate|cachestate"
+        r"|xedgeresulttype|fastlyinfostate|responsestate|cachestate|(?:varnish)?hitmiss"
+        r"|cacheresult|cached|(?:httprequest)?cachehit"
     ),
     "etag": rf"{_ANY_REPLY}?etag",
     "last_modified": rf"{_ANY_REPLY}?lastmodified",
@@ -45,11 +46,15 @@ RARE_KEYS = {
 """The JSON keys of the headers that a log may show only in a few of its lines."""
 
 
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.lower())
+
+
 def find_headers(names: list[str]) -> dict[str, int]:
     """The position of the first column for each field. The client's reply ranks above others."""
-    plain = [re.sub(r"[\W_]+", "", name.lower()) for name in names]
+    bare = list(map(plain, names))
     found: dict[str, int] = {}
-    for at in sorted(range(len(names)), key=lambda at: bool(re.match(_UPSTREAM, plain[at]))):
-        if (field := _ANY_FIELD.fullmatch(plain[at])) and field.lastgroup:
+    for at in sorted(range(len(names)), key=lambda at: bool(re.match(_UPSTREAM, bare[at]))):
+        if (field := _ANY_FIELD.fullmatch(bare[at])) and field.lastgroup:
             found.setdefault(field.lastgroup, at)
     return found

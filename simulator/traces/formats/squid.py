@@ -40,7 +40,10 @@ def _open(file: TraceFile) -> Table:
                 )
             )
 
-    return replace(table, batches=batches)
+    roles = {**table.web_roles, "cache_status": ["result"], "duration": ["elapsed"]}
+    return replace(
+        table, batches=batches, web_roles=roles, stamp="end", duration_units={"elapsed": "ms"}
+    )
 
 
 SQUID = FileFormat("squid", partial(matches_pattern, _LINE), _open)

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from simulator.support.notes import warning
 from simulator.traces.formats import web
+from simulator.traces.formats.header_fields import plain
 from simulator.traces.table import Table, usual_roles
 
 # Earlier names win. They are compared without case or punctuation, and may be nested in others.
@@ -38,10 +39,6 @@ _UNRELATED = re.compile(
 _CLIENT = re.compile(r"(remote|client|src)(addr|address|ip|host)?$|^(c?ip|idorigh)$")
 _ADDRESS = re.compile(r"[\d.]+|[\da-f]*:[\da-f]*:[\da-f:.]*")
 _MOST_SITES_IN_A_SAMPLE = 20
-
-
-def plain(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.lower())
 
 
 @lru_cache(maxsize=4096)

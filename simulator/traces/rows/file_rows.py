@@ -25,6 +25,7 @@ class FileRows:
     table: Table
     roles: Roles
     selection: Selection
+    stamps_ends: bool = False
     columns: Columns = field(default_factory=dict)
     counts: Counter[str] = field(default_factory=Counter)
     first_broken: tuple[int, str] | None = None
@@ -117,6 +118,9 @@ def summary_notes(files: list[FileRows], counts: Counter[str], clock: TimeParser
     used = {role: first.header(role) for role in first.roles}
     if "time" in used and first.columns:
         used["time"] = f"{used['time']} ({clock.describe()})"
+        used["time"] += (
+            f" less {used['duration']}, as it marks the end" if first.stamps_ends else ""
+        )
     unused = [first.table.names[at] for at in first.unused()]
     formats = ", ".join(dict.fromkeys(rows.table.format for rows in files))
     several = f" in {len(files)} files" * (len(files) > 1)

@@ -58,6 +58,8 @@ class CellParser:
             replies, malformed = self.replies.parse(cells, values, rows)
             values.pop("content_length", None)
             values, faults = values | replies, faults | malformed
+        if rows.stamps_ends:
+            values["time"] = self._arrivals(values["time"], np.nan_to_num(values["duration"]))
         good = _count_faults(batch, rows, faults)
         _refuse_impossible_values(values, good)
         self._refuse_impossible_cells(values, good & ~changed)
@@ -85,6 +87,12 @@ class CellParser:
         if len(columns) > 1:
             columns = [pc.binary_join_element_wise(*map(as_text, columns), " ")]
         return self.times(columns[0], headers[-1])
+
+    def _arrivals(self, ends: np.ndarray, durations: np.ndarray) -> np.ndarray:
+        """Dates in whole seconds lose whole seconds, or a miss would pass the hits before it."""
+        if self.times.describe().startswith("dates") and not np.any(ends % 1 > 0):
+            return ends - durations.round()
+        return (ends - durations).round(6)
 
     def _total_size(
         self, columns: list[pa.Array], headers: list[str], rows: FileRows

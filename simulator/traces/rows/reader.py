@@ -17,6 +17,7 @@ from simulator.traces.rows.parsing import CellParser
 from simulator.traces.rows.role_columns import find_roles
 from simulator.traces.rows.sampling import RowSampler
 from simulator.traces.rows.selection import Selection, among
+from simulator.traces.rows.stamps import stamps_ends
 from simulator.traces.rows.web_roles import with_web_roles
 from simulator.traces.table import Batch, Columns, Table
 from simulator.traces.values.arrays import as_arrow
@@ -41,7 +42,8 @@ class RowReader:
             roles = find_roles(table, self.source, self._cell_roles)
             roles, unread = with_web_roles(roles, table, self.source)
             table.notes.extend(unread)
-            rows = FileRows(name, table, roles, Selection.of(table, self.source))
+            selection = Selection.of(table, self.source)
+            rows = FileRows(name, table, roles, selection, stamps_ends(table, roles, self.source))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         self.parser.times.start_file(table.time_unit)

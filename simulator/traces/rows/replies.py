@@ -10,11 +10,14 @@ import pyarrow.compute as pc
 
 from simulator.support import limits
 from simulator.support.errors import shorten
+from simulator.traces.export import is_native
 from simulator.traces.roles import SIZE_ROLES
 from simulator.traces.rows.file_rows import FileRows
+from simulator.traces.rows.stamps import duration_scale
 from simulator.traces.table import Columns
 from simulator.traces.values.arrays import as_arrow
 from simulator.traces.values.byte_ranges import TO_THE_END, RangeParser, Ranges, range_text
+from simulator.traces.values.cache_status import is_uncacheable, logged_hit
 from simulator.traces.values.distinct import read_distinct
 from simulator.traces.values.lifetimes import read_lifetimes
 from simulator.traces.values.numbers import NumberParser, as_text, matches
@@ -33,14 +36,11 @@ REPLY_COLUMNS: dict[str, np.generic] = {
     "lifetime": np.float64(np.nan),
     "uncacheable": np.False_,
     "validator": np.int32(0),
+    "logged_hit": np.int8(-1),
+    "duration": np.float32(np.nan),
 }
 """The columns that a trace may gain, each with the value that says nothing."""
 
-_UNCACHEABLE = re.compile(
-    r"(?<![a-z])((hit|by)?pass(ed)?|pipe|dynamic|uncacheable|config_nocache|private_nostore)"
-    r"(?![a-z])",
-    re.IGNORECASE,
-)
 _BODY_ONLY = re.compile(r"body|content|length|^size$", re.IGNORECASE)
 
 Faults = dict[str, np.ndarray]
@@ -50,6 +50,7 @@ Faults = dict[str, np.ndarray]
 class ReplyParser:
     def __init__(self, decimal: str | None) -> None:
         self._numbers = NumberParser(decimal, point_is_decimal=True)
+        self._durations = NumberParser(decimal, point_is_decimal=True)
         self.ranges = RangeParser()
         self.counts_headers = False
         """Whether the bytes sent may include the headers."""
@@ -76,9 +77,15 @@ class ReplyParser:
         if "lifetime" in cells:
             columns = list(map(self._with_plain_numbers, cells["lifetime"]))
             faults |= _add_lifetimes(found, columns, values, rows)
-        for column in cells.get("cache_status", []):
-            passed = read_distinct(column, lambda text: bool(_UNCACHEABLE.search(text)), bool)
+        for column in reversed(cells.get("cache_status", [])):
+            passed = read_distinct(column, is_uncacheable, bool)
             found["uncacheable"] = passed | found.get("uncacheable", False)
+            if not is_native(rows.table.names):  # An export marks only what is uncacheable.
+                hit = read_distinct(column, logged_hit, np.int8)
+                found["logged_hit"] = np.where(hit >= 0, hit, found.get("logged_hit", hit))
+        if "duration" in cells:
+            took = self._durations(cells["duration"][0]) * duration_scale(rows.table, rows.roles)
+            found["duration"] = np.where(np.isfinite(took) & (took >= 0), took, np.nan)
         for column in reversed(cells.get("validator", [])):
             own = read_distinct(column, _validator, np.int32)
             found["validator"] = np.where(own != 0, own, found.get("validator", 0))

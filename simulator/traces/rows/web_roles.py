@@ -12,6 +12,7 @@ from simulator.traces.formats.header_fields import find_headers
 from simulator.traces.options import Source
 from simulator.traces.roles import WEB_ROLES
 from simulator.traces.rows.replies import NOT_MODIFIED, PARTIAL, read_status
+from simulator.traces.rows.stamps import find_duration
 from simulator.traces.table import Roles, Table, bare_name, position_of
 from simulator.traces.values.distinct import UNSET
 from simulator.traces.values.numbers import as_text
@@ -44,7 +45,8 @@ def with_web_roles(roles: Roles, table: Table, source: Source) -> tuple[Roles, l
     statuses = {read_status(cell) for cell in cells}
     if 2 * sum(100 <= status < 600 for status in statuses) < max(len(statuses), 1):
         fields.pop("status", None)
-    found = _roles_of(fields) | {
+    found = _roles_of(fields) | {"duration": find_duration(table, roles)}
+    found |= {
         role: [position_of(column, table.names, "workload.format") for column in columns]
         for role, columns in table.web_roles.items()
     }
