@@ -86,7 +86,7 @@ def _beside(options: dict[str, Any], ours: dict[str, Any]) -> dict[str, Any]:
 
 def _described(origin: Any, folder: Path) -> dict[str, Any]:
     if isinstance(origin, TraceSpec):
-        return as_json({"kind": "trace", **dict(origin.source), **dict(origin.slotting)}, folder)
+        return {"kind": "trace"} | as_json(origin.source, folder) | as_json(origin.slotting, folder)
     return as_json(origin, folder)
 
 

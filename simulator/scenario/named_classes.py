@@ -131,7 +131,9 @@ def as_json(value: Any, folder: Path) -> Any:
     if isinstance(value, Part):
         return as_json({"kind": value.plugin.name, **value.options}, folder)
     if isinstance(value, BaseModel):
-        return as_json(dict(value), folder)
+        # Keys that were added later stand only where set, so that stored runs keep their ids.
+        later = getattr(value, "later_keys", ())
+        return as_json({k: v for k, v in value if v is not None or k not in later}, folder)
     if isinstance(value, dict):
         return {str(key): as_json(item, folder) for key, item in value.items()}
     if isinstance(value, list | tuple | set | frozenset):

@@ -4,7 +4,7 @@ import codecs
 import re
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -106,6 +106,7 @@ class Source(BaseModel):
     """Where the rows are and how to parse them."""
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
+    later_keys: ClassVar = ("stamp",)
 
     path: Annotated[list[Path], BeforeValidator(_paths)] = []
     data: Any = None

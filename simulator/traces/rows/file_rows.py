@@ -118,9 +118,8 @@ def summary_notes(files: list[FileRows], counts: Counter[str], clock: TimeParser
     used = {role: first.header(role) for role in first.roles}
     if "time" in used and first.columns:
         used["time"] = f"{used['time']} ({clock.describe()})"
-        used["time"] += (
-            f" less {used['duration']}, as it marks the end" if first.stamps_ends else ""
-        )
+        if first.stamps_ends:
+            used["time"] = f"{used['time']} less {used['duration']}, as it marks the end"
     unused = [first.table.names[at] for at in first.unused()]
     formats = ", ".join(dict.fromkeys(rows.table.format for rows in files))
     several = f" in {len(files)} files" * (len(files) > 1)
