@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field, model_validator
@@ -17,6 +17,7 @@ from simulator.scenario.plain_tables import CacheTable
 from simulator.support import limits
 from simulator.support.errors import InputError, shorten, suggestion
 from simulator.support.files import typed_path
+from simulator.support.text import plain_name
 from simulator.support.units import Size, parse_decimal
 from simulator.workloads.geometry import hexagonal_grid
 
@@ -36,6 +37,27 @@ def _file(value: Any) -> Any:
     if not (isinstance(value, str | os.PathLike) and str(value).strip()):
         raise ValueError(f'{shorten(value)} is no file name. Write one such as "sites.csv"')
     return value
+
+
+def _columns(value: Any) -> Any:
+    columns = value if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(c, str) or (type(c) is int and c >= 1) for c in columns):
+        raise ValueError("give a column's name, its position counted from 1, or a list of them")
+    return columns
+
+
+def _bounds(value: Any) -> Any:
+    def is_pair(ends: Any) -> bool:
+        is_two = isinstance(ends, list | tuple) and len(ends) == 2
+        return is_two and all(isinstance(end, int | float) and end == end for end in ends)
+
+    if not (isinstance(value, dict) and all(map(is_pair, value.values()))):
+        raise ValueError(
+            "give two numbers for each axis, as in { latitude = [48.1, 48.2], longitude = "
+            "[11.5, 11.7] }"
+        )
+    short = {"lat": "latitude", "lon": "longitude"}
+    return {short.get(plain_name(axis), plain_name(axis)): ends for axis, ends in value.items()}
 
 
 def _cells(value: Any) -> Any:
@@ -82,10 +104,14 @@ class ParentTable(BaseModel):
 
 
 class NetworkTable(BaseModel):
+    later_keys: ClassVar = ("site_names", "site_bounds")
+
     cells: Annotated[int | list[str], BeforeValidator(_cells)] | None = None
     layout: Literal["hexagonal"] | None = None
     spacing: Length | None = None
     sites: Annotated[Path, BeforeValidator(_file)] | None = None
+    site_names: Annotated[list[int | str], BeforeValidator(_columns)] | None = None
+    site_bounds: Annotated[dict[str, tuple[float, float]], BeforeValidator(_bounds)] | None = None
     radius: Length | None = None
     area: Literal["whole", "covered"] | None = None
     taste: Annotated[float, Field(ge=0, le=1)] = 0.0
@@ -167,6 +193,9 @@ def parse_network(given: Any, folder: Path) -> NetworkSpec:
         raise KeyFault("network.sites", "layout and sites are both set. Keep one")
     if table.spacing and not table.layout:
         raise KeyFault("network.spacing", 'only a grid has one. Set layout = "hexagonal"')
+    for key in ("site_names", "site_bounds"):
+        if getattr(table, key) is not None and not table.sites:
+            raise KeyFault(f"network.{key}", 'it needs a file of sites. Set sites = "FILE"')
     if table.layout or table.sites:
         table.area = table.area or "whole"
         return _on_grid(table) if table.layout else _at_sites(table, folder)
@@ -231,7 +260,9 @@ def _at_sites(table: NetworkTable, folder: Path) -> NetworkSpec:
     if table.radius is None:
         raise KeyFault("network.sites", "sites need a range. Set network.radius, in metres")
     try:
-        names, positions, digest, unread = read_sites(table.sites)
+        names, positions, digest, unread = read_sites(
+            table.sites, table.site_names, table.site_bounds
+        )
     except InputError as error:
         raise KeyFault("network.sites", str(error)) from None
     chosen = np.arange(len(names))
@@ -250,6 +281,6 @@ def _at_sites(table: NetworkTable, folder: Path) -> NetworkSpec:
         raise KeyFault(
             "network.sites",
             f"{table.sites} has {len(names):,} sites, more than the limit of {limits.CELLS:,} "
-            "cells. Set network.cells to take that many from the middle",
+            "cells. Set network.cells to take that many from the middle, or network.site_bounds",
         )
     return NetworkSpec(table, tuple(names[at] for at in chosen), positions[chosen], digest, unread)

@@ -42,7 +42,7 @@ class Inputs:
         self._folder, self._hashing, self._slotted_once = folder, hashing, slotted_once
         self._parsed: dict[str, Trace] = {}
         self._digests: dict[str, list[str]] = {}
-        self._web_traces: set[str] = set()
+        self._corrected: set[str] = set()
         self.workloads: dict[str, Workload] = {}
         self.hashes: dict[str, str] = {}
         self.size_unit = SizeUnitEvidence()
@@ -71,9 +71,9 @@ class Inputs:
         if name not in self._digests:
             with self._content_hashes(source) as self._digests[name]:
                 made = slotted()
-        if name in self._web_traces:
-            # Stored runs that took every reply for a whole, lasting content must not be reused.
-            reading["web_rules"] = 1
+        if name in self._corrected:
+            # Stored runs that read this trace by earlier rules must not be reused.
+            reading["web_rules"] = 2
         key = short_hash([reading, self._digests[name], slotting, slot_length, drain])
         if key not in self.workloads:
             self.workloads[key], notes = made or slotted()
@@ -114,8 +114,8 @@ class Inputs:
                 self._parsed[key] = read_trace(source, own, timed, cell_roles, sampling)
             trace = self._parsed.pop(key) if once else self._parsed[key]
             workload, notes = to_workload(trace, options, slot_length, drain, source.versions, once)
-            if trace.is_web:
-                self._web_traces.add(name)
+            if trace.is_corrected:
+                self._corrected.add(name)
             self.size_unit.add(trace.format, trace.size_header, len(workload.ids))
             return workload, notes
 

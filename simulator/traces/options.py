@@ -25,7 +25,7 @@ _FORMAT_ALIASES = {
     "oraclegeneral": "oracle_general",
 }
 # These repeat the names in `formats/registry.py`, so that checking a scenario need not load Arrow.
-_Logs = Literal["clf", "squid", "jsonl", "w3c", "zeek", "s3", "elb"]
+_Logs = Literal["clf", "squid", "jsonl", "w3c", "zeek", "s3", "elb", "log"]
 _Tables = Literal["webcachesim", "ids", "movielens", "twitter", "wikimedia", "arc", "lirs", "msr"]
 _Storage = Literal["tencent_photo", "ibm_object_store", "meta_kv", "meta_cdn", "cloudphysics"]
 Format = Literal["csv", _Logs, _Tables, _Storage, "oracle_general", "vscsi", "lcs", "parquet"]
@@ -106,13 +106,14 @@ class Source(BaseModel):
     """Where the rows are and how to parse them."""
 
     model_config = ConfigDict(arbitrary_types_allowed=True)
-    later_keys: ClassVar = ("stamp",)
+    later_keys: ClassVar = ("log_format", "stamp")
 
     path: Annotated[list[Path], BeforeValidator(_paths)] = []
     data: Any = None
     members: Annotated[list[str], BeforeValidator(_listed)] = []
     sheet: int | str | None = None
     format: Annotated[Format, BeforeValidator(format_name)] | None = None
+    log_format: Annotated[str, Field(min_length=1, max_length=20_000)] | None = None
     encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     separator: Annotated[str, AfterValidator(_separator)] | None = None
     header: bool | None = None
@@ -140,6 +141,9 @@ class Source(BaseModel):
             raise ValueError('a trace needs one source. Set path = "FILE" (or, in Python, data)')
         if self.data is not None and not hasattr(self.data, "columns"):
             raise ValueError("data must be a pandas DataFrame. For a file, set path")
+        if self.log_format and (self.data is not None or self.separator):
+            other = "separator" if self.separator else "data"
+            raise ValueError(f"log_format and {other} are both set. Keep one")
         return self
 
 

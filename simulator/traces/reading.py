@@ -51,8 +51,8 @@ class Trace:
     """The name of the size column, as the notes give it."""
     hidden_disorder: int = 0
     """How many rows out of time order were among those that sampling dropped."""
-    is_web: bool = False
-    """Whether it has a web role, and so some of `REPLY_COLUMNS`."""
+    is_corrected: bool = False
+    """Whether an earlier release may have read it otherwise, as it did all with a web role."""
     further_ranges: tuple[tuple[Span, ...], ...] = ((),)
     """The ranges that each number in `columns["more"]` stands for."""
     counts_headers: bool = False
@@ -104,6 +104,7 @@ def _read(
     refuse_if_unusable(files, counts, source)
     notes = summary_notes(files, counts, clock) if files else [Note("the file is empty")]
     kind, header = (files[0].table.format, files[0].header("size")) if files else (None, None)
+    corrected = counts["listed"] or counts["rejoined"] or any(f.table.corrected for f in files)
     if files := [rows for rows in files if rows.columns]:
         # Only the largest file is checked, since a small one of a rotated log shows too little.
         largest = max(
@@ -136,7 +137,7 @@ def _read(
     replies = reader.parser.replies
     return Trace(
         *(source.name, content, ids, columns, clock, notes, names, kind, header, disorder),
-        is_web=bool(columns.keys() & REPLY_COLUMNS),
+        is_corrected=bool(corrected or columns.keys() & REPLY_COLUMNS),
         further_ranges=tuple(replies.ranges.further),
         counts_headers=replies.counts_headers,
     )

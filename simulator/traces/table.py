@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +11,8 @@ import pyarrow as pa
 from simulator.support.errors import InputError, suggestion
 from simulator.support.notes import Note
 from simulator.traces.roles import CELL_ROLES, ROLES
+from simulator.traces.values.distinct import UNSET
+from simulator.traces.values.numbers import as_text
 
 SIZE_UNIT = re.compile(r"[\W_]+(?:in\W)?([kmgt]i?b)\W*$", re.IGNORECASE)
 
@@ -32,6 +35,8 @@ class Batch:
     """Marks the rows that end before a wanted column. Their missing cells are empty."""
     long: np.ndarray | None = None
     """Marks the rows with more cells than the header."""
+    rejoined: int = 0
+    """How many rows had a separator inside their id."""
 
 
 @dataclass(frozen=True)
@@ -67,12 +72,27 @@ class Table:
     """Whether a TTL of 0 means none, so that a read takes its TTL from the write before it."""
     most_rows: int = 0
     """How many rows there are at most, if the file's length tells."""
+    day_first: bool | None = None
+    """Whether the format's dates start with the day, if it says."""
+    corrected: bool = False
+    """Whether an earlier release read the file otherwise, so that its stored runs are stale."""
     stamp: str | None = None
     """Whether the format's times are those of a request's "start" or "end", if it says."""
     duration_units: Mapping[str, str] = field(default_factory=dict)
     """The units of its columns of durations, where their names do not tell."""
     made_from: dict[int, list[int]] = field(default_factory=dict)
     """The columns that the reader computes, each with the earlier ones that it uses."""
+
+
+def first_cells(table: Table, at: int) -> list[str]:
+    """The cells at the start of a column that have a value."""
+    cells = [row[at] for row in table.head if at < len(row)]
+    if not cells:
+        with suppress(pa.ArrowException):  # A column of lists, say, has no text.
+            for batch in table.batches([at], set()):
+                cells = as_text(batch.columns[at][:200]).to_pylist()
+                break
+    return [cell for cell in cells if cell not in UNSET]
 
 
 def bare_name(name: str) -> str:

@@ -215,7 +215,7 @@ def test_a_fact_is_there_only_if_replies_differ():
     steady = [{"ttl": 5, "etag": '"x"'}, {}, {"ttl": 5, "etag": 'W/"x"'}, {"request_uri": "/b"}]
     workload, _ = log(*steady)
     assert not facts_of(workload.requests)
-    np.testing.assert_equal(workload.lifetimes, [5, nan])
+    np.testing.assert_equal(workload.lifetimes, [5, inf])
     workload, _ = log(*steady, {"ttl": 9, "etag": '"y"'}, {})
     facts = facts_of(workload.requests)
     np.testing.assert_equal(facts["lifetime"], [5, nan, 5, nan, 9, nan])
@@ -308,7 +308,7 @@ def test_any_table_can_name_the_columns():
     columns = {"range": ["a", "b"], "lifetime": "keep", "cache_status": "c"}
     workload, _ = read(data=frame, columns=columns)
     assert needs(workload) == [[(10**15 - 9, 10**15)], [(0, 10**15)], [(0, 10)]]
-    assert workload.lifetimes == [inf] and [r[-1] for r in listed(workload)] == [0, 0, 1]
+    assert workload.lifetimes is None and [r[-1] for r in listed(workload)] == [0, 0, 1]
 
 
 def lcs(*rows):

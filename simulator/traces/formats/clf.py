@@ -1,41 +1,64 @@
-"""The Common and Combined Log Formats, with or without a virtual host in front."""
+"""The Common and Combined Log Formats, with whatever operators put before and after them."""
 
 import re
-from functools import partial
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from simulator.support.notes import Note, warning
 from simulator.traces.formats import web
-from simulator.traces.formats.further_fields import with_further_fields
+from simulator.traces.formats.further_fields import shows_further_fields, with_further_fields
 from simulator.traces.formats.line_pattern import REQUEST_LINE, matches_pattern, open_by_pattern
+from simulator.traces.formats.shapes import ADDRESS, DOMAIN
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
+_COLUMNS = ["host", "time", "method", "url", "status", "bytes"]
 _FROM_TIME = (
     rf"\[(?P<time>[^\]]+)\]\s+{REQUEST_LINE}\s+(?P<status>\d{{3}}|-)\s+(?P<bytes>\d+|-)"
     r"(?:\s+(?P<rest>.*)|$)"
 )
-_LINE = r"^\s*(?P<host>\S+)\s+\S+\s+[^\[\s][^\[]*" + _FROM_TIME
+_START = r"^\s*(?:\[[\w.-]+\]\s+)?"  # lancache starts each line with a tag.
+_HOST = r"(?P<host>\S+)\s+"
+_LINE = rf"{_START}{_HOST}[^\[]*{_FROM_TIME}"
+_STANDARD_LINE = rf'^\s*\S+\s+\S+\s+[^\[\s][^\[]*(?=[^"]*"\S){_FROM_TIME}'
 _SITE = r"(?:[\w.*-]*[A-Za-z_][\w.-]*(?::\d+)?|[\d.]+:\d+)"
 _CLIENT = r"(?:[\w-]+(?:\.[\w-]+)+|[\dA-Fa-f]*:[\dA-Fa-f:.]+|localhost),?"
-# Such a line has a site and then the three fields of a plain line, which start with an address.
-_SITE_FIRST = rf"^\s*{_SITE}\s+{_CLIENT}\s+[^\[\s]+\s+[^\[\s]"
-_LINE_WITH_CLIENT = (
-    rf"^\s*(?P<host>\S+)\s+(?:(?P<client>{_CLIENT})\s+[^\[\s]+|\S+)\s+[^\[\s][^\[]*{_FROM_TIME}"
-)
+_WORD = r"[^\[\s]+\s+"
+# Each way to log a site before the time has a sign, and a pattern that also fits lines without one.
+_WITH_SITE = {
+    rf"{DOMAIN}\s+(?:{_WORD})*?{ADDRESS},?\s": rf"(?:(?:{_WORD})*?(?P<client>{ADDRESS}),?\s)?",
+    rf"{_SITE}\s+{_CLIENT}\s+{_WORD}[^\[\s]": rf"(?:(?P<client>{_CLIENT})\s+{_WORD}[^\[\s])?",
+    # The third word is left alone, since a user's name can look like a domain.
+    rf"{ADDRESS}\s+{DOMAIN}\s+{_WORD}": rf"(?:(?P<site>{_SITE})\s)?",
+    rf"{ADDRESS}\s+\S+\s+-\s+{DOMAIN}\s": rf"(?:{_WORD}{_WORD}(?P<site>{_SITE})\s)?",
+}
+
+
+def is_standard(file: TraceFile) -> bool:
+    """Whether the lines have the three words before the time that the format prescribes."""
+    return matches_pattern(_STANDARD_LINE, file)
 
 
 def _open(file: TraceFile) -> Table:
-    table = open_by_pattern("clf", _LINE, file)
-    if any(re.match(_SITE_FIRST, line[:2000]) for line in file.lines):
-        table = open_by_pattern(
-            "clf", _LINE_WITH_CLIENT, file, [*table.names[:-1], "client", "rest"]
-        )
+    lines = [line[:2000] for line in file.lines]
+    signs = {sign: sum(bool(re.match(_START + sign, x)) for x in lines) for sign in _WITH_SITE}
+    front = _WITH_SITE[max(signs, key=signs.__getitem__)] if any(signs.values()) else ""
+    pattern = rf"{_START}{_HOST}{front}[^\[]*{_FROM_TIME}"
+    found = [match for line in lines if (match := re.match(pattern, line))]
+    examples = [match["rest"] or "" for match in found]
+    notes = [] if front else _about_later_sites(examples)
+    if shows_further_fields([match.string[: match.start("time")] for match in found]):
+        pattern = f"^(?P<rest>{pattern[1:].replace('?P<rest>', '?:')})"
+        examples = lines
+    further = re.findall(r"\?P<(\w+)>", front)
+    table = open_by_pattern("clf", pattern, file, [*_COLUMNS, *further, "rest"])
+    table.notes.extend(notes)
+    if further == ["site"]:
+        table = web.with_address(table, "site", "url", None)
+    elif further:
         table = web.with_column(table, "host + url", ["host", "client", "url"], _address)
         table = web.with_role(table, "content", "host + url")
-    found = (re.match(_LINE, line[:2000]) for line in file.lines)
-    examples = [match["rest"] or "" for match in found if match]
     return with_further_fields(web.with_http_rules(table, "method", "status"), "rest", examples)
 
 
@@ -44,4 +67,18 @@ def _address(host: pa.Array, client: pa.Array, url: pa.Array) -> pa.Array:
     return web.address(pc.if_else(pc.equal(client, ""), "", host), url, None)
 
 
-CLF = FileFormat("clf", partial(matches_pattern, _LINE), _open)
+def _about_later_sites(rests: list[str]) -> list[Note]:
+    """A name after the size could be that of a site, but also that of a server behind it."""
+    fields = [field.strip('"') for rest in rests for field in re.findall(r'"[^"]*"|\S+', rest)]
+    names = sorted({field for field in fields if re.fullmatch(DOMAIN, field)})
+    if len(names) < 2 or sum(map(fields.count, names)) < len(rests):
+        return []
+    return [
+        warning(
+            f"names such as {names[0]} and {names[1]} follow the size. If they are sites, equal "
+            "paths on them count as one content; set workload.log_format to keep them apart."
+        )
+    ]
+
+
+CLF = FileFormat("clf", lambda file: matches_pattern(_LINE, file), _open)

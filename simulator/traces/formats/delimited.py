@@ -90,12 +90,15 @@ def _irregular(block: TextBlock, layout: Layout, wanted: list[int]) -> Batch:
     In an uneven layout such rows are handed on, marked, for the filter to judge.
     """
     numbers, lines = block.line_numbers, pc.utf8_rtrim(block.lines(), "\n")
-    if b'"' in block.data:
+    if b'"' in block.data and layout.wide is None:
         rows, numbers, unreadable = _quoted_rows(lines.to_pylist(), numbers, layout)
     elif layout.separator == " ":
         rows, unreadable = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines)), []
     else:
         rows, unreadable = pc.split_pattern(lines, layout.separator), []
+    rejoined = 0
+    if layout.wide is not None:
+        rows, rejoined = _rejoined(rows, layout.wide, layout)
     cells, starts = rows.values, rows.offsets.to_numpy()
     filled = np.append(0, np.cumsum(as_numpy(pc.binary_length(pc.utf8_trim_whitespace(cells))) > 0))
     blank = filled[starts[1:]] == filled[starts[:-1]]
@@ -109,8 +112,21 @@ def _irregular(block: TextBlock, layout: Layout, wanted: list[int]) -> Batch:
         at: cells.take(pa.array(starts + at, mask=lengths <= at)).fill_null("") for at in wanted
     }
     if not layout.uneven:
-        return Batch(columns, numbers[good], broken)
-    return Batch(columns, numbers[good], broken, short[good], extra[good] & layout.headed)
+        return Batch(columns, numbers[good], broken, rejoined=rejoined)
+    return Batch(columns, numbers[good], broken, short[good], extra[good] & layout.headed, rejoined)
+
+
+def _rejoined(rows: pa.Array, wide: int, layout: Layout) -> tuple[pa.Array, int]:
+    """Gives a row's extra cells back to the wide column, and counts the rows that had any."""
+    extra = as_numpy(pc.list_value_length(rows)) - len(layout.names)
+    starts = rows.offsets.to_numpy()
+    begins = np.ones(starts[-1] + 1, bool)
+    for step in range(1, extra.max() + 1):
+        begins[starts[:-1][extra >= step] + wide + step] = False
+    pieces = pa.ListArray.from_arrays(np.flatnonzero(begins).astype(np.int32), rows.values)
+    offsets = (np.cumsum(begins) - 1)[starts].astype(np.int32)
+    cells = pc.binary_join(pieces, layout.separator)
+    return pa.ListArray.from_arrays(offsets, cells), int(np.count_nonzero(extra > 0))
 
 
 def _quoted_rows(

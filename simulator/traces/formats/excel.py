@@ -10,8 +10,11 @@ from typing import Any
 from simulator.support.errors import InputError, suggestion
 from simulator.support.notes import Note, warning
 from simulator.traces.files.streams import Member, byte_blocks, refused_if_damaged
+from simulator.traces.formats.layout import VALUE
+from simulator.traces.table import usual_roles
 
 _MOST_ROWS = 2**20
+_ROWS_OF_A_TABLE = 10
 _EXACT_BELOW = 1e15
 
 
@@ -51,14 +54,31 @@ def _read_sheet(path: Path, sheet: str | int | None) -> tuple[str, list[list[Any
         names = names if sheet is None else [_find(path, sheet, names)]
         filled = [found for found in map(workbook.get_sheet_by_name, names) if found.height]
     if len(filled) > 1:
+        filled = [found for found in filled if _holds_a_table(found.to_python(nrows=100))] or filled
+    if len(filled) > 1:
+        largest = max(filled, key=lambda found: found.height)
         raise InputError(
             f"{path}: several sheets hold data: {', '.join(found.name for found in filled)}. "
-            f'Choose one, as in workload.sheet = "{filled[0].name}".'
+            f'Choose one, as in workload.sheet = "{largest.name}".'
         )
     if not filled:
         raise InputError(f"{path}: {', '.join(names)} is empty. Check the file and workload.sheet.")
     margin = (filled[0].start or (0, 0))[1]
     return filled[0].name, [row[margin:] for row in filled[0].to_python(skip_empty_area=False)]
+
+
+def _holds_a_table(rows: list[list[Any]]) -> bool:
+    """A sheet of remarks has neither a header above values, nor many rows of values or of ids."""
+    cells = [[str(cell).strip() for cell in row if cell != ""] for row in rows]
+    is_data = [
+        any(map(VALUE.fullmatch, row)) or (len(row) == 1 and " " not in row[0]) for row in cells
+    ]
+    headed = (
+        below
+        for row, below in zip(cells, is_data[1:], strict=False)
+        if "content" in usual_roles(row)
+    )
+    return sum(is_data) >= _ROWS_OF_A_TABLE or any(headed)
 
 
 def _find(path: Path, sheet: str | int, names: list[str]) -> str:

@@ -34,6 +34,8 @@ _FIELDS = {
     "last_modified": rf"{_ANY_REPLY}?lastmodified",
     "vary": rf"{_ANY_REPLY}?vary",
 }
+# Varnish's hitmiss calls a pass a miss.
+_SECOND_BEST = rf"{_UPSTREAM}(?!cachestatus)|.*hitmiss"
 _ANY_FIELD = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _FIELDS.items()))
 
 RARE_KEYS = {
@@ -54,7 +56,7 @@ def find_headers(names: list[str]) -> dict[str, int]:
     """The position of the first column for each field. The client's reply ranks above others."""
     bare = list(map(plain, names))
     found: dict[str, int] = {}
-    for at in sorted(range(len(names)), key=lambda at: bool(re.match(_UPSTREAM, bare[at]))):
+    for at in sorted(range(len(names)), key=lambda at: bool(re.match(_SECOND_BEST, bare[at]))):
         if (field := _ANY_FIELD.fullmatch(bare[at])) and field.lastgroup:
             found.setdefault(field.lastgroup, at)
     return found

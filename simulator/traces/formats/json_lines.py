@@ -17,7 +17,7 @@ from simulator.traces.formats.header_fields import RARE_KEYS, find_headers
 from simulator.traces.formats.json_values import Keys, leaves, parse_object, read_columns, text_of
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.formats.web_fields import as_web_log, find_parts, key_pattern, part_of
-from simulator.traces.table import Batch, Table, bare_name, usual_roles
+from simulator.traces.table import Batch, Table, bare_name, position_of, usual_roles
 from simulator.traces.values.numbers import as_text, matches
 
 # This matches what nginx, Traefik and a container's start-up script print between requests.
@@ -62,12 +62,24 @@ def _open(file: TraceFile) -> Table:
     # Lines of other kinds may have a time or a code under other names.
     of_requests = [name for name in names if fields[name].beside_url]
     parts = find_parts(of_requests, lambda name: fields[name].examples)
-    clocks = {*parts.get("time", []), *(names[at] for at in usual_roles(names).get("time", []))}
+    clocks = {
+        *parts.get("time", []),
+        *parts.get("date", []),
+        *(names[at] for at in usual_roles(names).get("time", [])),
+    }
     is_caddy = "logger" in fields and "request.uri" in fields
+    chosen = file.source.columns.get("content", [])
+    ids = [
+        position_of(name, names, "workload.columns.content")
+        for name in chosen
+        if _is_field(name, names)
+    ]
+    ids = ids if chosen else usual_roles(names).get("content", []) * ("target" not in parts)
 
     def batches(wanted: list[int], numeric: set[int]) -> Iterator[Batch]:
         keys = {at: fields[names[at]].keys for at in wanted}
         kinds = {keys[at]: fields[names[at]].kind(at in numeric) for at in wanted}
+        kinds |= {keys[at]: tuple for at in wanted if at in ids and list in fields[names[at]].kinds}
         request_keys = [keys[at] for at in wanted if names[at] not in clocks] or list(kinds)
         parse = partial(
             _parse, keys, kinds | ({("logger",): str} if is_caddy else {}), request_keys
@@ -88,6 +100,10 @@ def _open(file: TraceFile) -> Table:
     return as_web_log(
         table if "id.orig_h" in fields else _with_assumed_fields(table, parts, file), parts
     )
+
+
+def _is_field(column: int | str, names: list[str]) -> bool:
+    return isinstance(column, int) or bare_name(column) in map(bare_name, names)
 
 
 def _with_assumed_fields(table: Table, parts: dict[str, list[str]], file: TraceFile) -> Table:

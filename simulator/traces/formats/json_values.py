@@ -15,6 +15,7 @@ Keys = tuple[str, ...]
 
 _DEEPEST = 8
 _TYPES = {str: pa.string(), int: pa.int64(), float: pa.float64(), list: pa.list_(pa.string())}
+_TYPES[tuple] = _TYPES[list]  # The items of a `list` are joined by commas, and these stay apart.
 
 
 def parse_object(line: str, numbers_as_text: bool = True) -> dict[str, Any] | None:
@@ -60,22 +61,27 @@ def read_columns(
     """
     columns = _by_arrow(lines, kinds)
     if columns is None:
-        as_text = kinds | {keys: str for keys, kind in kinds.items() if kind is not list}
+        as_text = kinds | {keys: str for keys, kind in kinds.items() if kind not in (list, tuple)}
         columns = _by_arrow(_with_quoted_numbers(lines, list(kinds)), as_text)
     if columns is not None:
         return columns, np.ones(len(lines), bool)
     records = [parse_object(line) for line in lines.to_pylist()]
-    columns = {
-        keys: pa.array([_at(r, keys) for r in records if r is not None], pa.string())
-        for keys in kinds
-    }
+    columns = {}
+    for keys, kind in kinds.items():
+        values = (_at(record, keys) for record in records if record is not None)
+        read, of_type = (_items, _TYPES[tuple]) if kind is tuple else (text_of, pa.string())
+        columns[keys] = pa.array(list(map(read, values)), of_type)
     return columns, np.array([record is not None for record in records], bool)
 
 
-def _at(value: Any, keys: Keys) -> str | None:
+def _at(value: Any, keys: Keys) -> Any:
     for key in keys:
         value = value.get(key) if isinstance(value, dict) else None
-    return text_of(value)
+    return value
+
+
+def _items(value: Any) -> list[str | None] | None:
+    return None if value is None else list(map(text_of, value if type(value) is list else [value]))
 
 
 def _with_quoted_numbers(lines: pa.Array, wanted: list[Keys]) -> pa.Array:

@@ -15,16 +15,33 @@ _READS = ["get", "gets"]
 _WRITES = ["set", "add", "replace", "cas", "append", "prepend", "delete", "incr", "decr"]
 
 
+def _is_as_published(file: TraceFile) -> bool:
+    """There a key may hold commas, so it is all between the first field and the last five."""
+    line = rf'\d+,[^"].*,\d+,\d+,\d+,({"|".join(_READS + _WRITES)}),\d+'
+    is_plain = file.source.separator in (None, ",") and not file.source.header
+    found = [re.fullmatch(line, text[:2000]) for text in file.lines]
+    # Where all lines have more commas, those belong to a further column.
+    has_seven = any(match[0].count(",") == 6 for match in found if match)
+    return is_plain and has_seven and bool(found[0]) and sum(map(bool, found)) >= 0.6 * len(found)
+
+
 def _is_twitter(file: TraceFile) -> bool:
+    if _is_as_published(file):
+        return True
     named = has_names(file.layout, ["key_size", "value_size", "operation", "ttl"])
     cells = [ANY, ANY, r"\d.*", r"\d.*", ANY, "|".join(_READS + _WRITES), ANY]
     return named or looks_like(file.layout, cells, 0.6)
 
 
 def _open_twitter(file: TraceFile) -> Table:
-    table = open_published(file, "twitter", _TWITTER_COLUMNS)
-    if file.layout.headed and not _is_twitter(file):
-        return table
+    if _is_as_published(file):
+        rows = [line.split(",") for line in file.lines if line.count(",") == 6]
+        layout = Layout(",", _TWITTER_COLUMNS, first_line=1, rows=rows, wide=1)
+        table = open_delimited(layout, file.blocks, "twitter")
+    else:
+        table = open_published(file, "twitter", _TWITTER_COLUMNS)
+        if file.layout.headed and not _is_twitter(file):
+            return table
     reads, writes = {"operation": _READS}, {"operation": _WRITES}
     return replace(
         table, filter=reads, changes=writes, sparse_size="value_size", sparse_lifetime=True

@@ -40,6 +40,8 @@ class Layout:
     """Whether rows of any length are passed on, so that the user's filter can judge them."""
     required: int | None = None
     """If set, a row may leave out any cells after this many."""
+    wide: int | None = None
+    """The position of a column whose cells may hold the separator, without quotes."""
 
 
 def split_line(line: str, separator: str) -> list[str]:

@@ -13,7 +13,7 @@ from simulator.traces.files.streams import TextBlock, parsed_ahead
 from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.table import Batch, Table
 
-REQUEST_LINE = r'"(?:(?P<method>[A-Za-z]+) +(?P<url>.*?)(?: +HTTP/[0-9.]+)?|.*?)\s*"'
+REQUEST_LINE = r'" *(?:(?P<method>[A-Za-z]+) +(?P<url>.*?)(?: +HTTP/[0-9.]+)?|.*?)\s*"'
 
 
 def matches_pattern(pattern: str, file: TraceFile) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from simulator.support.notes import warning
 from simulator.traces.formats.layout import VALUE
 from simulator.traces.formats.published import ANY, has_names, looks_like, open_published, published
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
@@ -38,12 +39,29 @@ TENCENT_PHOTO = FileFormat(
 
 # Ratings in the manner of MovieLens, out of 5 or 10. Each is taken as a request for its film.
 _RATING_CELLS = [ANY, ANY, r"(\d|10)([.,][05])?", r"\d{9,10}"]
-MOVIELENS = FileFormat(
-    "movielens",
-    lambda file: has_names(file.layout, ["movieId"]) or looks_like(file.layout, _RATING_CELLS, 0.6),
-    published("movielens", ["user", "movie", "rating", "timestamp"]),
-    also_as_csv=True,
-)
+
+
+def _is_movielens(file: TraceFile) -> bool:
+    """Other sets of ratings put the item first. Their ids are not MovieLens's small numbers."""
+    is_settled = file.layout.separator == "::" or "content" in file.source.columns
+    cells = _RATING_CELLS if is_settled else [r"\d{1,7}", r"\d{1,7}", *_RATING_CELLS[2:]]
+    return has_names(file.layout, ["movieId"]) or looks_like(file.layout, cells, 0.6)
+
+
+def _open_movielens(file: TraceFile) -> Table:
+    table = open_published(file, "movielens", ["user", "movie", "rating", "timestamp"])
+    is_stated = file.source.format == "movielens" or "content" in file.source.columns
+    if not (is_stated or file.layout.headed or file.layout.separator in ("::", "\t")):
+        table.notes.append(
+            warning(
+                "the ratings have no header, so column 2 is taken as the item, as in MovieLens. "
+                "Set workload.columns.content to 2 if that is right, or else to 1."
+            )
+        )
+    return table
+
+
+MOVIELENS = FileFormat("movielens", _is_movielens, _open_movielens, also_as_csv=True)
 
 # Wikimedia's text and upload cache traces of 2019. Only the upload trace has an image type.
 _UPLOAD = {

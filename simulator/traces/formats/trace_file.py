@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -11,6 +11,7 @@ from simulator.support.notes import Note
 from simulator.support.text import Decoder
 from simulator.traces.files.streams import TextBlock, byte_blocks, text_blocks
 from simulator.traces.formats.layout import Layout, Sample, find_layout
+from simulator.traces.formats.prefixes import find_prefix, without_prefix
 from simulator.traces.options import Source
 from simulator.traces.table import Table
 
@@ -24,6 +25,8 @@ class TraceFile:
     source: Source
     notes: list[Note] = field(default_factory=list)
     """A format adds here what it finds out while it reads the rows."""
+    prefix: str | None = None
+    """The pattern of what is cut from the start of each line."""
 
     @cached_property
     def head(self) -> bytes:
@@ -35,7 +38,7 @@ class TraceFile:
         """The first lines that are not blank, with their numbers."""
         lines = (
             (number, line)
-            for block in text_blocks(self.path, self._decoder(), _HEAD_BYTES)
+            for block in self._cut(text_blocks(self.path, self._decoder(), _HEAD_BYTES))
             for number, line in enumerate(block.data.decode().split("\n"), block.first_line)
             if line.strip(' \t,;|"')
         )
@@ -50,10 +53,22 @@ class TraceFile:
         """How the file is laid out as delimited text. Raises InputError if it is not such text."""
         return find_layout(self.sample, self.source)
 
+    @cached_property
+    def unprefixed(self) -> "TraceFile | None":
+        """The file without the prefix of syslog or of a container, if it has one."""
+        prefix = find_prefix(self.lines)
+        return replace(self, prefix=prefix) if prefix else None
+
+    @property
+    def is_in_unknown_code_page(self) -> bool:
+        decoder = self._decoder()
+        decoder.decode(self.head)
+        return decoder.met_legacy_bytes
+
     def blocks(self) -> Iterator[TextBlock]:
         """Reads the whole file as text, from its start."""
         decoder = self._decoder()
-        yield from text_blocks(self.path, decoder)
+        yield from self._cut(text_blocks(self.path, decoder))
         if decoder.met_legacy_bytes:
             self.notes.append(
                 Note("bytes that are not UTF-8 were read as Windows-1252 (see workload.encoding)")
@@ -63,6 +78,9 @@ class TraceFile:
         """Whether it is not empty and has this suffix, before any .bin, .gz or the like."""
         pattern = rf"\.{suffix}(\.(bin|gz|bz2|xz|zst))*$"
         return bool(self.head and re.search(pattern, self.path.name.lower()))
+
+    def _cut(self, blocks: Iterator[TextBlock]) -> Iterator[TextBlock]:
+        return (without_prefix(self.prefix, block) for block in blocks) if self.prefix else blocks
 
     def _decoder(self) -> Decoder:
         return Decoder(self.head, self.source.encoding)

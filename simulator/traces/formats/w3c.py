@@ -11,18 +11,15 @@ import pyarrow.compute as pc
 
 from simulator.support.errors import InputError, shorten
 from simulator.support.notes import Note, warning
-from simulator.traces.formats import web
 from simulator.traces.formats.sections import LogSection, all_names, declared_fields, read_sections
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
-from simulator.traces.formats.web_fields import as_web_log, find_parts
+from simulator.traces.formats.web_fields import as_web_log, clock_field, find_parts
 from simulator.traces.table import Batch, Table
 from simulator.traces.values.dates import DateParser
 from simulator.traces.values.numbers import BadValue, matches
 
 _FIELDS = re.compile(r"#\s*fields\s*:\s*([^,;|]+)$", re.IGNORECASE)
 _DATE = re.compile(r"#\s*(?:start-)?date\s*:\s*(.+)", re.IGNORECASE)
-# A prefix says whose field it is: the client's, the server's or a remote server's.
-_PREFIX = re.compile(r"^(?:cs|sc|sr|rs|c|s|r|x)-", re.IGNORECASE)
 _TIME_OF_DAY = r"^\d\d?:\d\d"
 _CLOCK = ("date", "time")
 _DAY = 86_400
@@ -37,11 +34,11 @@ def _open(file: TraceFile) -> Table:
     declared = declared_fields(file, partial(_directive, False))
     names = all_names(declared)
     everywhere = set.intersection(*({field.lower() for field in fields} for fields in declared))
-    parts = _parts(names)
-    date, time = (_named(names, word) for word in _CLOCK)
+    date, time = (clock_field(names, word) for word in _CLOCK)
     dated_above = bool(time) and (date or "").lower() not in everywhere and _has_date(file)
     if dated_above and not date:
         names.append(date := "date")
+    parts = find_parts(names)
     notes = _check_partial_fields(parts, declared)
     absent = {parts[p][0]: v for p, v in [("method", "GET"), ("status", "200")] if p in parts}
 
@@ -52,12 +49,7 @@ def _open(file: TraceFile) -> Table:
         runs = read_sections(file, partial(_directive, dating), columns, absent)
         return _dated(file, runs, *clock) if dating else (batch for _, batch in runs)
 
-    table = Table("w3c", names, batches, notes=notes)
-    if date and time:
-        table = web.with_role(table, "time", date, time)
-    elif time:
-        parts.setdefault("time", [time])
-    return as_web_log(table, parts)
+    return as_web_log(Table("w3c", names, batches, notes=notes), parts)
 
 
 def _directive(with_dates: bool, section: LogSection, line: str) -> LogSection:
@@ -70,21 +62,6 @@ def _directive(with_dates: bool, section: LogSection, line: str) -> LogSection:
 
 def _has_date(file: TraceFile) -> bool:
     return any(_DATE.match(line) for line in file.lines)
-
-
-def _named(names: list[str], word: str) -> str | None:
-    pattern = re.compile(rf"{word}([-_(]?(local|utc|gmt)\)?)?", re.IGNORECASE)
-    return min((n for n in names if pattern.fullmatch(_PREFIX.sub("", n))), key=len, default=None)
-
-
-def _parts(names: list[str]) -> dict[str, list[str]]:
-    """Finds the parts of a request. It prefers the client's own fields, but takes any prefix."""
-    parts = find_parts(names)
-    unprefixed = {_PREFIX.sub("", name): name for name in reversed(names)}
-    for part, found in find_parts(list(unprefixed)).items():
-        if part in ("target", "query", "method", "status") and part not in parts:
-            parts[part] = [unprefixed[name] for name in found]
-    return parts
 
 
 def _check_partial_fields(

@@ -1,6 +1,6 @@
 """What all logs of HTTP requests share: which rows are requests, and what names a content."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import replace
 
 import pyarrow as pa
@@ -39,6 +39,19 @@ def with_column(
 
     made_from = table.made_from | {new: sources}
     return replace(table, names=[*table.names, name], batches=batches, made_from=made_from)
+
+
+def with_cleaned(
+    table: Table, positions: Container[int], clean: Callable[[pa.Array], pa.Array]
+) -> Table:
+    """Passes the cells of some columns through `clean`."""
+
+    def batches(wanted: list[int], numeric: set[int]) -> Iterator[Batch]:
+        for batch in table.batches(wanted, numeric):
+            cleaned = {at: clean(cells) for at, cells in batch.columns.items() if at in positions}
+            yield replace(batch, columns=batch.columns | cleaned)
+
+    return replace(table, batches=batches)
 
 
 def with_role(table: Table, role: str, *columns: str) -> Table:

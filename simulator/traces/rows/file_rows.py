@@ -90,10 +90,12 @@ class FileRows:
 def refuse_if_unusable(files: list[FileRows], counts: Counter[str], source: Source) -> None:
     if counts["broken"] > source.max_broken * counts["rows"]:
         first = max(files, key=lambda rows: rows.counts["broken"])
+        keys = "log_format" if source.log_format else "format"
+        keys += ", encoding" * any("workload.encoding" in note.text for note in first.table.notes)
         raise InputError(
             f"{first.broken_place()}. In all, {counts['broken']:,} of {counts['rows']:,} "
             f"{first.table.row_word}s are broken, more than {source.max_broken:.0%}. Check "
-            "workload.format, columns and time_format, or raise workload.max_broken."
+            f"workload.{keys}, columns and time_format, or raise workload.max_broken."
         )
     if (counts["filtered"] or counts["changes"]) and not counts["asked"]:
         name = source.name
@@ -148,6 +150,8 @@ def summary_notes(files: list[FileRows], counts: Counter[str], clock: TimeParser
         ("changes", "writes and deletes, which are no requests"),
         ("markers", "marker lines skipped"),
         ("repeats", "requests added by the count column"),
+        ("listed", f"{word}s with a list of ids, each of which is a request"),
+        ("rejoined", "keys with commas in them"),
         ("never", f"{word}s skipped for a count of 0"),
         ("negative", "negative sizes, taken as unknown"),
         ("long", "check the columns of requests with more cells than the header"),

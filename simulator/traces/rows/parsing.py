@@ -85,6 +85,8 @@ class CellParser:
             is_time_of_day = matches(as_text(columns[1][:99]), r"^\d\d?[:.]\d\d\b").any()
             columns = columns if is_time_of_day else columns[1:]
         if len(columns) > 1:
+            if pa.types.is_timestamp(columns[0].type):  # pandas keeps a date as its midnight.
+                columns = [columns[0].cast(pa.date32(), safe=False), *columns[1:]]
             columns = [pc.binary_join_element_wise(*map(as_text, columns), " ")]
         return self.times(columns[0], headers[-1])
 

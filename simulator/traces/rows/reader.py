@@ -10,9 +10,11 @@ import pyarrow.compute as pc
 from simulator.support import limits
 from simulator.support.errors import InputError
 from simulator.support.progress import bar
+from simulator.traces.formats.web_tables import with_web_rules
 from simulator.traces.options import Source
 from simulator.traces.rows.file_rows import FileRows
 from simulator.traces.rows.growing_columns import GrowingColumns
+from simulator.traces.rows.id_lists import IdLists
 from simulator.traces.rows.parsing import CellParser
 from simulator.traces.rows.role_columns import find_roles
 from simulator.traces.rows.sampling import RowSampler
@@ -39,6 +41,7 @@ class RowReader:
 
     def read(self, name: str, table: Table) -> FileRows:
         try:
+            table = with_web_rules(table, self.source)
             roles = find_roles(table, self.source, self._cell_roles)
             roles, unread = with_web_roles(roles, table, self.source)
             table.notes.extend(unread)
@@ -46,7 +49,7 @@ class RowReader:
             rows = FileRows(name, table, roles, selection, stamps_ends(table, roles, self.source))
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        self.parser.times.start_file(table.time_unit)
+        self.parser.times.start_file(table.time_unit, table.day_first)
         expected = 0 if self.sampler else min(table.most_rows, limits.REQUESTS)
         progress = bar(total=table.most_rows or None, unit=" rows", unit_scale=True, delay=2)
         with closing(GrowingColumns(expected)) as columns, progress:
@@ -57,12 +60,13 @@ class RowReader:
         return rows
 
     def _requests(self, rows: FileRows) -> Iterator[Columns]:
-        name, table = rows.name, rows.table
+        name, table, lists = rows.name, rows.table, IdLists(rows)
         for batch in table.batches(*rows.columns_to_read()):
             rows.counts["rows"] += len(batch.lines) + len(batch.broken)
+            rows.counts["rejoined"] += batch.rejoined
             rows.note_broken(batch.broken, f"not a whole {table.format} line")
             try:
-                batch, changed = self._filtered(batch, rows)
+                batch, changed = lists.one_row_each(*self._filtered(batch, rows))
                 if len(batch.lines):
                     yield self._indexed(*self._parsed(batch, changed, rows))
             except BadValue as error:

@@ -1,7 +1,11 @@
 """Which of a table's columns has which role."""
 
+import json
+
 from simulator.support.errors import InputError, shorten
 from simulator.traces.export import DUE_COLUMN, NATIVE_COLUMNS, is_native
+from simulator.traces.formats.shapes import columns_by_shape
+from simulator.traces.formats.web import SERVED
 from simulator.traces.options import Source
 from simulator.traces.roles import CELL_ROLES, ROLES
 from simulator.traces.table import Roles, Table, bare_name, find_columns, position_of, usual_roles
@@ -42,6 +46,16 @@ def first_rows(table: Table, roles: Roles) -> str:
     return "The first rows, by column:\n" * bool(lines) + "".join(f"  {line}\n" for line in lines)
 
 
+def _suggested_columns(table: Table) -> str:
+    """The keys for those columns whose cells show what they hold, or nothing."""
+    found = columns_by_shape(table.head)
+    roles = {"time": "time", "line": "content", "target": "content", "size": "size"}
+    keys = [f"columns.{role} = {found[part] + 1}" for part, role in roles.items() if part in found]
+    for part, kept in [("method", ["GET"]), ("status", SERVED)]:
+        keys += [f"filter.{found[part] + 1} = {json.dumps(kept)}"] if part in found else []
+    return "\n  ".join(["The cells suggest this, under [workload]:", *keys]) if keys else ""
+
+
 def _resolve(table: Table, chosen: dict[str, list[int | str]]) -> Roles:
     """The user's choice wins, then the format's, then a usual name. [] turns a role off."""
     names = table.names
@@ -62,8 +76,7 @@ def _resolve(table: Table, chosen: dict[str, list[int | str]]) -> Roles:
         raise InputError(
             f"cannot tell which column names the content; there are: {', '.join(names[:20])}. "
             "Under [workload.columns], set content (and time and size) to a name or a position."
-            f"\n{first_rows(table, roles)}For example:\n"
-            "  [workload.columns]\n  time = 1\n  content = 2\n  size = 3"
+            f"\n{first_rows(table, roles)}{_suggested_columns(table)}".rstrip()
         )
     for role in roles.keys() - mapped.keys():
         name = names[roles[role][0]]

@@ -27,7 +27,7 @@ _ENDS = re.compile(r"(edge|request)?end.*|msec|timelocal|timeiso8601")
 
 def find_duration(table: Table, roles: Roles) -> list[int]:
     """The column of durations, if there is one whose unit is known."""
-    busy = {at for positions in roles.values() for at in positions}
+    busy = {at for positions in roles.values() for at in positions} | table.made_from.keys()
     for at, name in enumerate(table.names):
         is_duration = at not in busy and _DURATION.fullmatch(_UNIT.sub("", plain(name)))
         if is_duration and _unit(table, name):

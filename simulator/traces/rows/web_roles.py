@@ -9,6 +9,7 @@ import pyarrow as pa
 from simulator.support.notes import Note
 from simulator.traces.export import WEB_COLUMNS, is_native
 from simulator.traces.formats.header_fields import find_headers
+from simulator.traces.formats.web_tables import TABLES
 from simulator.traces.options import Source
 from simulator.traces.roles import WEB_ROLES
 from simulator.traces.rows.replies import NOT_MODIFIED, PARTIAL, read_status
@@ -17,7 +18,7 @@ from simulator.traces.table import Roles, Table, bare_name, position_of
 from simulator.traces.values.distinct import UNSET
 from simulator.traces.values.numbers import as_text
 
-_CONTAINERS = ("csv", "excel", "parquet", "DataFrame", "jsonl", "w3c", "zeek")
+_CONTAINERS = (*TABLES, "jsonl", "w3c", "zeek", "log")
 # Only a log of HTTP has these. A `ttl` or a `status` could be anything.
 _SURE_SIGNS = {"cache_control", "s_maxage", "max_age", "content_range", "range", "cache_status"}
 _UNREAD = {

@@ -27,8 +27,10 @@ class TimeParser:
         self._numbers = NumberParser(source.decimal, point_is_decimal=True)
         self._as_dates: bool | None = True if source.time_format else None
 
-    def start_file(self, unit: str | None) -> None:
-        """The next file may write dates where the last wrote numbers. `unit` is its format's."""
+    def start_file(self, unit: str | None, day_first: bool | None = None) -> None:
+        """A file may write dates where the last wrote numbers. The arguments are its format's."""
+        if self.dates.day_first is None:
+            self.dates.day_first = day_first
         if unit and not self._unit_given:
             self.unit = unit
         self._unit_fixed = self._unit_given or unit is not None
