@@ -8,6 +8,7 @@ from benchmarks.measure import stolen_seconds
 
 NAMES = [
     "command_line",
+    "model",
     "sampling",
     "planners",
     "networks",
@@ -15,6 +16,7 @@ NAMES = [
     "patient",
     "eviction",
     "real_cases",
+    "lifetimes",
     "traces",
     "links",
     "cells",

@@ -242,7 +242,8 @@ def flag_tables(words: Descriptions) -> Iterator[tuple[str, str]]:
 
 def column_tables(words: Descriptions) -> Iterator[tuple[str, str]]:
     # A study with links and a network has every column, even if it has no runs.
-    manifest = {"sweep": {"keys": []}, "points": [{"scenario": {"links": True}}], "rows": []}
+    sweep = {"keys": [], "mode": "grid"}
+    manifest = {"sweep": sweep, "points": [{"scenario": {"links": True}}], "rows": []}
     study = Tables(manifest, {"": {"caches": {}}})
     of_runs, _ = study.table("results")
     for name in ("results", "summary", "differences", "slots", "classes", "caches"):

@@ -95,12 +95,13 @@ class EvictionControl:
     def _start(self, policy: EvictionPolicy, number: int) -> StartedPolicy:
         policy.view = self._view(policy, self.cells[number])
         if self.instance.lifetimes is not None:
-            grace, _, revalidate, _ = self.instance._freshness
+            grace, keep, revalidate, _ = self.instance._freshness
             policy.view = replace(
                 policy.view,
                 lifetimes=self.instance.lifetimes,
                 fetched_at=read_only(self.fetched_at[number]),
                 grace=grace,
+                keep=keep,
                 revalidate=revalidate,
             )
         present = policy.view._present
@@ -133,6 +134,7 @@ class EvictionControl:
         return replace(
             view,
             future=own.requests.content,
+            future_times=time,
             window_ends=read_only(last_arrivals(time, until)) if _any_later(until, time) else None,
             counted_from=first_counted(own),
             rents=rents,
@@ -146,7 +148,7 @@ def _any_later(until: np.ndarray, time: np.ndarray) -> bool:
 def _decides_by_slot(policy: EvictionPolicy, terms: Terms, instance: Instance) -> bool:
     """A filter, a new version or an expiry would come between the requests of a slot."""
     interrupted = terms.admission or instance._versions or instance.lifetimes is not None
-    return overrides(policy, "decide") and not interrupted
+    return overrides(policy, "decide") and not (interrupted or overrides(policy, "on_expired"))
 
 
 def _content_alone(present: Present) -> Callable[..., int]:

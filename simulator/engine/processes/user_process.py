@@ -2,8 +2,8 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Generator, Mapping, Sequence
+from typing import Any, cast
 
 import numpy as np
 import simpy
@@ -19,9 +19,14 @@ from simulator.model.requests import read_only
 from simulator.support.errors import Place, PolicyError, shorten
 from simulator.support.units import parse_rate
 
+_MOST_EVENTS_AT_ONE_TIME = 200_000
+
 
 class StationControl:
     """A base station, as a `Process` sees it. A network's parent is one too."""
+
+    # With slots, a misspelt rate is an error and not a new attribute that changes nothing.
+    __slots__ = ("_backhaul", "_cell", "_owner", "_running", "name")
 
     name: str
     """The name of its cell, which is "1" for a single cache, or "parent"."""
@@ -173,4 +178,24 @@ class UserProcesses:
             steps = process.run(self._clock, stations, rng)
             if not inspect.isgenerator(steps):
                 raise PolicyError("run() never yields. Write, say, yield env.timeout(60) in it.")
-            yield from steps
+            yield from _checked(cast(Steps, steps), self._clock)
+
+
+def _checked(steps: Steps, clock: Clock) -> Steps:
+    """Like `yield from`, but it refuses what SimPy would report unreadably or loop on for ever."""
+    resume: Callable[[Any], Any] = steps.send
+    answer, time, at_this_time = None, clock.now, 0
+    while True:
+        try:
+            event = resume(answer)
+        except StopIteration:
+            return
+        if not isinstance(event, simpy.Event):
+            raise PolicyError(f"it yielded {shorten(event)}. Yield an event, as env.timeout(60).")
+        time, at_this_time = clock.now, at_this_time + 1 if clock.now == time else 1
+        if at_this_time > _MOST_EVENTS_AT_ONE_TIME:
+            raise PolicyError("it keeps yielding, but no time passes. Wait for more than 0 s.")
+        try:
+            resume, answer = steps.send, (yield event)
+        except Exception as error:
+            resume, answer = steps.throw, error
