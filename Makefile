@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-.PHONY: run paper test test-slow test-all lint bench docs
+.PHONY: run paper test test-slow test-nginx test-all lint bench docs
 
 run: .venv/.run
 	$(BIN)/python run_sim.py scenarios/paper.toml
@@ -15,6 +15,9 @@ test: .venv/.test
 
 test-slow: .venv/.test
 	$(PYTEST) -m slow
+
+test-nginx: .venv/.test
+	$(BIN)/python -m pytest -q -s tests/test_live_nginx.py
 
 test-all: .venv/.test
 	$(PYTEST)

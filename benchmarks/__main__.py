@@ -18,6 +18,7 @@ NAMES = [
     "real_cases",
     "lifetimes",
     "traces",
+    "proxies",
     "links",
     "cells",
     "parallel",

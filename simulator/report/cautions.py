@@ -2,6 +2,7 @@
 
 from simulator.report.common.formatting import listed
 from simulator.report.common.pile_up import pile_up_warnings
+from simulator.report.findings.logged import log_warnings
 from simulator.results.tables import Tables
 from simulator.support.notes import Note, stored_notes
 
@@ -15,7 +16,7 @@ def reading_warnings(notes: list[Note]) -> list[str]:
 
 
 def study_warnings(tables: Tables) -> list[str]:
-    of_reading = reading_warnings(stored_notes(tables.manifest))
+    of_reading = reading_warnings(stored_notes(tables.manifest)) + log_warnings(tables)
     return of_reading + pile_up_warnings(tables) + _negative_savings(tables) + _idle_keys(tables)
 
 

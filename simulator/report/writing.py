@@ -8,6 +8,7 @@ from simulator.report.common.quantities import check_columns
 from simulator.report.outputs.latex import latex_table
 from simulator.report.outputs.page import page
 from simulator.report.plots.colours import policy_styles
+from simulator.report.plots.logged_plot import logged_plots
 from simulator.report.plots.point_plots import point_plots
 from simulator.report.plots.style import Plot, render
 from simulator.report.plots.sweep_plots import sweep_plots
@@ -35,6 +36,7 @@ def write_report(
     usual = ["least_rate", "backhaul_saved"] + ["cell_backhaul_volume"] * tables.has_parent
     as_bars = [] if every_curve else [*usual, *tables.own_metrics, *columns]
     sections = {
+        "Beside the real cache": logged_plots(tables, styles),
         "Along the sweep": sweep_plots(tables, every_curve, styles, columns),
         f"In detail{f', at {place}' * bool(place)}": point_plots(tables, focus, styles, as_bars),
     }

@@ -7,6 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+NEAR_THE_LOG = 0.03
+"""A simulated hit ratio this close to the logged one counts as reproducing it."""
 Row = dict[str, Any]
 Item = TypeVar("Item")
 Key = TypeVar("Key")

@@ -36,7 +36,7 @@ LATER_LINK_METRICS = ["overdue_ratio"]
 NETWORK_METRICS = ["cell_backhaul_volume", "neighbour_hit_ratio", "parent_hit_ratio"]
 OPTIONAL_METRICS = [
     *["mean_age_seconds", "peak_rate", "p95_rate", "bill"],
-    *["on_time_ratio", "least_rate", "rate_bound"],
+    *["on_time_ratio", "least_rate", "rate_bound", "logged_hit_ratio"],
 ]
 """A study has these columns if any of its runs reports them."""
 LATER_FACTS = ["overall_method", "foresight", "foresight_seconds", "waits"]

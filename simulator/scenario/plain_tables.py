@@ -54,21 +54,27 @@ class TopLevel(BaseModel):
 
 class CacheTable(BaseModel):
     fraction: Annotated[float, Field(ge=0, le=1)] | None = None
-    capacity: Size | None = None
+    capacity: Annotated[int | Literal["logged"], _or_word("logged", Size)] | None = None
     chunk: Annotated[Size, Field(ge=1)] | None = None
     like: Literal["nginx", "varnish"] | None = None
     grace: Lifetime | None = None
     keep: Lifetime | None = None
     revalidate: bool | None = None
     collapse: bool | None = None
+    _has_no_size: bool = False
 
     @model_validator(mode="after")
     def _one_size(self) -> "CacheTable":
         if self.fraction is not None and self.capacity is not None:
             raise ValueError("fraction and capacity are both set. Keep one")
         if self.capacity is None and self.fraction is None:
-            self.fraction = 0.5
+            self.fraction, self._has_no_size = 0.5, True
         return self
+
+    @property
+    def asks_the_log(self) -> bool:
+        """Whether the capacity is to be the one that best explains a log with a cache status."""
+        return self._has_no_size or self.capacity == "logged"
 
     @property
     def freshness(self) -> Freshness:
@@ -77,7 +83,7 @@ class CacheTable(BaseModel):
         return LIKE.get(self.like or "", Freshness())._replace(**given)
 
     def capacity_for(self, catalogue_volume: int) -> int:
-        if self.capacity is not None:
+        if isinstance(self.capacity, int):
             return self.capacity
         return int(Fraction(str(self.fraction)) * catalogue_volume)
 

@@ -16,6 +16,7 @@ from simulator.engine.figures.classes import by_class
 from simulator.engine.figures.deliveries import Deliveries
 from simulator.engine.figures.ledger import wait_totals
 from simulator.engine.figures.links import link_curves, link_totals
+from simulator.engine.figures.logged import beside_the_log
 from simulator.engine.processes.user_process import UserProcesses
 from simulator.engine.record import Record, is_web
 from simulator.engine.simulate import Outcome, simulate
@@ -198,6 +199,8 @@ class Executor:
                 facts["totals"]["on_time_ratio"] = None
         if not instance._real_times and (job.links or expires(instance)):
             facts["made_up_times"] = True
+        if log := beside_the_log(record):
+            facts["log"], facts["totals"]["logged_hit_ratio"] = log, log["logged"]
         if billed := billing(record, job.links or Links(), deliveries):
             _add_billing(facts, billed, with_curve=job.recipe.replication == 1)
         notes = [outcome.note, facts.get("note"), least.pop("note", "")]

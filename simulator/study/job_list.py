@@ -3,10 +3,12 @@
 import platform
 from collections.abc import Callable, Hashable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from importlib import metadata
 from typing import Any, TypeVar
 
+from simulator.engine.figures.logged import logged_verdicts
 from simulator.engine.terms import Links, depends_on_links
 from simulator.model.instance import Costs
 from simulator.model.pieces import check_chunk
@@ -21,8 +23,10 @@ from simulator.scenario.sweep import Point
 from simulator.scenario.workload_table import TraceSpec, WorkloadSpec, check_warmup
 from simulator.study.instance_recipe import STREAMS, Recipe, TraceUse
 from simulator.study.job import Forecast, Job
+from simulator.study.logged_capacity import capacity_from_log
 from simulator.study.network_recipe import NetworkRecipe, network_recipe, roles_to_read
 from simulator.study.prepared_traces import Inputs, short_hash
+from simulator.support.errors import InputError
 from simulator.support.memory import gc_paused
 from simulator.support.version import VERSION
 
@@ -119,6 +123,20 @@ class _JobMaker:
         origin, content = self._once(self._origin, spec, setting.network)
         if isinstance(origin, TraceUse) and setting.cache.chunk:
             self._once(check_chunk, self._inputs.workloads[origin.key], setting.cache.chunk)
+        recipe = partial(
+            Recipe,
+            seed=seed,
+            origin=origin,
+            slot_length=spec.slot_length or HOUR,
+            warmup_slots=spec.warmup_slots,
+            drain=spec.drain,
+            costs=Costs(costs.server, costs.cache, costs.parent),
+            lifetime=spec.lifetime,
+        )
+        cache = setting.cache
+        if cache.asks_the_log and (found := self._capacity_from_log(point, recipe)) is not None:
+            size = {"fraction": None, "capacity": found}
+            cache, resolved["cache"] = cache.model_copy(update=size), resolved["cache"] | size
         prices = {"server": costs.server, "cache": costs.cache}
         depends_on = [content, seed, resolved["workload"], resolved["cache"], prices]
         network = None
@@ -128,18 +146,8 @@ class _JobMaker:
             depends_on += [resolved["network"], [setting.network.sites_digest, parent_cost]]
         shared = short_hash(depends_on)
         return [
-            Recipe(
-                key=f"{shared}-{replication}",
-                seed=seed,
-                replication=replication,
-                origin=origin,
-                slot_length=spec.slot_length or HOUR,
-                warmup_slots=spec.warmup_slots,
-                drain=spec.drain,
-                cache=setting.cache,
-                costs=Costs(costs.server, costs.cache, costs.parent),
-                network=network,
-                lifetime=spec.lifetime,
+            recipe(
+                key=f"{shared}-{replication}", replication=replication, cache=cache, network=network
             )
             for replication in range(1, replications + 1)
         ]
@@ -182,6 +190,27 @@ class _JobMaker:
             engine=None if setting.top.engine == "auto" else setting.top.engine,
             runs=self._runs,
         )
+
+    def _capacity_from_log(self, point: Point, recipe: Callable[..., Recipe]) -> int | None:
+        """It is found once for each log, so that the points of a sweep have the same cache."""
+        setting, key = point.setting, repr(point.resolved["workload"].get("path"))
+        unlimited = setting.cache.model_copy(update={"fraction": 1, "capacity": None})
+        first = recipe(key="", replication=1, cache=unlimited)
+        trace = isinstance(first.origin, TraceUse) and self._inputs.workloads[first.origin.key]
+        if setting.network or not (
+            trace and logged_verdicts(replace(trace, warmup_slots=first.warmup_slots))
+        ):
+            if setting.cache.capacity == "logged":
+                raise InputError(
+                    'cache.capacity: "logged" needs a single cache, and a log with its cache '
+                    "status. Give a size, or name the status in workload.columns.cache_status."
+                )
+            return None
+        if key not in self._made:
+            instance = first.instance(self._inputs.workloads)
+            self._made[key], note = capacity_from_log(instance, setting, _links(setting)[0])
+            self._inputs.add_notes([note])
+        return self._made[key]
 
     def _digests(self, part: Part | PolicySpec) -> dict[str, str]:
         self._inputs.hashes |= (digests := part.digests())

@@ -46,6 +46,7 @@ _COLUMNS: dict[str, tuple[str, Unit]] = {
     "requests": ("requests", ""),
     "hits": ("hits", ""),
     "hit_ratio": ("hit ratio", "%"),
+    "logged_hit_ratio": ("hit ratio of the real cache", "%"),
     "byte_hit_ratio": ("byte hit ratio", "%"),
     "mean_wait_slots": ("mean wait in slots", ""),
     "mean_wait_seconds": ("mean wait", "s"),

@@ -4,6 +4,7 @@ from simulator.report.common.curves import cost_points, rows_at
 from simulator.report.common.formatting import amount, listed, share, span
 from simulator.report.common.groups import GROUPS, by_heading, heading, usable
 from simulator.report.findings.bandwidth import bandwidth_needs, bills
+from simulator.report.findings.logged import against_the_log
 from simulator.report.findings.network import best_shares, network_findings
 from simulator.report.findings.ranking import winner_sentences
 from simulator.report.findings.savings import savings, savings_sentences, sweeps_waiting
@@ -26,7 +27,7 @@ def verdict(tables: Tables) -> list[str]:
     findings = waiting + winners if sweeps_waiting(tables) else winners + waiting
     findings += network_findings(tables) + bills(tables)
     asked = bandwidth_needs(tables) + best_shares(tables) + web_findings(tables)
-    return asked + findings + _caveats(tables)
+    return asked + findings + against_the_log(tables) + _caveats(tables)
 
 
 def _winners_by_group(tables: Tables) -> list[str]:

@@ -11,7 +11,7 @@ from simulator.report.common.formatting import duration, rate
 from simulator.report.common.groups import Rows, heading
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import add_legend
-from simulator.report.plots.style import HEADING_FONT, Plot, label_axis, truncated
+from simulator.report.plots.style import HEADING_FONT, Plot, label_axis, time_unit, truncated
 from simulator.results.statistics import Row
 
 _MARKS = {"peak_rate": ("peak", ":"), "p95_rate": ("95th percentile", "--")}
@@ -36,12 +36,10 @@ def _draw(
     panels = figure.subplots(len(records), sharex=True, sharey=True, squeeze=False).ravel()
     curves, scale = [record["rate_curve"] for record in records.values()], 8 if of_bytes else 1
     end = max(curve["start"] + curve["seconds"] * len(curve["rates"]) for curve in curves)
-    unit, seconds = next(one for one in [("d", 86400), ("h", 3600), ("min", 0)] if end > 3 * one[1])
+    unit, seconds = time_unit(end)
     top = 1.3 * scale * max(record["totals"]["peak_rate"] for record in records.values())
     for axes, (policy, record), curve in zip(panels, records.items(), curves, strict=True):
-        edges = (curve["start"] + curve["seconds"] * np.arange(len(curve["rates"]) + 1)) / (
-            seconds or 60
-        )
+        edges = (curve["start"] + curve["seconds"] * np.arange(len(curve["rates"]) + 1)) / seconds
         axes.stairs(
             scale * np.array(curve["rates"]), edges, fill=True, color=styles[policy]["color"]
         )

@@ -86,6 +86,12 @@ def truncated(text: str, width: int = 24) -> str:
     return text if len(text) <= width else f"{text[: width // 2 - 1]}…{text[-width // 2 :]}"
 
 
+def time_unit(longest: float) -> tuple[str, float]:
+    """Choose the unit of a time axis, and return it with its seconds."""
+    units = [("d", 86400), ("h", 3600), ("min", 60)]
+    return next((unit for unit in units if longest > 3 * unit[1]), ("s", 1))
+
+
 def _compact(value: float, _: object) -> str:
     for suffix, scale in [("T", 1e12), ("G", 1e9), ("M", 1e6), ("k", 1e3)]:
         if max(scale, 1e4) <= abs(value) < 1e15:
