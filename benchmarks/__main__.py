@@ -20,6 +20,7 @@ NAMES = [
     "traces",
     "proxies",
     "links",
+    "closed_loop",
     "cells",
     "parallel",
     "sweeps",

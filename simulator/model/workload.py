@@ -85,6 +85,10 @@ class Workload:
             ids: The name of each content, by default 1, 2 and so on.
             due: The deadlines as times, in seconds from 0.
             request_class: The name of each request's class, by which results are broken down.
+            lifetimes: For each content, the seconds for which a copy stays fresh. NaN leaves that
+                to the scenario's `workload.lifetime`.
+            byte_range: Two rows: each request's first byte, and one past its last.
+            uncacheable: For each request, whether its reply may be neither kept nor shared.
         """
         content, sizes = whole_numbers("content", content), whole_numbers("sizes", sizes)
         if slot is None and time is None:

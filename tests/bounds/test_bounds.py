@@ -47,13 +47,18 @@ def test_a_cache_for_everything_or_for_nothing_leaves_no_gap(instance):
         assert eviction_bound(extreme).cost == optimum(extreme, on_arrival=True)
 
 
+@pytest.mark.parametrize(
+    "names",
+    [{"lru", "belady", "pbc"}, pytest.param({*SLOTTED, *EVICTION}, marks=pytest.mark.slow)],
+    ids=["some", "all"],
+)
 @settings(max_examples=40)
 @given(timed_instances(warmups=(0, 1, 2)), st.integers(0, 4))
-def test_no_policy_beats_the_best_possible(instance, lookahead):
+def test_no_policy_beats_the_best_possible(names, instance, lookahead):
     best, best_on_arrival = optimum(instance), optimum(instance, on_arrival=True)
-    for name in SLOTTED:
+    for name in sorted(names & {*SLOTTED}):
         assert best <= play(instance, name, lookahead).total_cost, name
-    for name in EVICTION:
+    for name in sorted(names & {*EVICTION}):
         assert best_on_arrival <= play(instance, name, wait=False).total_cost, name
         assert best <= play(instance, name, wait=True).total_cost, name
         assert best <= play(instance, name, wait=True, margin=1.5).total_cost, name

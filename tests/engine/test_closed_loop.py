@@ -290,6 +290,7 @@ def test_a_trace_without_times_has_no_rates():
     assert "peak_rate" not in simulator.run({"workload": made}, policies=["lru"])
 
 
+@pytest.mark.slow
 def test_lru_mad_keeps_what_is_requested_in_bursts():
     """Both kinds of content come round equally often, but a miss of one delays ten requests."""
     rng = np.random.default_rng(0)

@@ -213,7 +213,7 @@ def test_compiled_policies(policy, features, seed):
 
 
 @pytest.mark.parametrize(
-    "policy", [HookLru, BatchLru, CallsItsHooks, Sensitive, *slow(EVICTION, but=["lru"])]
+    "policy", [HookLru, BatchLru, CallsItsHooks, *slow([Sensitive, *EVICTION], but=["lru"])]
 )
 @settings(max_examples=150)
 @given(SEEDS)
@@ -223,7 +223,10 @@ def test_eviction_policies_on_the_web(policy, seed):
     assert_equal(rng, instance, policy, random_terms(rng, admission=True))
 
 
-@pytest.mark.parametrize("policy", [HookLru, BatchLru, Sensitive, *slow(EVICTION)])
+@pytest.mark.parametrize(
+    "policy",
+    [HookLru, BatchLru, *slow([Sensitive, "lru", "lru_mad", "s3fifo", "patient", "hindsight"])],
+)
 @settings(max_examples=300)
 @given(SEEDS, st.booleans(), st.booleans(), st.sampled_from([True, True, False]))
 def test_eviction_policies_with_fetches_that_take_time(policy, seed, web, paced, closed_loop):
