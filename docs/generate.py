@@ -23,12 +23,13 @@ import simulator.envs
 import simulator.testing
 from simulator import workloads
 from simulator.cli import build_parser
-from simulator.results.tables import Tables
+from simulator.results.tables import OPTIONAL_METRICS, Tables
 from simulator.scenario import plain_tables
 from simulator.scenario.network_table import NetworkTable, ParentTable
 from simulator.scenario.plugins import Plugin
 from simulator.support import limits
 from simulator.traces.options import Format, Slotting, Source
+from simulator.workloads.base import Synthetic
 
 DOCS = Path(__file__).parent
 _BLOCK = re.compile(r"(<!-- generated: (.+?) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -48,6 +49,7 @@ _MODELS: dict[str, type[BaseModel]] = {
 }
 _QUANTITIES = {
     "parse_duration": "a duration",
+    "parse_lifetime": 'a duration, or `"forever"`',
     "parse_size": "a size",
     "parse_rate": "a rate",
     "_metres": "a length",
@@ -59,6 +61,8 @@ _TYPES = {
     str: "text",
     Path: "a path",
 }
+_NO_KEYS = {("mix", "lifetimes")}
+"""A scenario gives these arguments of a generator in another way."""
 MADE_BY_DUECACHE = ("Results", "StationControl")
 """Users are handed objects of these classes, so their constructors are not shown."""
 _KINDS = {
@@ -202,10 +206,14 @@ def generator_tables(words: Descriptions) -> Iterator[tuple[str, str]]:
     kinds = {names[0]: cls for cls, names in _classes(workloads.BUILT_IN).items()}
     rows = [[f"`{kind}`", words.of("generators", kind)["text"]] for kind in kinds]
     yield "generators", _table(["`kind`", "What it generates"], rows)
+    common = {key.name: key for key in _options(Synthetic)}
     users: dict[tuple[str, ...], list[str]] = {}
     for kind, cls in kinds.items():
         for key in _options(cls):
-            cells = _key_cells(key, words.of("generator_keys", key.name))
+            if (kind, key.name) in _NO_KEYS:
+                continue
+            # Where a generator has its own default for a common key, its description says so.
+            cells = _key_cells(common.get(key.name, key), words.of("generator_keys", key.name))
             users.setdefault(tuple(cells), []).append(kind)
     usual = [kind for kind in kinds if kind != "mix"]
     header = ["Key", "Takes", "Default", "Meaning"]
@@ -243,8 +251,9 @@ def flag_tables(words: Descriptions) -> Iterator[tuple[str, str]]:
 def column_tables(words: Descriptions) -> Iterator[tuple[str, str]]:
     # A study with links and a network has every column, even if it has no runs.
     sweep = {"keys": [], "mode": "grid"}
-    manifest = {"sweep": sweep, "points": [{"scenario": {"links": True}}], "rows": []}
-    study = Tables(manifest, {"": {"caches": {}}})
+    scenario = {"links": {"closed_loop": True}, "costs": {}, "policies": []}
+    manifest = {"sweep": sweep, "points": [{"scenario": scenario}], "rows": []}
+    study = Tables(manifest, {"": {"caches": {}, "totals": OPTIONAL_METRICS}})
     of_runs, _ = study.table("results")
     for name in ("results", "summary", "differences", "slots", "classes", "caches"):
         columns = [c for c in study.table(name)[0] if c.removesuffix("_ci95") not in of_runs]
