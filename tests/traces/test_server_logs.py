@@ -158,7 +158,7 @@ LOGS = {
     "squid": (
         "squid",
         "",
-        lambda h: f"{START + h.t}.000  5 ::1 TCP_HIT/{h.status} {h.size} {h.method} {in_full(h)} -",
+        lambda h: f"{START + h.t}.005  5 ::1 TCP_HIT/{h.status} {h.size} {h.method} {in_full(h)} -",
         in_full,
     ),
     **{
@@ -372,7 +372,7 @@ def test_the_parts_of_a_content_count_as_used():
         .notes[1]
         .text.endswith(
             "content = http_host + url, size = body_bytes_sent; "
-            "not used: remote_addr, request_time, upstream.status, upstream.size"
+            "not used: remote_addr, upstream.status, upstream.size"
         )
     )
 
