@@ -26,7 +26,7 @@ from simulator.model.eviction_policy import EvictionPolicy
 from simulator.model.instance import Instance
 from simulator.model.joint_policies import JointPlanner, JointSlotPolicy
 from simulator.model.network import PARENT
-from simulator.model.pieces import cost_above_clients
+from simulator.model.pieces import cost_above_clients, expires
 from simulator.model.planner import Plan, Planner
 from simulator.model.schedule import Schedule
 from simulator.model.slot_policy import SlotPolicy
@@ -215,6 +215,8 @@ def _eviction_note(control: EvictionControl, record: Record) -> str:
     if instance._versions and control.keeps_outdated_room():
         return "it may not have reused the room of outdated versions: give it on_outdated()"
     if instance.network or not len(record.hit) or record.hit.any():
+        return ""
+    if expires(instance):  # The copies may all have expired before they could be used.
         return ""
     # Some policies refuse whatever exceeds a part of the cache, which may be everything.
     fits = instance.sizes.min(initial=2**62) <= instance.capacity

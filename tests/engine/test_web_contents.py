@@ -319,3 +319,9 @@ class Same(simulator.WorkloadGenerator):
 
     def generate(self, rng, slot_length):
         return self.made
+
+
+@pytest.mark.parametrize("lifetime", [0, 5])
+def test_a_policy_is_not_blamed_for_copies_that_expire_unused(lifetime):
+    row = study(workload([0, 10, 20], lifetimes=[lifetime]), keep=0)
+    assert row.hits == 0 and not isinstance(row.note, str)
