@@ -325,3 +325,11 @@ class Same(simulator.WorkloadGenerator):
 def test_a_policy_is_not_blamed_for_copies_that_expire_unused(lifetime):
     row = study(workload([0, 10, 20], lifetimes=[lifetime]), keep=0)
     assert row.hits == 0 and not isinstance(row.note, str)
+
+
+def test_a_miss_is_put_down_to_expiry_by_the_copy_of_its_own_cell():
+    made = workload([0, 18, 20], lifetimes=[10])
+    instance = Instance.of(made, 0).over(Network.build([[0], [1], [0]], [50, 50]))
+    scenario = {"workload": instance, "policies": ["lru"], "bound": "quick"}
+    events = simulator.run(scenario, events=True).events
+    assert events.reason.tolist() == ["first_request", "first_request", "expired"]

@@ -85,14 +85,18 @@ def _miss_reasons(record: Record) -> np.ndarray:
 
 
 def _would_be_stale(record: Record) -> np.ndarray:
-    """For each request, whether the copy that served its content before it was past all use."""
+    """For each request, whether it missed when its cell's last copy was past all use."""
     instance, replies = record.instance, Replies.of(record.instance)
-    content, cause = record.fetches.content, record.fetches.cause
+    fetches = record.fetches
+    content, cause = fetches.content, fetches.cause
     lifetime = replies.lifetime[cause] if len(replies.lifetime) else replies.by_content[content]
     stale_at = record.left_server + lifetime - EARLY + instance._freshness.grace
-    order, stale = np.lexsort((record.fetches.time, content)), np.zeros(len(record.hit), bool)
+    order = np.lexsort((fetches.time, content, fetches.cell))
     later, earlier = order[1:], order[:-1]
-    stale[cause[later]] = instance.requests.time[cause[later]] >= stale_at[earlier]
+    again = (content[later] == content[earlier]) & (fetches.cell[later] == fetches.cell[earlier])
+    again &= ~fetches.is_load[later]
+    miss, stale = cause[later[again]], np.zeros(len(record.hit), bool)
+    stale[miss] = instance.requests.time[miss] >= stale_at[earlier[again]]
     return stale
 
 
