@@ -14,6 +14,12 @@ from simulator.scenario.loading import ScenarioSource, load_scenario
 from simulator.study.instance_recipe import TraceUse
 from simulator.study.job_list import first_recipe
 from simulator.support.errors import InputError, shorten
+from simulator.support.notes import warning
+
+_OPEN_LOOP = (
+    "links.closed_loop is ignored: in a Simulation or an environment, fetches take no time. "
+    "Costs can differ from those of a study"
+)
 
 
 class Replications:
@@ -27,6 +33,8 @@ class Replications:
         self._only: Instance | None = None
         self.top = point.setting.top
         self.notes = list(map(str, inputs.notes(scenario)))
+        if point.setting.links and point.setting.links.closed_loop:
+            self.notes.append(str(warning(_OPEN_LOOP)))
         network = self._recipe.network
         place = source if isinstance(source, str | os.PathLike) else "scenario"
         if point.setting.processes:

@@ -301,3 +301,10 @@ def test_lru_mad_keeps_what_is_requested_in_bursts():
         for name in ("lru", "lru_mad")
     )
     assert mad.latency_mean < 0.6 * lru.latency_mean
+
+
+def test_stepping_says_that_it_leaves_the_loop_open():
+    links = {"backhaul_rate": 5}
+    assert simulator.Simulation({"links": links}).notes == []
+    (note,) = simulator.Simulation({"links": links | {"closed_loop": True}}).notes
+    assert "closed_loop is ignored" in note
