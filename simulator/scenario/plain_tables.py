@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, TypeAdap
 from simulator.engine.terms import Cooperation, Copies, Discipline
 from simulator.model.freshness import LIKE, Freshness
 from simulator.support import limits
+from simulator.support.errors import shorten
 from simulator.support.units import FOREVER, Duration, Lifetime, PositiveDuration, Rate, Size
 
 # A whole cost becomes an integer, which keeps every sum exact.
@@ -22,12 +23,14 @@ ON_TIME = 0.99
 Lookahead = Annotated[int, Field(ge=0, le=limits.SLOTS)]
 
 
-def _or_word(word: str, kind: Any) -> BeforeValidator:
+def _or_word(word: str, kind: Any, example: str) -> BeforeValidator:
     """Accepts one word besides the values of `kind`, whose messages stay as they are."""
     adapter = cache(lambda: TypeAdapter(kind))
 
     def check(value: Any) -> Any:
         is_word = isinstance(value, str) and value.strip().lower() == word
+        if isinstance(value, str) and value.strip().isalpha() and not is_word:
+            raise ValueError(f'cannot read {shorten(value)}. Write "{word}", or {example}')
         return word if is_word else adapter().validate_python(value)
 
     return BeforeValidator(check)
@@ -54,7 +57,10 @@ class TopLevel(BaseModel):
 
 class CacheTable(BaseModel):
     fraction: Annotated[float, Field(ge=0, le=1)] | None = None
-    capacity: Annotated[int | Literal["logged"], _or_word("logged", Size)] | None = None
+    capacity: (
+        Annotated[int | Literal["logged"], _or_word("logged", Size, 'a size such as "10 GB"')]
+        | None
+    ) = None
     chunk: Annotated[Size, Field(ge=1)] | None = None
     like: Literal["nginx", "varnish"] | None = None
     grace: Lifetime | None = None
@@ -96,7 +102,10 @@ class CostsTable(BaseModel):
 
 
 class LinksTable(BaseModel):
-    backhaul_rate: Annotated[float | Literal["least"], _or_word("least", Rate)] | None = None
+    backhaul_rate: (
+        Annotated[float | Literal["least"], _or_word("least", Rate, 'a rate such as "100 Mbit/s"')]
+        | None
+    ) = None
     radio_rate: Rate | None = None
     round_trip: Duration = 0.0
     discipline: Discipline = "fifo"
@@ -120,7 +129,10 @@ class TermsTable(BaseModel):
 
     lookahead: Lookahead | None = None
     wait: bool | None = None
-    margin: Annotated[float | Literal["auto"], _or_word("auto", Duration)] | None = None
+    margin: (
+        Annotated[float | Literal["auto"], _or_word("auto", Duration, 'a duration such as "2s"')]
+        | None
+    ) = None
     admission: Any = None
     cooperation: Cooperation | None = None
     copies: Copies | None = None

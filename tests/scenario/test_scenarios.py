@@ -98,6 +98,8 @@ def test_a_scenario_as_people_save_it(text, encoding):
         ("[sweep]\nseed = [1, 2]\nSeed = [3]", "given twice"),
         ("workload = 3", "not a table"),
         ('[links]\ndiscipline = "lifo"', "'fifo', 'edf' or 'shared'"),
+        ('[links]\nbackhaul_rate = "lowest"', 'Write "least", or a rate'),
+        ('[[policies]]\nname = "lru"\nmargin = "automatic"', 'Write "auto", or a duration'),
         ("[links]\nbackhaul_rate = 0", "greater than 0"),
         (
             '[sweep]\n"cache.fractoin" = [0.1]',
