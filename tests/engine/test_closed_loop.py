@@ -308,3 +308,10 @@ def test_stepping_says_that_it_leaves_the_loop_open():
     assert simulator.Simulation({"links": links}).notes == []
     (note,) = simulator.Simulation({"links": links | {"closed_loop": True}}).notes
     assert "closed_loop is ignored" in note
+
+
+@pytest.mark.parametrize(("parent", "on_time_by"), [(50, 46), (None, 50)])
+def test_pacing_leaves_time_for_the_parents_link(parent, on_time_by):
+    instance = Instance.of(workload([0], due=[50]), 0).over(Network.build([[0]], [50], parent))
+    _, events = study(instance, WAITING, backhaul_rate=100, parent_rate=1)
+    assert on_time_by - 1 < events.delivered[0] <= on_time_by

@@ -91,7 +91,10 @@ class EvictionControl:
 
     def new_backlog(self, cell: Cell) -> Backlog:
         due = self.fetch_time if cell.positions is None else self.fetch_time[cell.positions]
-        return new_backlog(cell.instance, due, self.links)
+        network, links = self.instance.network, self.links
+        if network is None or network.parent_capacity is None:
+            links = replace(links, parent_rate=None)
+        return new_backlog(cell.instance, due, links)
 
     def most_fetches(self) -> int:
         network = self.instance.network

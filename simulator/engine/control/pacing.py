@@ -53,8 +53,8 @@ class Backlog(NamedTuple):
 def new_backlog(instance: Instance, due: np.ndarray, links: Links) -> Backlog:
     content, sizes, count = instance.requests.content, instance.sizes, len(due)
     due = due - links.round_trip
-    if links.radio_rate:
-        due -= sizes[content] / (_MOST_SHARE * links.radio_rate)
+    for other_rate in filter(None, [links.radio_rate, links.parent_rate]):
+        due -= sizes[content] / (_MOST_SHARE * other_rate)
     by_rank, rank = np.argsort(due, kind="stable").astype(np.int32), np.empty(count, np.int32)
     rank[by_rank] = np.arange(count)
     nodes = 2 << max(count - 1, 0).bit_length()
