@@ -13,8 +13,9 @@ from simulator.engine.control.slot_control import (
     PolicyControl,
     SlotControl,
 )
-from simulator.engine.fast import eviction as fast_eviction
 from simulator.engine.fast import links as fast_links
+from simulator.engine.fast.network import lacks, run_network
+from simulator.engine.fast.single_cache import run_single_cache
 from simulator.engine.fast.slots import run_slots
 from simulator.engine.figures.deliveries import Deliveries
 from simulator.engine.figures.ledger import Ledger
@@ -164,13 +165,13 @@ class _Run:
         if self._parent and (terms.copies == "down" or timed):
             above = control.for_parent(self._parent, self._parents_rng)
         if self.engine == "compiled":
-            self._fall_back_for(fast_eviction.lacks(control, above))
+            self._fall_back_for(lacks(control, above))
         if self.engine == "simpy":
             record = model.run_eviction_policy(control, above, self.processes)
         elif instance.network:
-            record = fast_eviction.run_network(control, above)
+            record = run_network(control, above)
         else:
-            record = fast_eviction.run_single_cache(control)
+            record = run_single_cache(control)
         self.asked_for_rents, self.note = control.asked_for_rents, _eviction_note(control, record)
         return record
 

@@ -6,7 +6,8 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import ExitStack, closing
 
 from simulator.model.workload import Workload
-from simulator.study.job import Executor, Finished, Job
+from simulator.study.executor import Executor
+from simulator.study.job import Finished, Job
 from simulator.study.shared_traces import share
 from simulator.study.worker import Worker
 from simulator.support import progress

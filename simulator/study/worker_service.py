@@ -13,8 +13,9 @@ from contextlib import suppress
 from typing import IO, Any
 
 from simulator.model.workload import Workload
+from simulator.study.executor import Executor
 from simulator.study.installation import Mismatch, check
-from simulator.study.job import Executor, Job
+from simulator.study.job import Job
 from simulator.study.shared_traces import SharedTrace
 from simulator.support import progress
 from simulator.support.compiler.timing import COMPILE_NOTICE, watch
