@@ -68,7 +68,9 @@ class Executor:
         job, least = self._at_least_rate(job, instance, traces) if job.on_time else (job, {})
         outcome, seconds, processes = self._simulate(job, instance, traces)
         deliveries = outcome.deliver(job.links) if job.links else None
-        facts = {"status": "ok", "seconds": round(seconds, 6)} | run_facts(job, outcome, deliveries)
+        facts: dict[str, Any] = {"status": "ok", "seconds": round(seconds, 6)} | run_facts(
+            job, outcome, deliveries
+        )
         notes = [outcome.note, facts.get("note"), least.pop("note", "")]
         facts["note"] = "; ".join(dict.fromkeys(filter(None, notes)))
         facts["totals"] |= least

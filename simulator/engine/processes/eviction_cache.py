@@ -50,13 +50,15 @@ class EvictionCache(Cache):
 
     def hear(self, request: TimedRequest, due: float) -> None:
         """Tell the policy of a request that arrives."""
-        content = request.content
+        content, rules = request.content, self._rules
         self._position += 1
-        self._latest = self._request(content, due, self.waiting[content])
-        if self._rules.on_request:
-            self._rules.on_request(self._state, self._latest)
-        if self._rules.on_hit and self.can_serve(request):
-            self._rules.on_hit(self._state, self._latest)
+        is_hit = content in self.held and self.can_serve(request)
+        if is_hit or rules.on_request or rules.shed:
+            self._latest = self._request(content, due, self.waiting[content])
+        if rules.on_request:
+            rules.on_request(self._state, self._latest)
+        if is_hit and rules.on_hit:
+            rules.on_hit(self._state, self._latest)
 
     def count_miss(self, content: int) -> None:
         self._misses[content] += 1
@@ -176,7 +178,7 @@ class EvictionCache(Cache):
         else:
             raise false_victim(victim)
         if type(self._latest) is Request:
-            self._latest = Request(*self._latest[:5], self.room, *self._latest[6:])
+            self._latest = Request._make((*self._latest[:5], self.room, *self._latest[6:]))
 
     def _take_out(self, content: int, rule: Any) -> None:
         self.remove(content)
@@ -186,6 +188,5 @@ class EvictionCache(Cache):
     def _request(self, content: int, due: float, waiting: int) -> Any:
         """What a rule is told."""
         size, now = self.sizes[content], self.clock.now
-        return self._describe(
-            content, size, self._position, now, waiting, self.room, self.capacity, due
-        )
+        fields = content, size, self._position, now, waiting, self.room, self.capacity, due
+        return Request._make(fields) if self._describe is Request else self._describe(*fields)
