@@ -4,8 +4,8 @@ import re
 
 from simulator.scenario.loading import Scenario
 
-_BYTE_FORMATS = """clf squid w3c zeek s3 elb webcachesim twitter wikimedia msr tencent_photo
-    ibm_object_store meta_kv meta_cdn cloudphysics oracle_general vscsi lcs"""
+_BYTE_FORMATS = """clf squid w3c zeek s3 elb log webcachesim twitter wikimedia msr
+    tencent_photo ibm_object_store meta_kv meta_cdn cloudphysics oracle_general vscsi lcs"""
 
 
 class SizeUnitEvidence:

@@ -98,8 +98,9 @@ def test_a_sheet_with_a_title_a_margin_and_dates():
     dated = [(None, datetime.fromtimestamp(t, UTC).replace(tzinfo=None), *r) for t, *r in ROWS]
     log = [(None, "March"), (), (None, "Time", "URL", "Bytes"), *dated]
     data = as_workbook(Notes=[("made by the proxy",)], Log=log)
-    with pytest.raises(InputError, match="several sheets hold data: Notes, Log"):
-        read_back("t.xlsx", data)
+    with pytest.raises(InputError, match=r"several sheets hold data: Old, Log.*sheet = .Log"):
+        read_back("t.xlsx", as_workbook(Notes=[("by the proxy",)], Old=log[:-1], Log=log))
+    assert read_back("t.xlsx", data) == ROWS
     assert read_back("t.xlsx", sheet="log") == read_back("t.xlsx", sheet=3) == ROWS
     assert read_back("t.zip", as_zip({"t.xlsx": data}), sheet="Log") == ROWS
     with pytest.raises(InputError, match="Did you mean 'Log'"):

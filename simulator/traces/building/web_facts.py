@@ -52,6 +52,14 @@ def byte_facts(
         ("contents that never have a size, taken as 1", whole.size == 0),
     ]:
         rows.count(what, np.count_nonzero(marked))
+    placed = (status == PARTIAL) & ~unplaced
+    if count := np.count_nonzero(placed & ~whole.is_known[content]):
+        rows.notes.append(
+            warning(
+                f"{count:,} replies with status 206 are parts of contents whose whole size is not "
+                "logged, so fetching these may cost more than is shown. Log Content-Range."
+            )
+        )
     if count := np.count_nonzero(unknown):
         columns["uncacheable"] = unknown | reply_column(columns, "uncacheable")
         rows.notes.append(

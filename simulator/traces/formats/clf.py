@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 
 from simulator.support.notes import Note, warning
 from simulator.traces.formats import web
+from simulator.traces.formats.clf_words import cut_usual_lines
 from simulator.traces.formats.further_fields import shows_further_fields, with_further_fields
 from simulator.traces.formats.line_pattern import REQUEST_LINE, matches_pattern, open_by_pattern
 from simulator.traces.formats.shapes import ADDRESS, DOMAIN
@@ -44,15 +45,18 @@ def _open(file: TraceFile) -> Table:
     lines = [line[:2000] for line in file.lines]
     signs = {sign: sum(bool(re.match(_START + sign, x)) for x in lines) for sign in _WITH_SITE}
     front = _WITH_SITE[max(signs, key=signs.__getitem__)] if any(signs.values()) else ""
+    shortcut = None
+    if not front and is_standard(file):  # A line with fewer words has then been cut.
+        front, shortcut = r"\S+\s+[^\[\s]", cut_usual_lines
     pattern = rf"{_START}{_HOST}{front}[^\[]*{_FROM_TIME}"
     found = [match for line in lines if (match := re.match(pattern, line))]
     examples = [match["rest"] or "" for match in found]
-    notes = [] if front else _about_later_sites(examples)
+    notes = [] if any(signs.values()) else _about_later_sites(examples)
     if shows_further_fields([match.string[: match.start("time")] for match in found]):
         pattern = f"^(?P<rest>{pattern[1:].replace('?P<rest>', '?:')})"
-        examples = lines
+        examples, shortcut = lines, None
     further = re.findall(r"\?P<(\w+)>", front)
-    table = open_by_pattern("clf", pattern, file, [*_COLUMNS, *further, "rest"])
+    table = open_by_pattern("clf", pattern, file, [*_COLUMNS, *further, "rest"], shortcut)
     table.notes.extend(notes)
     if further == ["site"]:
         table = web.with_address(table, "site", "url", None)

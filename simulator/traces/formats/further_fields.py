@@ -62,9 +62,13 @@ def shows_further_fields(examples: list[str]) -> bool:
 
 def _field(pattern: str, rest: pa.Array) -> pa.Array:
     """Matching is much faster than capturing, so only distinct texts that match are captured."""
-    encoded = pc.if_else(pc.match_substring_regex(rest, pattern), rest, "").dictionary_encode()
+    distinct = rest.dictionary_encode()
+    texts = distinct.dictionary
+    encoded = pc.if_else(pc.match_substring_regex(texts, pattern), texts, "").dictionary_encode()
     groups = [
         group.fill_null("") for group in pc.extract_regex(encoded.dictionary, pattern).flatten()
     ]
     text = pc.binary_join_element_wise(*groups, "")
-    return pc.replace_substring_regex(text, r'\\"|\\x22', '"').take(encoded.indices)
+    return pc.replace_substring_regex(text, r'\\"|\\x22', '"').take(
+        encoded.indices.take(distinct.indices)
+    )

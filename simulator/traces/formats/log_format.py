@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,9 +16,10 @@ from simulator.traces.formats.format_strings import (
     parse_template,
     readings,
 )
+from simulator.traces.formats.header_fields import find_headers
 from simulator.traces.formats.line_pattern import open_by_pattern
 from simulator.traces.formats.trace_file import TraceFile
-from simulator.traces.formats.web_fields import as_web_log, find_parts
+from simulator.traces.formats.web_fields import as_web_log, find_parts, part_of
 from simulator.traces.table import Table
 
 _PATTERNS = {
@@ -45,7 +46,7 @@ def open_by_log_format(file: TraceFile) -> Table:
     file, text = max(tried, key=lambda pair: _fit(pair[0], parse_template(pair[1])))
     template = parse_template(text)
     fields = [part for part in template if isinstance(part, Field)]
-    names = _names(fields)
+    names = _with_labels(_names(fields), template)
     parts = find_parts(names)
     if not (parts.keys() & {"line", "target"} or "content" in file.source.columns):
         raise InputError(
@@ -77,6 +78,19 @@ def _names(fields: list[Field]) -> list[str]:
     ranked = sorted(range(len(fields)), key=lambda at: ">" not in fields[at].written)
     owner = {names[at]: at for at in reversed(ranked)}
     return [name if owner[name] == at else f"column {at + 1}" for at, name in enumerate(names)]
+
+
+def _with_labels(names: list[str], template: Template) -> list[str]:
+    """A variable of the operator's own is known by its label, as in "cache_status":"$verdict"."""
+    before = [text for text, part in pairwise(["", *template]) if isinstance(part, Field)]
+    for at, text in enumerate(before):
+        label = re.search(r'([\w.-]+)"? ?[:=] ?"?$', text) if isinstance(text, str) else None
+        is_known = part_of(names[at]) or find_headers([names[at]]) or names[at].startswith("http_")
+        if label and not (is_known or part_of(label[1])):
+            names[at] = (
+                label[1] if find_headers([label[1]]).keys() - find_headers(names) else names[at]
+            )
+    return names
 
 
 def _pattern(template: Template, length: int | None = None) -> str:

@@ -54,6 +54,7 @@ class DateParser:
         if self.pattern is None:
             for zone in (None, "UTC"):  # Arrow reads ISO 8601 fast
                 with suppress(pa.ArrowException):
+                    text[:1].cast(pa.timestamp("us", zone))  # A failure is slow for each value.
                     return self.from_timestamps(text.cast(pa.timestamp("us", zone)))
         encoded = text.dictionary_encode()
         rows = encoded.indices.to_numpy()
