@@ -76,7 +76,8 @@ def _find_fields(file: TraceFile) -> _Fields | None:
 
 def _recognises(file: TraceFile) -> bool:
     with suppress(InputError):
-        if file.layout.headed:
+        # A line such as "time:[…] size:9" passes for a header, but a header holds no time.
+        if file.layout.headed and not re.search(SHAPES["time"], " ".join(file.layout.names)):
             return False
     return _find_fields(file) is not None
 

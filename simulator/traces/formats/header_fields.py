@@ -27,15 +27,14 @@ _FIELDS = {
     "ttl": r"(?:obj|cache|beresp)?(?:ttl|lifetime)(?:s|secs?|seconds|ms)?",
     "cache_status": (
         rf"(?:{_ANY_REPLY}|cache)?(?:cf|x)?cachestatus|{_REPLY}?xcache|(?:varnish)?handling"
-        r"|xedgeresulttype|fastlyinfostate|responsestate|cachestate|(?:varnish)?hitmiss"
-        r"|cacheresult|cached|(?:httprequest)?cachehit"
+        r"|xedgeresulttype|fastlyinfostate|responsestate|cachestate"
     ),
+    "hit_flag": r"(?:varnish)?hitmiss|cache(?:d|result)?|(?:httprequest)?cachehit",
     "etag": rf"{_ANY_REPLY}?etag",
     "last_modified": rf"{_ANY_REPLY}?lastmodified",
     "vary": rf"{_ANY_REPLY}?vary",
 }
-# Varnish's hitmiss calls a pass a miss.
-_SECOND_BEST = rf"{_UPSTREAM}(?!cachestatus)|.*hitmiss"
+_SECOND_BEST = rf"{_UPSTREAM}(?!cachestatus)"  # nginx's $upstream_cache_status is its own verdict.
 _ANY_FIELD = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _FIELDS.items()))
 
 RARE_KEYS = {

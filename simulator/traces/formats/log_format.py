@@ -134,6 +134,8 @@ def _fit(file: TraceFile, template: Template) -> tuple[int, int]:
 
 def _misfit(file: TraceFile, template: Template, followed: int) -> str:
     number, line = file.sample[0]
+    if 0 < followed < len(template) and isinstance(template[followed - 1], Field):
+        followed -= 1  # The field may have matched only the start of its value.
     rest = "".join(p.written if isinstance(p, Field) else p for p in template[followed:])
     cause = f"stops fitting workload.log_format at {shorten(rest, 40)}"
     return (

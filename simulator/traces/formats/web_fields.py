@@ -19,13 +19,13 @@ from simulator.traces.values.numbers import as_text
 _NAMES = {
     "time": "startutc startlocal edgestarttimestamp edgeendtimestamp msec timestamp ts timeiso8601 "
     "timelocal starttime datetime time timestampms xtimestamp gmttime localtime requesttime "
-    "startusec startmsec",
+    "startusec startmsec reqtimesec",
     "host": "clientrequesthost requesthost vhost virtualhost xhostheader cshost httphost host "
     "reqhost urldomain authority requestaddr servername domain ssitename",
     "target": "clientrequesturi requesturi requesturl urloriginal urlfull csuri url uri csuristem "
     "csuripath uristem uripath requestpath clientrequestpath reqpath path",
     "line": "request requestline req",
-    "query": "csuriquery uriquery clientrequestquery querystring requestquery urlquery args query",
+    "query": "csuriquery uriquery clientrequestquery querystring requestquery urlquery querystr args query",
     "method": "clientrequestmethod requestmethod csmethod httpmethod reqmethod method verb",
     "status": "edgeresponsestatus downstreamstatus scstatus status statuscode responsestatus "
     "responsecode httpstatus httpstatuscode code response",

@@ -9,7 +9,7 @@ from simulator.traces.table import Roles, Table
 from simulator.traces.values.time_units import SECONDS_IN, named_unit
 
 _DURATION = re.compile(
-    r"(request|response|total)?(duration|elapsed|latency)|(request|response|total|turnaround)time"
+    r"(request|response|total)?(duration|elapsed|latency)|(request|response|total)time"
     r"|time(taken|elapsed)"
 )
 _UNIT = re.compile(r"(in)?([mun]?s(ecs?)?|(milli|micro|nano)?seconds|millis|micros|nanos)$")

@@ -42,6 +42,8 @@ def with_web_roles(roles: Roles, table: Table, source: Source) -> tuple[Roles, l
     is_web = is_log or bool(fields.keys() & _SURE_SIGNS - {"range"})
     if "range" in fields and not _holds_ranges(table, fields["range"], is_web):
         del fields["range"]
+    if not is_log:  # In another table, a column such as `cached` could mean anything.
+        fields.pop("hit_flag", None)
     cells = _first_cells(table, fields["status"]) if "status" in fields and not is_log else []
     statuses = {read_status(cell) for cell in cells}
     if 2 * sum(100 <= status < 600 for status in statuses) < max(len(statuses), 1):
@@ -75,7 +77,7 @@ def _roles_of(fields: dict[str, int]) -> Roles:
         "status": among("status"),
         "range": among("content_range", "range") or offsets * (len(offsets) == 2),
         "lifetime": [*among("cache_control", "s_maxage", "max_age"), *expires, *among("ttl")],
-        "cache_status": among("cache_status"),
+        "cache_status": among("cache_status") or among("hit_flag"),
         "validator": among("etag", "last_modified"),
         "content_length": among("content_length", "upstream_length")[:1],
     }
