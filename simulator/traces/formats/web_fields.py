@@ -25,7 +25,8 @@ _NAMES = {
     "target": "clientrequesturi requesturi requesturl urloriginal urlfull csuri url uri csuristem "
     "csuripath uristem uripath requestpath clientrequestpath reqpath path",
     "line": "request requestline req",
-    "query": "csuriquery uriquery clientrequestquery querystring requestquery urlquery querystr args query",
+    "query": "csuriquery uriquery clientrequestquery querystring requestquery urlquery "
+    "querystr args query",
     "method": "clientrequestmethod requestmethod csmethod httpmethod reqmethod method verb",
     "status": "edgeresponsestatus downstreamstatus scstatus status statuscode responsestatus "
     "responsecode httpstatus httpstatuscode code response",
