@@ -141,9 +141,10 @@ class Source(BaseModel):
             raise ValueError('a trace needs one source. Set path = "FILE" (or, in Python, data)')
         if self.data is not None and not hasattr(self.data, "columns"):
             raise ValueError("data must be a pandas DataFrame. For a file, set path")
-        if self.log_format and (self.data is not None or self.separator):
-            other = "separator" if self.separator else "data"
-            raise ValueError(f"log_format and {other} are both set. Keep one")
+        clashes = {"data": self.data is not None, "separator": self.separator}
+        clashes["format"] = self.format not in (None, "log", "clf", "jsonl")
+        for key in filter(clashes.get, clashes) if self.log_format else ():
+            raise ValueError(f"log_format and {key} are both set. Keep one")
         return self
 
 

@@ -31,6 +31,8 @@ def request(at):
         "local": moment.strftime("%d/%b/%Y:%H:%M:%S +0000"),
         "iso": moment.isoformat(),
         "european": moment.strftime("%d/%m/%Y %H:%M:%S"),
+        "clock": moment.strftime("%H:%M:%S"),
+        "proxies": ", 10.0.0.1" * (at % 2),
         "epoch": START + 10 * at,
         "method": "HEAD" if at % 12 == 5 else "GET",
         "path": f"/p{at % 3}",
@@ -97,6 +99,10 @@ def rows_of(line, wrap=str, **keys):
             "{european}.000\t{site}:443\t{method}\t{uri}\t302\t{status}\t{size}\t{verdict}\t100%",
         ),
         (
+            "%{%d/%m/%Y}t %v %{%T}t %m %U%q %s %b %{X-Cache}o",
+            "{european:.10} {site} {clock} {method} {uri} {status} {size} {verdict}",
+        ),
+        (
             "%{end:usec}t %{ms}T %v %r %!200{Referer}i %s %B cache_status=%{verdict}n",
             "{epoch}250000 250 {site} {method} {uri} HTTP/2.0 - {status} {size} "
             "cache_status={verdict}",
@@ -137,6 +143,7 @@ def test_a_wrong_format_string_is_refused(log_format, message):
         '{ip} [{local}] "{method} https://{site}{uri} HTTP/1.1" {status} {size} {verdict}',
         '{ip} - - [{local}] {site} "{method} {uri} HTTP/1.1" {status} {size} "{agent}" {verdict}',
         '{iso} {verdict} {status} {ip} {site} "{method} {uri} HTTP/1.1" 7 {size} "{agent}"',
+        '{ip}{proxies} [{local}] {site} "{method} {uri} HTTP/1.1" {status} {size} {verdict}',
         "{epoch}.000 {ip} {site} {method} {uri} HTTP/1.1 {status} {size} {verdict}",
         "{verdict}|{status}|{epoch}000|{size}|77|{ip}|-|{method}|https://{site}{uri}|{agent}",
         "{iso}\t{ip}\t{site}\t{method} {uri} HTTP/1.1\t{status}\t{size}\t{verdict}",
@@ -146,7 +153,7 @@ def test_a_wrong_format_string_is_refused(log_format, message):
     ],
 )
 def test_fields_are_found_by_their_shapes(line):
-    assert rows_of(line) == EXPECTED
+    assert rows_of(line) == rows_of(line, format="nginx") == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -245,7 +252,7 @@ def test_the_same_rows_give_the_same_workload_in_each_container(first, rows, das
     ("header", "keys"),
     [
         ("host,time,method,url,response,bytes", {}),
-        ("host,time,kind,url,kind2,bytes", {}),
+        ("host,time,kind,url,cached,bytes", {}),
         ("host,time,method,content,status,bytes", {}),
         ("host,time,method,url,status,bytes", {"columns": {"content": "url"}}),
     ],

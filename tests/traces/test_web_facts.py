@@ -403,6 +403,12 @@ def test_an_export_keeps_what_differs_between_replies():
     assert facts["validator"][0] == facts["validator"][1] != facts["validator"][2]
 
 
+def test_sizes_that_the_log_does_not_show_are_warned_of():
+    assert "Warning: 1 contents appear only with status 304" in log({"status": 304})[1]
+    assert "Warning: 1 replies with status 206 are parts" in log(part("bytes=0-99"))[1]
+    assert "Warning" not in log({}, {"status": 304}, part("bytes=0-99"))[1]
+
+
 def test_what_a_run_ignores_is_noted():
     _, notes = log({"cache_control": "max-age=1, stale-while-revalidate=9", "vary": "Cookie"})
     assert "stale-while-revalidate is ignored" in notes and "Vary is ignored" in notes

@@ -51,7 +51,8 @@ def _open(file: TraceFile) -> Table:
     pattern = rf"{_START}{_HOST}{front}[^\[]*{_FROM_TIME}"
     found = [match for line in lines if (match := re.match(pattern, line))]
     examples = [match["rest"] or "" for match in found]
-    notes = [] if any(signs.values()) else _about_later_sites(examples)
+    unread = [m.string[m.end("host") : m.start("time")] + f" {m['rest'] or ''}" for m in found]
+    notes = [] if any(signs.values()) else _about_other_names(unread)
     if shows_further_fields([match.string[: match.start("time")] for match in found]):
         pattern = f"^(?P<rest>{pattern[1:].replace('?P<rest>', '?:')})"
         examples, shortcut = lines, None
@@ -71,15 +72,15 @@ def _address(host: pa.Array, client: pa.Array, url: pa.Array) -> pa.Array:
     return web.address(pc.if_else(pc.equal(client, ""), "", host), url, None)
 
 
-def _about_later_sites(rests: list[str]) -> list[Note]:
-    """A name after the size could be that of a site, but also that of a server behind it."""
+def _about_other_names(rests: list[str]) -> list[Note]:
+    """A name elsewhere in the line could be that of a site, but also that of a server or a user."""
     fields = [field.strip('"') for rest in rests for field in re.findall(r'"[^"]*"|\S+', rest)]
     names = sorted({field for field in fields if re.fullmatch(DOMAIN, field)})
     if len(names) < 2 or sum(map(fields.count, names)) < len(rests):
         return []
     return [
         warning(
-            f"names such as {names[0]} and {names[1]} follow the size. If they are sites, equal "
+            f"names such as {names[0]} and {names[1]} are not read. If they are sites, equal "
             "paths on them count as one content; set workload.log_format to keep them apart."
         )
     ]

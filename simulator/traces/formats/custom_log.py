@@ -15,7 +15,7 @@ from simulator.traces.formats import web
 from simulator.traces.formats.further_fields import with_further_fields
 from simulator.traces.formats.line_pattern import open_by_pattern
 from simulator.traces.formats.log_format import open_by_log_format
-from simulator.traces.formats.shapes import DATE, SHAPES, columns_by_shape
+from simulator.traces.formats.shapes import ADDRESS, DATE, SHAPES, columns_by_shape
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.formats.web_fields import Parts, as_web_log, find_parts
 from simulator.traces.table import Table
@@ -33,7 +33,7 @@ class _Fields(NamedTuple):
 
 
 def _value(separator: str) -> str:
-    bare = r"\S+" if separator == " " else f"[^{separator}]*"
+    bare = rf"(?:{ADDRESS}, )+\S+|\S+" if separator == " " else f"[^{separator}]*"
     return rf'"(?:[^"\\]|\\.)*"|\[[^\]]*\]|{DATE}|{bare}'
 
 

@@ -131,5 +131,7 @@ def _time(written: str) -> Template:
     pattern = re.sub(
         r"%(.)|.", lambda m: _STRFTIME.get(m[1], ".+?") if m[1] else re.escape(m[0]), form
     )
-    is_whole = re.search("%[YyFDc]", form) and re.search("%[MTRXcr]", form)
-    return [Field(f"{prefix}time" if is_whole else written, written, pattern)]
+    has_date, has_clock = (re.search(f"%[{letters}]", form) for letters in ("YyFDc", "MTRXcr"))
+    if has_date:
+        return [Field(f"{prefix}time" if has_clock else "date", written, pattern)]
+    return [Field("time_of_day" if has_clock else written, written, pattern)]

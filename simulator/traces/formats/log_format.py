@@ -57,8 +57,9 @@ def open_by_log_format(file: TraceFile) -> Table:
         raise InputError(_misfit(file, template, fit[1]))
     table = replace(open_by_pattern("log", _pattern(template) + "$", file), names=names)
     table = web.with_cleaned(table, range(len(names)), _with_plain_quotes)
-    if times := [name for name in _TIMES if name in names]:
-        table = web.with_role(table, "time", times[0])
+    times = [name for name in _TIMES if name in names][:1]
+    if times := times or [name for name in ("date", "time_of_day") if name in names]:
+        table = web.with_role(table, "time", *times)
         written = fields[names.index(times[0])].written
         if order := re.search(r"%([de])\W%m|%m\W%[de]\W%[Yy]|%D", written):
             table = replace(table, day_first=bool(order[1]))
@@ -110,7 +111,7 @@ def _pattern(template: Template, length: int | None = None) -> str:
 def _value(field: Field, following: str | Field, quoted: bool) -> str:
     known = (pattern for name, pattern in _PATTERNS.items() if re.fullmatch(name, field.name))
     if pattern := field.pattern or next(known, None):
-        return pattern
+        return pattern + "|" * quoted  # With escape=json, nginx writes nothing for no value.
     if isinstance(following, Field):  # As in $host$uri$is_args$args, the next begins with / or ?.
         return r'[^\s"?]*' if "uri" in field.name else r'[^\s"/?]*'
     if quoted:

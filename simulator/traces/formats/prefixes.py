@@ -13,7 +13,7 @@ _ISO = r"\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[-+][\d:]+)?"
 _DOCKER_JSON = r'\{"log":".*"stream":"std'
 _PREFIXES = [
     rf"<\d+>1 {_ISO} \S+ \S+ \S+ \S+ (?:-|(?:\[[^\]]*\])+) ",  # RFC 5424
-    rf"(?:<\d+>)?(?:[A-Z][a-z]{{2}} +\d\d? [\d:.]+|{_ISO}) (?:\S+ )?[A-Za-z][^\s:]*: ",  # RFC 3164
+    rf"(?:<\d+>)?(?:[A-Z][a-z]{{2}} +\d\d? [\d:.]+|{_ISO}) (?:\S+ )?[A-Za-z(][^\s:]*: ",  # RFC 3164
     rf"{_ISO} std(?:out|err) [FP] ",  # Kubernetes' files
     rf"(?:[\w.-]+(?:[-_]\d+ +|  +)\| |\[pod/\S+\] )(?:{_ISO} )?",  # docker compose and kubectl
     _DOCKER_JSON,

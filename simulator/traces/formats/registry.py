@@ -91,13 +91,16 @@ def _binary_format(file: TraceFile) -> FileFormat | None:
 def _text_format(file: TraceFile) -> tuple[FileFormat | None, TraceFile]:
     """The format, and the file as that format is to read it."""
     source = file.source
-    stated = "log" if source.log_format else source.format
+    stated: str | None = "log" if source.log_format else source.format
     if not (source.log_format or source.separator or _numbered(source)) and file.unprefixed:
         for known in formats(binary=False):
             is_allowed = known.name in _BEHIND_A_PREFIX and stated in (None, known.name)
             if is_allowed and file.unprefixed.sample and known.recognises(file.unprefixed):
                 file.notes.append(Note("the prefix of syslog or of a container is ignored"))
                 return known, file.unprefixed
+    if stated == "clf":  # This is also what "nginx" and "apache" mean, whatever their layout.
+        layouts = (one for one in formats(binary=False) if one.name in ("clf", "log"))
+        stated = next((one.name for one in layouts if _is(one, file)), stated)
     for known in formats(binary=False):
         may_detect = stated is None or (stated == "csv" and known.also_as_csv)
         if known.name == stated or (

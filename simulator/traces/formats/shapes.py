@@ -18,7 +18,7 @@ SHAPES = {
     "target": r"(?:https?:/)?/.*",
     "status": r"20[0-6]|30[1-478]|4[0-4]\d|499|50[0-4]|000",
     "size": r"\d+",
-    "client": ADDRESS,
+    "client": rf"{ADDRESS}(?:, {ADDRESS})*",
     "host": DOMAIN,
 }
 

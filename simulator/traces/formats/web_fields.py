@@ -27,7 +27,8 @@ _NAMES = {
     "line": "request requestline req",
     "query": "csuriquery uriquery clientrequestquery querystring requestquery urlquery "
     "querystr args query",
-    "method": "clientrequestmethod requestmethod csmethod httpmethod reqmethod method verb",
+    "method": "clientrequestmethod requestmethod csmethod httpmethod reqmethod method "
+    "httpverb verb",
     "status": "edgeresponsestatus downstreamstatus scstatus status statuscode responsestatus "
     "responsecode httpstatus httpstatuscode code response",
     "size": "edgeresponsebodybytes edgeresponsebytes downstreamcontentsize responsebodylen "

@@ -33,6 +33,7 @@ def with_web_rules(table: Table, source: Source) -> Table:
         or "query" in parts
         or any("GET" in map(str.upper, examples(name)) for name in parts.get("method", []))
     )
-    if is_own or "line" in parts or (has_urls and is_http and not is_research):
+    has_lines = any(map(examples, parts.get("line", [])))
+    if is_own or has_lines or (has_urls and is_http and not is_research):
         return replace(as_web_log(table, parts), corrected=True)
     return table
