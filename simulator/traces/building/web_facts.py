@@ -52,10 +52,10 @@ def byte_facts(
         ("contents that never have a size, taken as 1", whole.size == 0),
     ]:
         rows.count(what, np.count_nonzero(marked))
-    if count := len(np.unique(content[(status == NOT_MODIFIED) & (whole.size == 0)[content]])):
+    if unsized := len(np.unique(content[(status == NOT_MODIFIED) & (whole.size == 0)[content]])):
         rows.notes.append(
             warning(
-                f"{count:,} contents appear only with status 304 and no size, so their fetches "
+                f"{unsized:,} contents appear only with status 304 and no size, so their fetches "
                 "count as 1 byte each. Log the origin's Content-Length."
             )
         )
