@@ -16,7 +16,7 @@ from simulator.model.network import Network
 from simulator.model.workload import Workload
 from simulator.scenario.later_keys import split_keys
 from simulator.scenario.named_classes import POLICIES, make_part, plugin_at, policy_kind
-from simulator.scenario.policy_terms import TERM_KEYS, is_joint, parse_terms
+from simulator.scenario.policy_terms import TERM_KEYS, Defaults, is_joint, parse_terms
 from simulator.support.errors import PolicyError
 
 __all__ = ["check_policy"]
@@ -38,7 +38,10 @@ def check_policy(policy: type | str, /, **options: Any) -> None:
     part, cls = make_part(plugin, options, "options", Path()), plugin.load()
     _check_hook_names(cls)
     lookaheads = (1, 0, 3) if policy_kind(cls) == "slot" else (1,)
-    every_terms = dict.fromkeys(parse_terms(ours, cls, ahead, "options") for ahead in lookaheads)
+    every_terms = dict.fromkeys(
+        parse_terms(ours, cls, Defaults(ahead, closed_loop=False), "options")
+        for ahead in lookaheads
+    )
     cases = list(_cases())
     if is_joint(cls) or {"cooperation", "copies"} & ours.keys():
         cases += [network for case in cases for network in _networks(*case)]

@@ -54,8 +54,8 @@ class EvictionView:
     """For each content, the seconds for which a copy stays fresh. It is None if nothing expires."""
     fetched_at: np.ndarray | None = None
     """For each cached content, when its copy left the server, so its age is `now` less that. The
-    engine keeps the array up to date, also for a content that is being offered. It is None if
-    nothing expires.
+    engine keeps the array up to date, also for a content that is being offered. A hit during the
+    grace still sees the time of the stale copy. It is None if nothing expires.
     """
     grace: float = 0.0
     """For how many seconds a stale copy still hits."""
@@ -63,6 +63,16 @@ class EvictionView:
     """For how many seconds after its grace a stale copy keeps its room, unless it is evicted."""
     revalidate: bool = False
     """Whether a stale copy that is still held is renewed at no cost, if it has not changed."""
+    backhaul_rate: float | None = None
+    """In a closed loop, the rate of the backhaul in size units a second. None is unlimited."""
+    round_trip: float = 0.0
+    """In a closed loop, the seconds that a copy takes to arrive after its transfer."""
+    link_free_at: np.ndarray = field(default_factory=lambda: read_only(np.zeros(1)))
+    """An array of one number, which the engine keeps up to date: the time at which the backhaul
+    will have sent all that it has been given.
+    """
+    arriving: np.ndarray = field(default_factory=lambda: read_only(np.zeros(0, bool)))
+    """For each content, whether its latest fetch is on its way. The engine keeps it up to date."""
     _present: Present = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -72,6 +82,11 @@ class EvictionView:
     def now(self) -> float:
         """The time, in seconds after the start of slot 1."""
         return self._present.now
+
+    @property
+    def backlog_seconds(self) -> float:
+        """How long the backhaul needs for what it has been given. It is 0 without a closed loop."""
+        return max(float(self.link_free_at[0]) - self.now, 0.0)
 
     @property
     def position(self) -> int:

@@ -34,6 +34,7 @@ class Workload:
     drain_slots: int = 0
     _versions: Versions | None = None
     _lifetimes: np.ndarray | None = None
+    _real_times: bool = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sizes", read_only(self.sizes, np.int64))
@@ -84,6 +85,10 @@ class Workload:
             ids: The name of each content, by default 1, 2 and so on.
             due: The deadlines as times, in seconds from 0.
             request_class: The name of each request's class, by which results are broken down.
+            lifetimes: For each content, the seconds for which a copy stays fresh. NaN leaves that
+                to the scenario's `workload.lifetime`.
+            byte_range: Two rows: each request's first byte, and one past its last.
+            uncacheable: For each request, whether its reply may be neither kept nor shared.
         """
         content, sizes = whole_numbers("content", content), whole_numbers("sizes", sizes)
         if slot is None and time is None:
@@ -93,7 +98,8 @@ class Workload:
             if not np.isfinite(time).all():
                 raise ValueError("every time must be a finite number of seconds")
         slot = whole_numbers("slot", slot_of(time, slot_length) if slot is None else slot)
-        time = (slot - 1) * float(slot_length) if time is None else time
+        real_times = time is not None
+        time = time if real_times else (slot - 1) * float(slot_length)
         if due is not None:
             due = np.asarray(due, dtype=np.float64)
             if due.shape != time.shape or not np.all(np.isfinite(due) & (due >= time)):
@@ -120,6 +126,7 @@ class Workload:
             if due is None:  # all that remains of what is cut off
                 starts = (deadline - 1) * float(slot_length)
                 due = np.where(deadline > slot, np.maximum(time, starts), time)
+                facts["due_by_slot"] = np.ones(len(due), bool)
             deadline = np.minimum(deadline, slots)
         named = {"class": request_class}
         labels = {role: Labels.of(names) for role, names in named.items() if names is not None}
@@ -137,6 +144,7 @@ class Workload:
             slots=slots,
             slot_length=float(slot_length),
             _lifetimes=lifetimes,
+            _real_times=real_times,
         )
 
 

@@ -2,13 +2,15 @@
 
 import math
 from fractions import Fraction
+from functools import cache
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, TypeAdapter, model_validator
 
 from simulator.engine.terms import Cooperation, Copies, Discipline
 from simulator.model.freshness import LIKE, Freshness
 from simulator.support import limits
+from simulator.support.errors import shorten
 from simulator.support.units import FOREVER, Duration, Lifetime, PositiveDuration, Rate, Size
 
 # A whole cost becomes an integer, which keeps every sum exact.
@@ -17,7 +19,21 @@ Cost = Annotated[
     Field(ge=0, le=1e15),
     AfterValidator(lambda cost: int(cost) if cost == int(cost) else cost),
 ]
+ON_TIME = 0.99
 Lookahead = Annotated[int, Field(ge=0, le=limits.SLOTS)]
+
+
+def _or_word(word: str, kind: Any, example: str) -> BeforeValidator:
+    """Accepts one word besides the values of `kind`, whose messages stay as they are."""
+    adapter = cache(lambda: TypeAdapter(kind))
+
+    def check(value: Any) -> Any:
+        is_word = isinstance(value, str) and value.strip().lower() == word
+        if isinstance(value, str) and value.strip().isalpha() and not is_word:
+            raise ValueError(f'cannot read {shorten(value)}. Write "{word}", or {example}')
+        return word if is_word else adapter().validate_python(value)
+
+    return BeforeValidator(check)
 
 
 class TopLevel(BaseModel):
@@ -41,21 +57,30 @@ class TopLevel(BaseModel):
 
 class CacheTable(BaseModel):
     fraction: Annotated[float, Field(ge=0, le=1)] | None = None
-    capacity: Size | None = None
+    capacity: (
+        Annotated[int | Literal["logged"], _or_word("logged", Size, 'a size such as "10 GB"')]
+        | None
+    ) = None
     chunk: Annotated[Size, Field(ge=1)] | None = None
     like: Literal["nginx", "varnish"] | None = None
     grace: Lifetime | None = None
     keep: Lifetime | None = None
     revalidate: bool | None = None
     collapse: bool | None = None
+    _has_no_size: bool = False
 
     @model_validator(mode="after")
     def _one_size(self) -> "CacheTable":
         if self.fraction is not None and self.capacity is not None:
             raise ValueError("fraction and capacity are both set. Keep one")
         if self.capacity is None and self.fraction is None:
-            self.fraction = 0.5
+            self.fraction, self._has_no_size = 0.5, True
         return self
+
+    @property
+    def asks_the_log(self) -> bool:
+        """Whether the capacity is to be the one that best explains a log with a cache status."""
+        return self._has_no_size or self.capacity == "logged"
 
     @property
     def freshness(self) -> Freshness:
@@ -64,7 +89,7 @@ class CacheTable(BaseModel):
         return LIKE.get(self.like or "", Freshness())._replace(**given)
 
     def capacity_for(self, catalogue_volume: int) -> int:
-        if self.capacity is not None:
+        if isinstance(self.capacity, int):
             return self.capacity
         return int(Fraction(str(self.fraction)) * catalogue_volume)
 
@@ -73,14 +98,20 @@ class CostsTable(BaseModel):
     server: Cost = 10
     cache: Cost = 1
     parent: Cost = 4
+    price_per_mbit: Annotated[float, Field(ge=0, le=1e15)] | None = None
 
 
 class LinksTable(BaseModel):
-    backhaul_rate: Rate | None = None
+    backhaul_rate: (
+        Annotated[float | Literal["least"], _or_word("least", Rate, 'a rate such as "100 Mbit/s"')]
+        | None
+    ) = None
     radio_rate: Rate | None = None
     round_trip: Duration = 0.0
     discipline: Discipline = "fifo"
     parent_rate: Rate | None = None
+    closed_loop: bool = False
+    on_time: Annotated[float, Field(gt=0, le=1)] = ON_TIME
 
 
 class WorkloadCommon(BaseModel):
@@ -98,7 +129,10 @@ class TermsTable(BaseModel):
 
     lookahead: Lookahead | None = None
     wait: bool | None = None
-    margin: Duration | None = None
+    margin: (
+        Annotated[float | Literal["auto"], _or_word("auto", Duration, 'a duration such as "2s"')]
+        | None
+    ) = None
     admission: Any = None
     cooperation: Cooperation | None = None
     copies: Copies | None = None
