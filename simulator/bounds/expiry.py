@@ -10,7 +10,7 @@ from simulator.model.instance import Instance, slots_between_loads
 from simulator.model.workload import first_counted
 
 
-class Expiry(NamedTuple):
+class CopyEnds(NamedTuple):
     """All three arrays are empty if no lifetime matters."""
 
     arrivals: np.ndarray
@@ -21,7 +21,7 @@ class Expiry(NamedTuple):
     """For each content, the same for the last fetch that the warm-up pays for."""
 
 
-NO_EXPIRY = Expiry(np.empty(0), np.empty(0), np.empty(0))
+NO_EXPIRY = CopyEnds(np.empty(0), np.empty(0), np.empty(0))
 
 
 def lifetimes_matter(instance: Instance) -> bool:
@@ -35,7 +35,7 @@ def lifetimes_matter(instance: Instance) -> bool:
     return bool(np.any(short & (np.bincount(requests.content, minlength=len(short)) >= fewest)))
 
 
-def expiry_of(instance: Instance, waiting: bool, prefetching: bool) -> Expiry:
+def expiry_of(instance: Instance, waiting: bool, prefetching: bool) -> CopyEnds:
     assert instance.lifetimes is not None
     requests, start = instance.requests, first_counted(instance)
     # Half of the engine's tolerance is left, so that rounding cannot put a hit beyond the limit.
@@ -65,4 +65,4 @@ def expiry_of(instance: Instance, waiting: bool, prefetching: bool) -> Expiry:
     latest = np.full(len(lasts), -1)
     np.maximum.at(latest, requests.content[:start], np.arange(start))
     np.maximum(of_free_copy, times[latest], out=of_free_copy, where=latest >= 0)
-    return Expiry(requests.time[start:].copy(), times[start:], of_free_copy)
+    return CopyEnds(requests.time[start:].copy(), times[start:], of_free_copy)

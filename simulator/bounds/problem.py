@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.bounds.expiry import Expiry
+from simulator.bounds.expiry import CopyEnds
 from simulator.model.instance import Instance
 from simulator.model.requests import read_only
 from simulator.model.workload import first_counted
@@ -27,11 +27,11 @@ class Problem(NamedTuple):
     """For each content, the last position at which the warm-up pays for a fetch, or `NEVER`."""
     sizes: np.ndarray
     capacity: int
-    expiry: Expiry
+    expiry: CopyEnds
 
     @staticmethod
     def of(
-        instance: Instance, window_ends: np.ndarray | None, prefetching: bool, expiry: Expiry
+        instance: Instance, window_ends: np.ndarray | None, prefetching: bool, expiry: CopyEnds
     ) -> "Problem":
         """A policy that is `prefetching` may fill its cache with anything in the warm-up."""
         start, contents = first_counted(instance), instance.requests.content

@@ -78,7 +78,7 @@ def simulate(
     loop and to pacing. The plans of an `earlier` run on other links are not made again.
     """
     links = links if links and depends_on_links(policy.terms, links) else Links()
-    run = _Run(instance, policy, rng, engine, parent, processes or UserProcesses(), links)
+    run = _Simulator(instance, policy, rng, engine, parent, processes or UserProcesses(), links)
     if earlier:
         run.plan, run.plan_control = earlier.plan, earlier.plan_control
     record = run.cells_and_parent(forecast)
@@ -93,7 +93,7 @@ def simulate(
     )
 
 
-class _Run:
+class _Simulator:
     def __init__(
         self,
         instance: Instance,

@@ -27,6 +27,7 @@ class SizeUnitEvidence:
 
     def is_bytes(self, scenario: Scenario) -> bool:
         """The scenario must say so, or the formats of all traces, or all their size columns."""
-        videos = scenario.sweep.points[0].resolved["workload"]["kind"] == "video"
-        said = scenario.names_bytes or videos or {True} in (self._by_format, self._by_header)
+        first = scenario.sweep.points[0].resolved
+        implied = first["workload"]["kind"] == "video" or "price_per_mbit" in first["costs"]
+        said = scenario.names_bytes or implied or {True} in (self._by_format, self._by_header)
         return said and not self._lacks_sizes

@@ -298,6 +298,7 @@ WAIT = "yield env.timeout(self.at)\n"
         ("env.timeout(5)", ["never yields", "mine.py:Mine"]),
         (WAIT + "yield 5", ["yielded 5", "mine.py:Mine", "at 5 s"]),
         ("yield env.timeout(-1)", ["Negative delay", "mine.py:Mine"]),
+        ("yield env.timeout(float('nan'))", ["NaN", "mine.py:Mine"]),
         (WAIT + "while True: yield env.timeout(0)", ["no time passes", "mine.py:Mine", "at 5 s"]),
         (WAIT + "stations[0].radio_rate = 1", ["Set links.radio_rate"]),
         (WAIT + "stations[0].backhaul_rate = -1", ["backhaul_rate", "-1"]),

@@ -11,7 +11,7 @@ import numpy as np
 
 from policies.planning.long_horizon.prices import HIGHEST_PRICE, UNIT, set_prices
 from policies.planning.long_horizon.sparse_pricing import NO_LIMIT, RoomLimit, Workspace
-from policies.planning.long_horizon.stays import Stays, no_stays, replan
+from policies.planning.long_horizon.stays import StayTable, no_stays, replan
 from policies.planning.long_horizon.stretches import PORTION, Stretches
 from simulator import compiled
 
@@ -110,7 +110,7 @@ def _respond(
     rows: tuple,
     limit: RoomLimit,
     work: Workspace,
-    stays: Stays,
+    stays: StayTable,
     change: np.ndarray,
 ) -> int:
     saving = 0
@@ -133,7 +133,7 @@ def _respond_in_turn(
     whole: bool,
     limit: RoomLimit,
     work: Workspace,
-    stays: Stays,
+    stays: StayTable,
 ) -> None:
     prices, slope, excess = slot_charges
     charges, change = np.zeros(len(prices)), np.zeros(len(prices) + 1, np.int64)

@@ -10,7 +10,7 @@ from policies.planning.long_horizon.multipliers import MultiplierMethod, Round
 from policies.planning.long_horizon.prices import HIGHEST_PRICE, UNIT, set_prices
 from policies.planning.long_horizon.room_tree import fits, room_tree
 from policies.planning.long_horizon.sparse_pricing import RoomLimit
-from policies.planning.long_horizon.stays import Stays, listed, refit, room_taken
+from policies.planning.long_horizon.stays import StayTable, listed, refit, room_taken
 from policies.planning.long_horizon.stretches import in_portions, stretches_of
 from simulator import Schedule, run_clock
 
@@ -126,7 +126,7 @@ class LongSearch:
     def _fit(self, prices: np.ndarray) -> None:
         """Turn the latest responses into a plan that fits to the byte, and use the room left."""
         method, best = self.method, self.best
-        stays = Stays(*(array.copy() for array in method.stays))
+        stays = StayTable(*(array.copy() for array in method.stays))
         room = room_tree(self.capacity - room_taken(self.demand, stays, self.slots))
         set_prices(method.work.table, prices, 0, self.slots)
         for share, penalty in _PENALISED:
@@ -147,7 +147,7 @@ class LongSearch:
                 break
         self._offer(stays)
 
-    def _refit(self, stays: Stays, limit: RoomLimit) -> slice:
+    def _refit(self, stays: StayTable, limit: RoomLimit) -> slice:
         """Replan all rows, so that small ones give way first and large ones get spare room first.
 
         Returns the rows for which there was no time.
@@ -160,5 +160,5 @@ class LongSearch:
                 return slice(rows.stop, None) if order == 1 else slice(rows.start)
         return slice(0)
 
-    def _offer(self, stays: Stays) -> None:
+    def _offer(self, stays: StayTable) -> None:
         self.best.offer_stays(listed(self.demand, stays), int(stays.saving @ self.demand.sizes))

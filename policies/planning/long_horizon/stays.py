@@ -10,7 +10,7 @@ from policies.planning.long_horizon.stretches import Stretches
 from simulator import compiled
 
 
-class Stays(NamedTuple):
+class StayTable(NamedTuple):
     """Row r has `number[r]` stays, stored from the place of its first window on."""
 
     number: np.ndarray
@@ -20,14 +20,14 @@ class Stays(NamedTuple):
     """Each row's hits − loads."""
 
 
-def no_stays(demand: Stretches) -> Stays:
+def no_stays(demand: Stretches) -> StayTable:
     rows, places = len(demand.sizes), len(demand.windows)
     number, saving = np.zeros((2, rows), np.int64)
     first, last = np.zeros((2, places), np.int32)
-    return Stays(number, first, last, saving)
+    return StayTable(number, first, last, saving)
 
 
-def listed(demand: Stretches, stays: Stays) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def listed(demand: Stretches, stays: StayTable) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The row, first slot and last slot of every stay."""
     rows = np.repeat(np.arange(len(stays.number)), stays.number)
     places = np.arange(len(rows))
@@ -35,7 +35,7 @@ def listed(demand: Stretches, stays: Stays) -> tuple[np.ndarray, np.ndarray, np.
     return rows, stays.first[places], stays.last[places]
 
 
-def room_taken(demand: Stretches, stays: Stays, slots: int) -> np.ndarray:
+def room_taken(demand: Stretches, stays: StayTable, slots: int) -> np.ndarray:
     rows, first, last = listed(demand, stays)
     change = np.zeros(slots + 1, np.int64)
     np.add.at(change, first, demand.sizes[rows])
@@ -44,7 +44,7 @@ def room_taken(demand: Stretches, stays: Stays, slots: int) -> np.ndarray:
 
 
 @compiled(allocates=False)
-def replan(demand: Stretches, row: int, limit: RoomLimit, work: Workspace, stays: Stays) -> int:
+def replan(demand: Stretches, row: int, limit: RoomLimit, work: Workspace, stays: StayTable) -> int:
     """Replace a row's stays by its best ones, and return their number."""
     count = best_stays(demand, row, limit, work)[1]
     # Each stay is the first to serve some window, so a row never has more stays than windows.
@@ -73,7 +73,7 @@ def _saving(demand: Stretches, row: int, work: Workspace, count: int) -> int:
 
 @compiled
 def refit(
-    demand: Stretches, rows: np.ndarray, limit: RoomLimit, work: Workspace, stays: Stays
+    demand: Stretches, rows: np.ndarray, limit: RoomLimit, work: Workspace, stays: StayTable
 ) -> None:
     """Give each row in turn its best stays in the room that the others leave."""
     for row in rows:

@@ -22,7 +22,7 @@ from simulator.support.errors import Place, PolicyError, shorten
 Arrays = Sequence[np.ndarray]
 
 
-class Holdings(NamedTuple):
+class CacheContents(NamedTuple):
     """For each cell, its contents in order, and their ages if anything expires."""
 
     held: Arrays
@@ -40,7 +40,7 @@ class SlotControl(ABC):
         self.wanted = np.zeros((len(cells), len(instance.sizes)), bool)
         """For each cell and content, whether it is to be held in the present slot."""
 
-    def decide(self, slot: int, waiting: Arrays, holdings: Holdings | None = None) -> None:
+    def decide(self, slot: int, waiting: Arrays, holdings: CacheContents | None = None) -> None:
         """Bring `wanted` up to date as a slot starts.
 
         For each cell, `waiting` has the positions of the unserved among its own requests, and
@@ -92,7 +92,7 @@ class PlanControl(SlotControl):
         self._entering = _BySlot(flat, first, instance.slots)
         self._leaving = _BySlot(flat, last + 1, instance.slots)
 
-    def decide(self, slot: int, waiting: Arrays, holdings: Holdings | None = None) -> None:
+    def decide(self, slot: int, waiting: Arrays, holdings: CacheContents | None = None) -> None:
         if slot == 1:  # A plan may be followed more than once.
             self.wanted[:] = False
         self.wanted.put(self._leaving[slot], False)
@@ -141,7 +141,9 @@ class ViewControl(SlotControl):
     def stays(self) -> list[Stays]:
         return [choice.log.stays() for choice in self.choices]
 
-    def show(self, slot: int, waiting: Arrays, holdings: Holdings | None = None) -> list[SlotView]:
+    def show(
+        self, slot: int, waiting: Arrays, holdings: CacheContents | None = None
+    ) -> list[SlotView]:
         held, ages, links = holdings or self._chosen(slot)
         if self.instance._versions:
             self._just_outdated = read_only(self._outdated_before[slot].copy())
@@ -181,15 +183,15 @@ class ViewControl(SlotControl):
                 chosen = chosen[~outdated | np.isin(chosen, pending)]
         choice.follow(slot, chosen)
 
-    def _chosen(self, slot: int) -> Holdings:
+    def _chosen(self, slot: int) -> CacheContents:
         held = [choice.listed for choice in self.choices]
         if self._between_loads is None:
-            return Holdings(held, None)
+            return CacheContents(held, None)
         slots = [
             (slot - 1 - choice.log.since(own)) % self._between_loads[own] + 1
             for choice, own in zip(self.choices, held, strict=True)
         ]
-        return Holdings(held, [own * self.instance.slot_length for own in slots])
+        return CacheContents(held, [own * self.instance.slot_length for own in slots])
 
     def _current(self, contents: np.ndarray) -> np.ndarray:
         if self.instance._versions:
@@ -211,7 +213,7 @@ class PolicyControl(ViewControl):
         super().__init__(instance, cells, lookahead, waits)
         self._policies, self.has_cache = policies, not policies[0].holds_nothing
 
-    def decide(self, slot: int, waiting: Arrays, holdings: Holdings | None = None) -> None:
+    def decide(self, slot: int, waiting: Arrays, holdings: CacheContents | None = None) -> None:
         for cell, view in enumerate(self.show(slot, waiting, holdings)):
             with _place(slot, self.cells[cell].place):
                 self.follow(slot, self.choices[cell], self._policies[cell].update(view), [view])
@@ -232,7 +234,7 @@ class JointControl(ViewControl):
         for zone, covering in enumerate(self._network.zones):
             self._covers[zone, list(covering)] = True
 
-    def decide(self, slot: int, waiting: Arrays, holdings: Holdings | None = None) -> None:
+    def decide(self, slot: int, waiting: Arrays, holdings: CacheContents | None = None) -> None:
         shown = self.show(slot, waiting, holdings)
         with _place(slot):
             decisions = self._ask(slot, shown, waiting)

@@ -13,7 +13,7 @@ _SENT, _STARTED, _FINISHED, _ARRIVED = range(4)
 _SERVICE, _UPDATED = range(2)
 
 
-class Backhaul(NamedTuple):
+class BackhaulState(NamedTuple):
     rate: float
     round_trip: float
     discipline: int
@@ -35,8 +35,8 @@ class Backhaul(NamedTuple):
     sending: np.ndarray
 
 
-def new_backhaul(links: Links, most_fetches: int, free_at: np.ndarray) -> Backhaul:
-    return Backhaul(
+def new_backhaul(links: Links, most_fetches: int, free_at: np.ndarray) -> BackhaulState:
+    return BackhaulState(
         float(links.backhaul_rate or np.inf),
         float(links.round_trip),
         ["fifo", "edf", "shared"].index(links.discipline),
@@ -54,12 +54,12 @@ def new_backhaul(links: Links, most_fetches: int, free_at: np.ndarray) -> Backha
     )
 
 
-def book(link: Backhaul, seconds: float, now: float) -> None:
+def book(link: BackhaulState, seconds: float, now: float) -> None:
     if link.rate < np.inf:
         link.free_at[0] = max(link.free_at[0], now) + seconds
 
 
-def send(link: Backhaul, fetch: int, seconds: float, urgency: float, now: float) -> None:
+def send(link: BackhaulState, fetch: int, seconds: float, urgency: float, now: float) -> None:
     if link.rate == np.inf:
         _note_finished(link, fetch, now)
         return
@@ -70,19 +70,19 @@ def send(link: Backhaul, fetch: int, seconds: float, urgency: float, now: float)
         push(link.queue_urgency, link.queue, urgency, fetch)
 
 
-def hasten(link: Backhaul, fetch: int, urgency: float) -> None:
+def hasten(link: BackhaulState, fetch: int, urgency: float) -> None:
     """The fetch is queued once more, and whichever entry comes up later is passed over."""
     if link.discipline == _EDF and link.rate < np.inf and urgency < link.urgency[fetch]:
         link.urgency[fetch] = urgency
         push(link.queue_urgency, link.queue, urgency, fetch)
 
 
-def next_end(link: Backhaul, now: float) -> float:
+def next_end(link: BackhaulState, now: float) -> float:
     left = least_key(link.sending_goal, link.sending) - link.progress[_SERVICE]
     return max(link.progress[_UPDATED] + left * max(link.sending[0], 1), now)
 
 
-def finish(link: Backhaul, now: float) -> None:
+def finish(link: BackhaulState, now: float) -> None:
     link.progress[_SERVICE], link.progress[_UPDATED], link.chooses[0] = (
         link.sending_goal[1],
         now,
@@ -91,7 +91,7 @@ def finish(link: Backhaul, now: float) -> None:
     _note_finished(link, pop(link.sending_goal, link.sending), now)
 
 
-def advance(link: Backhaul, now: float) -> None:
+def advance(link: BackhaulState, now: float) -> None:
     """Start what can start. A transfer of nothing ends at once."""
     while True:
         if next_end(link, now) == now:
@@ -105,18 +105,18 @@ def advance(link: Backhaul, now: float) -> None:
     link.chooses[0] = np.inf
 
 
-def next_arrival(link: Backhaul) -> float:
+def next_arrival(link: BackhaulState) -> float:
     if link.counts[_ARRIVED] == link.counts[_FINISHED]:
         return np.inf
     return link.finished[link.finish_order[link.counts[_ARRIVED]]] + link.round_trip
 
 
-def take_arrival(link: Backhaul) -> int:
+def take_arrival(link: BackhaulState) -> int:
     link.counts[_ARRIVED] += 1
     return wide(link.finish_order[link.counts[_ARRIVED] - 1])
 
 
-def _start_one(link: Backhaul, now: float) -> None:
+def _start_one(link: BackhaulState, now: float) -> None:
     progress, fetch = link.progress, link.counts[_STARTED]
     link.counts[_STARTED] += 1
     if link.discipline == _EDF:
@@ -132,6 +132,6 @@ def _start_one(link: Backhaul, now: float) -> None:
     push(link.sending_goal, link.sending, progress[_SERVICE] + link.seconds[fetch], fetch)
 
 
-def _note_finished(link: Backhaul, fetch: int, now: float) -> None:
+def _note_finished(link: BackhaulState, fetch: int, now: float) -> None:
     link.finished[fetch], link.finish_order[link.counts[_FINISHED]] = now, fetch
     link.counts[_FINISHED] += 1

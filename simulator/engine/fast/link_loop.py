@@ -6,7 +6,7 @@ import numpy as np
 
 from simulator.engine.control.pacing import Backlog, add_job, drop_job, next_job, next_start
 from simulator.engine.fast.backhaul import (
-    Backhaul,
+    BackhaulState,
     advance,
     book,
     finish,
@@ -58,12 +58,12 @@ class Fetching(NamedTuple):
     now: np.ndarray
 
 
-class _Run(NamedTuple):
+class _LoopState(NamedTuple):
     cache: CacheState
     arrivals: Arrivals
     outcomes: Outcomes
     copies: Copies
-    backhaul: Backhaul
+    backhaul: BackhaulState
     fetching: Fetching
 
 
@@ -74,7 +74,7 @@ def serve(
     changes: Changes,
     outcomes: Outcomes,
     copies: Copies,
-    backhaul: Backhaul,
+    backhaul: BackhaulState,
     fetching: Fetching,
     backlog: Backlog | None,
     progress: Progress,
@@ -85,7 +85,7 @@ def serve(
 
     At one time, things happen in the order of the branches, which is that of the model's clock.
     """
-    run, now = _Run(cache, arrivals, outcomes, copies, backhaul, fetching), fetching.now[0]
+    run, now = _LoopState(cache, arrivals, outcomes, copies, backhaul, fetching), fetching.now[0]
     arrived, fallen_due, changed = progress
     while True:
         changing = has.versions and changes_next(changes, changed, arrived, end, until)
@@ -133,7 +133,7 @@ def serve(
     return arrived, fallen_due, changed
 
 
-def _receive(state: Any, run: _Run, backlog: Backlog | None, number: int, now: float) -> None:
+def _receive(state: Any, run: _LoopState, backlog: Backlog | None, number: int, now: float) -> None:
     cache, arrivals, outcomes, copies, backhaul, fetching = run
     content, waits = wide(arrivals.content[number]), len(arrivals.fetch_time) > 0
     if has.prefetch:
@@ -183,7 +183,7 @@ def _join_waiting(
 
 
 def _fetch_for_waiting(
-    state: Any, run: _Run, backlog: Backlog | None, content: int, position: int, now: float
+    state: Any, run: _LoopState, backlog: Backlog | None, content: int, position: int, now: float
 ) -> None:
     outcomes, fetching = run.outcomes, run.fetching
     miss, count = wide(outcomes.oldest[content]), wide(fetching.unserved[content])
@@ -198,7 +198,7 @@ def _fetch_for_waiting(
 
 def _start(
     state: Any,
-    run: _Run,
+    run: _LoopState,
     content: int,
     cause: int,
     kind: int,
@@ -220,7 +220,7 @@ def _start(
         _arrive(state, run, fetch, position, now)
 
 
-def _arrive(state: Any, run: _Run, fetch: int, position: int, now: float) -> None:
+def _arrive(state: Any, run: _LoopState, fetch: int, position: int, now: float) -> None:
     """The policy hears of each request that shared the fetch as a hit, if it kept the content."""
     cache, arrivals, _, copies, _, fetching = run
     content = wide(arrivals.content[copies.cause[fetch]])

@@ -90,7 +90,7 @@ def _new_fetching(control: EvictionControl) -> link_loop.Fetching:
 
 
 def _with_logged_fetches(
-    record: Record, copies: expiry.Copies, leader: np.ndarray, link: backhaul.Backhaul | None
+    record: Record, copies: expiry.Copies, leader: np.ndarray, link: backhaul.BackhaulState | None
 ) -> Record:
     instance, logged = record.instance, slice(copies.fetch_count[0])
     cause, kind, carrier = copies.cause[logged], copies.kind[logged], copies.carrier

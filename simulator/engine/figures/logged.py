@@ -39,6 +39,7 @@ def beside_the_log(record: Record) -> dict[str, Any] | None:
         "logged": float(logged.mean()),
         "simulated": float(simulated.mean()),
         "agreement": float((logged == simulated).mean()),
+        "holds_all": bool(record.instance.capacity >= record.instance.sizes.sum()),
         "evidence": _evidence(clients, known, logged),
         "curve": {
             name: [round(float(values[own].mean()), 4) for own in stretches]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import simpy
 
-from simulator.engine.processes.clock import COPY_ARRIVES, Clock, Steps
+from simulator.engine.processes.clock import COPY_ARRIVES, SlotClock, Steps
 from simulator.engine.processes.link import Link
 from simulator.engine.processes.request import TimedRequest
 from simulator.engine.processes.server import Copy
@@ -44,7 +44,12 @@ class Fetch:
 
 class Backhaul:
     def __init__(
-        self, clock: Clock, links: Links, priority: int, free_at: np.ndarray, arriving: np.ndarray
+        self,
+        clock: SlotClock,
+        links: Links,
+        priority: int,
+        free_at: np.ndarray,
+        arriving: np.ndarray,
     ) -> None:
         """The two arrays are those that the station's policy is shown."""
         self._clock, self._links, self.closed_loop = clock, links, links.closed_loop

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simulator.engine.processes.clock import Clock
+from simulator.engine.processes.clock import SlotClock
 from simulator.engine.processes.request import TimedRequest
 from simulator.engine.processes.server import Copy
 from simulator.engine.record import Stays
@@ -10,7 +10,7 @@ from simulator.model.instance import Instance, renews_for_free, slots_between_lo
 
 
 class Cache:
-    def __init__(self, clock: Clock, instance: Instance) -> None:
+    def __init__(self, clock: SlotClock, instance: Instance) -> None:
         self.clock, self.sizes, self._slots = clock, instance.sizes.data, instance.slots
         self.capacity = self.room = instance.capacity
         self.freshness = instance._freshness
@@ -47,7 +47,7 @@ class Cache:
 class SlotCache(Cache):
     """A load is fresh for as many whole slots as its lifetime has, and is then repeated."""
 
-    def __init__(self, clock: Clock, instance: Instance) -> None:
+    def __init__(self, clock: SlotClock, instance: Instance) -> None:
         super().__init__(clock, instance)
         self._slot_length, self._loaded_in = instance.slot_length, dict[int, int]()
         self.awaited: set[Copy] = set()

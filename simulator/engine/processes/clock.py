@@ -21,7 +21,7 @@ def in_trace_order(position: int, kind: int) -> int:
     return 2 + 3 * position + kind
 
 
-class Clock(simpy.Environment):
+class SlotClock(simpy.Environment):
     def __init__(self, initial_time: float = 0.0) -> None:
         super().__init__(initial_time)
         self.slot = 1
@@ -45,7 +45,7 @@ def _raise_any_fault(process: Any) -> None:
 
 
 class _Moment(simpy.Event):
-    def __init__(self, clock: Clock, time: float, priority: Any) -> None:
+    def __init__(self, clock: SlotClock, time: float, priority: Any) -> None:
         self.env, self.callbacks, self._value, self._ok = clock, [], None, True
         clock.schedule(self, priority, _DelayUntil(time))
 

@@ -9,7 +9,7 @@ import numpy as np
 import simpy
 
 from simulator.engine.figures.deliveries import Timing, queueing_deadlines, urgencies
-from simulator.engine.processes.clock import LAST, Clock, Steps
+from simulator.engine.processes.clock import LAST, SlotClock, Steps
 from simulator.engine.processes.link import Link, left_down
 from simulator.engine.record import Record
 from simulator.engine.terms import Links
@@ -39,7 +39,7 @@ class _Delivery:
     def __init__(self, record: Record, links: Links) -> None:
         self._record, self._round_trip = record, links.round_trip
         self._sent = sent_volumes(record.instance)
-        self.clock = clock = Clock(float(record.instance.requests.time.min(initial=0)))
+        self.clock = clock = SlotClock(float(record.instance.requests.time.min(initial=0)))
         self._links: dict[tuple[str, int], Link] = {}
         cells = len(record.stays)
         # At the same time, a link chooses its next transfer before the links that it feeds.

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.engine.control.eviction_control import AdmissionFilter, StartedPolicy
 from simulator.engine.processes.cache import Cache
-from simulator.engine.processes.clock import COPY_LEAVES, Clock, Steps
+from simulator.engine.processes.clock import COPY_LEAVES, SlotClock, Steps
 from simulator.engine.processes.request import TimedRequest
 from simulator.engine.processes.server import Copy
 from simulator.model.eviction_rules import NOBODY, Request, Rules
@@ -22,7 +22,7 @@ class EvictionCache(Cache):
 
     def __init__(
         self,
-        clock: Clock,
+        clock: SlotClock,
         instance: Instance,
         policy: StartedPolicy,
         admission: AdmissionFilter,

@@ -5,7 +5,7 @@ from heapq import heappop, heappush
 import numpy as np
 import simpy
 
-from simulator.engine.processes.clock import Clock, Steps
+from simulator.engine.processes.clock import SlotClock, Steps
 from simulator.engine.record import RateChanges
 from simulator.engine.terms import Discipline
 from simulator.support.errors import PolicyError
@@ -22,7 +22,9 @@ class Link:
     Each is done when that total reaches its goal.
     """
 
-    def __init__(self, clock: Clock, rate: float, discipline: Discipline, priority: int) -> None:
+    def __init__(
+        self, clock: SlotClock, rate: float, discipline: Discipline, priority: int
+    ) -> None:
         self._clock, self._rate, self._discipline = clock, rate, discipline
         self._queue: list[tuple[float, float, int, float, simpy.Event]] = []
         self._queued: dict[int, tuple[float, float, int, float, simpy.Event]] = {}

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from simulator.engine.control.eviction_control import EvictionControl
-from simulator.engine.control.slot_control import Holdings, SlotControl
+from simulator.engine.control.slot_control import CacheContents, SlotControl
 from simulator.engine.processes import source
 from simulator.engine.processes.backhaul import Backhaul
 from simulator.engine.processes.cache import SlotCache
-from simulator.engine.processes.clock import LAST, Clock
+from simulator.engine.processes.clock import LAST, SlotClock
 from simulator.engine.processes.eviction_cache import EvictionCache
 from simulator.engine.processes.eviction_station import EvictionStation
 from simulator.engine.processes.link import left_down
@@ -86,7 +86,7 @@ def run_eviction_policy(
 
 
 def _eviction_stations(
-    clock: Clock, control: EvictionControl, server: Server, parent: EvictionStation | None
+    clock: SlotClock, control: EvictionControl, server: Server, parent: EvictionStation | None
 ) -> list[EvictionStation]:
     around, stations, waiting = Surroundings(clock, server, Recorder(clock)), [], {}  # type: ignore[var-annotated]
     # The round trip is that to the server. At one time, a parent's link chooses before a cell's.
@@ -104,11 +104,11 @@ def _eviction_stations(
     return stations
 
 
-def _holdings(clock: Clock, instance: Instance, stations: list[SlotStation]) -> Holdings:
+def _holdings(clock: SlotClock, instance: Instance, stations: list[SlotStation]) -> CacheContents:
     held = [read_only(sorted(station.cache.held), np.int64) for station in stations]
     ages = None if instance.lifetimes is None else [one.cache.ages() for one in stations]
     if not stations[0].backhaul.closed_loop:
-        return Holdings(held, ages)
+        return CacheContents(held, ages)
     links = [
         {
             "backlog_seconds": max(float(station.backhaul.free_at[0]) - clock.now, 0.0),
@@ -116,15 +116,15 @@ def _holdings(clock: Clock, instance: Instance, stations: list[SlotStation]) -> 
         }
         for station in stations
     ]
-    return Holdings(held, ages, links)
+    return CacheContents(held, ages, links)
 
 
-def _new_clock(instance: Instance) -> Clock:
-    return Clock(float(instance.requests.time.min(initial=0)))
+def _new_clock(instance: Instance) -> SlotClock:
+    return SlotClock(float(instance.requests.time.min(initial=0)))
 
 
 def _run(
-    clock: Clock, instance: Instance, latest_service: np.ndarray, stations: Sequence[Station]
+    clock: SlotClock, instance: Instance, latest_service: np.ndarray, stations: Sequence[Station]
 ) -> None:
     """Until the last slot has ended, and every request is served and every copy has arrived."""
     end = float(latest_service.max(initial=instance.slots * instance.slot_length))

@@ -7,14 +7,14 @@ import numpy as np
 
 from simulator.engine.control.pacing import Backlog, add_job, drop_job, next_job, next_start
 from simulator.engine.processes.backhaul import Backhaul
-from simulator.engine.processes.clock import PACED, Clock, Steps
+from simulator.engine.processes.clock import PACED, SlotClock, Steps
 from simulator.engine.processes.request import TimedRequest
 
 
 class Pacer:
     def __init__(
         self,
-        clock: Clock,
+        clock: SlotClock,
         backlog: Backlog,
         positions: np.ndarray | None,
         backhaul: Backhaul,

@@ -5,7 +5,7 @@ from array import array
 import numpy as np
 
 from simulator.engine.processes.backhaul import Fetch
-from simulator.engine.processes.clock import Clock
+from simulator.engine.processes.clock import SlotClock
 from simulator.engine.processes.request import TimedRequest
 from simulator.engine.record import (
     FetchTimes,
@@ -23,7 +23,7 @@ from simulator.model.instance import Instance
 class Recorder:
     """Rows go into flat arrays, which take a quarter of the memory of tuples."""
 
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: SlotClock) -> None:
         self._clock = clock
         self._services, self._times, self._fetches = array("i"), array("d"), array("q")
         self.fetch_count = 0

@@ -8,7 +8,7 @@ from simulator.engine.processes.clock import (
     ARRIVAL,
     SLOT_START,
     VERSION_CHANGE,
-    Clock,
+    SlotClock,
     Steps,
     in_trace_order,
 )
@@ -21,7 +21,7 @@ from simulator.model.workload import made_by_slot, slot_starts
 
 
 def make_requests(
-    clock: Clock, instance: Instance, waits_until: np.ndarray, stations: Sequence[Station]
+    clock: SlotClock, instance: Instance, waits_until: np.ndarray, stations: Sequence[Station]
 ) -> Steps:
     """Hand each request, at its time, to the station that is its home."""
     requests, network = instance.requests, instance.network
@@ -43,7 +43,7 @@ def make_requests(
 
 
 def start_slots(
-    clock: Clock, instance: Instance, on_demand: bool, update_caches: Callable[[], None]
+    clock: SlotClock, instance: Instance, on_demand: bool, update_caches: Callable[[], None]
 ) -> Steps:
     """Have the caches updated as each slot starts, and then wake the requests that wait."""
     starts, made_by = slot_starts(instance, early=on_demand), made_by_slot(instance)
@@ -55,7 +55,7 @@ def start_slots(
         started.succeed()
 
 
-def change_contents(clock: Clock, instance: Instance, outdate: Callable[[int], None]) -> Steps:
+def change_contents(clock: SlotClock, instance: Instance, outdate: Callable[[int], None]) -> Steps:
     """Announce each version that goes out of date."""
     assert instance._versions is not None
     contents, positions, times = (column.tolist() for column in instance._versions[:3])

@@ -7,7 +7,7 @@ import numpy as np
 
 from simulator.engine.processes.backhaul import Backhaul, Fetch
 from simulator.engine.processes.cache import Cache, SlotCache
-from simulator.engine.processes.clock import Clock, Steps
+from simulator.engine.processes.clock import SlotClock, Steps
 from simulator.engine.processes.recorder import Recorder
 from simulator.engine.processes.request import TimedRequest
 from simulator.engine.processes.server import Copy, Server
@@ -17,7 +17,7 @@ from simulator.model.eviction_rules import NOBODY
 class Surroundings(NamedTuple):
     """What the stations of one tier share."""
 
-    clock: Clock
+    clock: SlotClock
     server: Server
     recorder: Recorder
 

@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 import simpy
 
-from simulator.engine.processes.clock import Clock, Steps
+from simulator.engine.processes.clock import SlotClock, Steps
 from simulator.engine.processes.station import Station
 from simulator.engine.record import RateChanges
 from simulator.engine.terms import Links
@@ -138,7 +138,7 @@ class UserProcesses:
 
     def start(
         self,
-        clock: Clock,
+        clock: SlotClock,
         instance: Instance,
         cells: Sequence[Station],
         parent: Station | None = None,
@@ -183,7 +183,7 @@ class UserProcesses:
             yield from _checked(cast(Steps, steps), self._clock)
 
 
-def _checked(steps: Steps, clock: Clock) -> Steps:
+def _checked(steps: Steps, clock: SlotClock) -> Steps:
     """Like `yield from`, but it refuses what SimPy would report unreadably or loop on for ever."""
     resume: Callable[[Any], Any] = steps.send
     answer, time, at_this_time = None, clock.now, 0
@@ -194,6 +194,8 @@ def _checked(steps: Steps, clock: Clock) -> Steps:
             return
         if not isinstance(event, simpy.Event):
             raise PolicyError(f"it yielded {shorten(event)}. Yield an event, as env.timeout(60).")
+        if np.isnan(getattr(event, "_delay", 0)):
+            raise PolicyError("it waits for NaN seconds. Give env.timeout a number.")
         time, at_this_time = clock.now, at_this_time + 1 if clock.now == time else 1
         if at_this_time > _MOST_EVENTS_AT_ONE_TIME:
             raise PolicyError("it keeps yielding, but no time passes. Wait for more than 0 s.")

@@ -71,8 +71,9 @@ def _causes(run: Row, scenario: Row) -> list[str]:
     sooner += ["requests that came during a fetch fetched too (see links.closed_loop)"] * (
         not record.get("sees_links")
     )
-    later = ["the real cache is larger"]
-    later += ["it serves stale copies (see cache.grace)"] * bool(
+    later = ["the real cache is larger"] * (not record["log"]["holds_all"])
+    later += ["it keeps copies for longer than their lifetimes"] * bool(record.get("expires"))
+    later += ["it serves them during a grace (see cache.grace)"] * bool(
         record.get("expires") and not {"grace", "like"} & cache.keys()
     )
     later += ["the log has the status of a request's first piece only, as nginx's has"] * (
@@ -94,4 +95,4 @@ def _causes(run: Row, scenario: Row) -> list[str]:
 
 
 def _or(clauses: list[str]) -> str:
-    return ", or ".join(clauses)
+    return ", or ".join(clauses) or "it takes contents for the same that are apart here"

@@ -34,7 +34,7 @@ _MOST_EXAMPLES = 200
 
 
 @dataclass
-class _Field:
+class _JsonField:
     keys: Keys
     kinds: set[type] = field(default_factory=set)
     examples: list[str] = field(default_factory=list)
@@ -53,7 +53,7 @@ def _recognises(file: TraceFile) -> bool:
 
 
 def _open(file: TraceFile) -> Table:
-    fields: dict[str, _Field] = {}
+    fields: dict[str, _JsonField] = {}
     _learn(fields, file.lines)
     _learn_late_fields(fields, file)
     if not fields:
@@ -134,20 +134,20 @@ def _with_assumed_fields(table: Table, parts: dict[str, list[str]], file: TraceF
     return replace(table, batches=batches)
 
 
-def _learn(fields: dict[str, _Field], lines: list[str]) -> None:
+def _learn(fields: dict[str, _JsonField], lines: list[str]) -> None:
     for line in lines:
         record = leaves(parse_object(line, numbers_as_text=False) or {})
         named = {str(text_of(".".join(keys))): (keys, value) for keys, value in record}
         has_url = any(found and found[0] in ("target", "line") for found in map(part_of, named))
         for name, (keys, value) in named.items():
-            known = fields.setdefault(name, _Field(keys))
+            known = fields.setdefault(name, _JsonField(keys))
             known.beside_url |= has_url
             if value is not None and len(known.examples) < _MOST_EXAMPLES:
                 known.kinds.add(type(value))
                 known.examples.append(str(text_of(value)))
 
 
-def _learn_late_fields(fields: dict[str, _Field], file: TraceFile) -> None:
+def _learn_late_fields(fields: dict[str, _JsonField], file: TraceFile) -> None:
     """Searches the whole file for the fields that matter and that the first lines lack."""
     source = file.source
     asked = [*source.filter, *source.changes, *(c for cs in source.columns.values() for c in cs)]

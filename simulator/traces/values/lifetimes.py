@@ -25,7 +25,7 @@ _LONGEST = 2**31  # RFC 9111, section 1.2.2, caps a number of seconds here.
 _EARLIEST_DATE = 1e8  # A clock that shows less does not count from 1970.
 
 
-class Cell(NamedTuple):
+class LifetimeCell(NamedTuple):
     """What one cell says."""
 
     seconds: float = nan
@@ -35,7 +35,7 @@ class Cell(NamedTuple):
     broken: bool = False
 
 
-_CELL = np.dtype(list(Cell.__annotations__.items()))
+_CELL = np.dtype(list(LifetimeCell.__annotations__.items()))
 
 
 class Lifetimes(NamedTuple):
@@ -76,43 +76,47 @@ def read_lifetimes(columns: list[pa.Array], names: list[str], time: np.ndarray) 
     return Lifetimes(seconds, uncacheable, serves_stale, undated, [c["broken"] for c in cells])
 
 
-def read_cell(text: str, name: str) -> Cell:
+def read_cell(text: str, name: str) -> LifetimeCell:
     """Reads a Cache-Control, a date, a number or a duration. `name` is that of the column."""
     if not text:
-        return Cell()
+        return LifetimeCell()
     text = re.sub(r"(?<=[\w,])\+(?!\d+$)", " ", unquote(text))  # W3C logs escape their spaces.
     if re.search(r"expires\W*$", name, re.IGNORECASE):
         # By section 5.3, what is no date, such as 0 or -1, has already expired.
         moment = float(text) if re.fullmatch(r"[0-9]{10}(\.[0-9]*)?", text) else _moment(text)
-        return Cell(seconds=0) if isnan(moment) else Cell(expires=moment)
+        return LifetimeCell(seconds=0) if isnan(moment) else LifetimeCell(expires=moment)
     if re.search(r"control\W*$", name, re.IGNORECASE) or _KNOWN.search(text.lower()):
         return _cache_control(text.lower())
     with suppress(ValueError):
         seconds = float(text) * SECONDS_IN[named_unit(name) or "s"]
-        return Cell(seconds if seconds >= 0 else nan)
+        return LifetimeCell(seconds if seconds >= 0 else nan)
     with suppress(ValueError, OverflowError):
         if (seconds := parse_duration(text)) >= 0:
-            return Cell(seconds)
-    return Cell(broken=True) if isnan(moment := _moment(text)) else Cell(expires=moment)
+            return LifetimeCell(seconds)
+    return (
+        LifetimeCell(broken=True)
+        if isnan(moment := _moment(text))
+        else LifetimeCell(expires=moment)
+    )
 
 
-def _cache_control(text: str) -> Cell:
+def _cache_control(text: str) -> LifetimeCell:
     """By section 4.2.1, the first of two equal directives holds, and the strictest of others."""
     directives: dict[str, str | None] = {}
     text, at = text.lstrip(", "), 0
     while at < len(text):
         if not (found := _DIRECTIVE.match(text, at)):
-            return Cell(broken=True)
+            return LifetimeCell(broken=True)
         directives.setdefault(found[1], found[2] or found[3])
         at = found.end()
     ages = [directives[name] or "" for name in ("s-maxage", "max-age") if name in directives]
     if not all(re.fullmatch("[0-9]+", age) for age in ages):
-        return Cell(broken=True)
+        return LifetimeCell(broken=True)
     # With an argument, private and no-cache are about the header fields that it lists.
     bare = {name for name, argument in directives.items() if not argument}
     seconds = 0 if "no-cache" in bare else min(float(ages[0]), _LONGEST) if ages else nan
     uncacheable = "no-store" in directives or "private" in bare
-    return Cell(seconds, nan, uncacheable, "stale-while-revalidate" in directives)
+    return LifetimeCell(seconds, nan, uncacheable, "stale-while-revalidate" in directives)
 
 
 def _moment(text: str) -> float:
