@@ -2,8 +2,10 @@
 
 Each job is pinned to a worker, a few at a time, and is queued again if that worker is lost or
 turns out not to match. Only bytes and plain values travel, so that any worker can answer.
+The jobs that wait here have stand-ins at the scheduler, so that an adaptive cluster grows for them.
 """
 
+import asyncio
 import pickle
 import queue
 import threading
@@ -11,6 +13,7 @@ import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
 from contextlib import suppress
 from typing import Any
 
@@ -24,9 +27,10 @@ from simulator.support.errors import InputError
 
 _POLL = 0.5
 _WAIT_TO_CONNECT = 10.0
-_WAIT_FOR_FIRST_WORKER = 60.0
+_WAIT_FOR_MATCHING_WORKER = 60.0
 _WAIT_FOR_SCHEDULER = 60.0
 _JOBS_PER_THREAD = 2
+_MOST_STAND_INS = 1000
 # A job that is lost this often is probably what brings its workers down.
 _MOST_LOSSES = 5
 
@@ -81,7 +85,8 @@ class _ClusterStudy:
         self._needed, self._task = installation.needed_for(jobs), _remote_entry()
         self._queued = deque(jobs)
         self._submitted: dict[Any, tuple[Job, str]] = {}
-        self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._stand_ins: list[Any] = []
+        self._done: queue.SimpleQueue[tuple[Any, Future[Any]]] = queue.SimpleQueue()
         self._threads: dict[str, int] = {}
         self._mismatched: dict[str, str] = {}
         self._shipped: dict[str, dict[str, Any]] = {}
@@ -95,17 +100,18 @@ class _ClusterStudy:
                 yield from self._poll_workers()
             yield from self._hand_out()
             try:
-                future = self._done.get(timeout=_POLL)
+                future, download = self._done.get(timeout=_POLL)
             except queue.Empty:
                 continue
             if future in self._submitted:
-                yield from self._collect(future)
+                yield from self._collect(future, download)
 
     def _poll_workers(self) -> Stream:
         try:
             if self._client.status != "running":
                 raise ConnectionError
             self._threads = self._client.nthreads(callback_timeout=_WAIT_FOR_SCHEDULER)
+            self._show_demand()
         except Exception:
             raise InputError(
                 f"--scheduler {self._address}: the connection was lost. Start the scheduler "
@@ -120,17 +126,31 @@ class _ClusterStudy:
         was_waiting, self._is_waiting = self._is_waiting, not self._usable()
         if not self._is_waiting:
             return
-        if not self._has_run and time.monotonic() - self._began > _WAIT_FOR_FIRST_WORKER:
-            if unfit := [f"{w}: {self._mismatched[w]}" for w in self._threads]:
-                raise InputError(
-                    f"--scheduler {self._address}: no worker matches this machine ({unfit[0]}). "
-                    "Install the same there, and restart the workers."
-                )
-            raise InputError(f"--scheduler {self._address}: it has no workers. Start some.")
+        # An empty cluster is waited for without end, as a batch queue can hold workers for hours.
+        unfit = [f"{worker}: {self._mismatched[worker]}" for worker in self._threads]
+        is_late = time.monotonic() - self._began > _WAIT_FOR_MATCHING_WORKER
+        if unfit and is_late and not self._has_run:
+            raise InputError(
+                f"--scheduler {self._address}: no worker matches this machine ({unfit[0]}). "
+                "Install the same there, and restart the workers."
+            )
         if not was_waiting:
             self._tell(
                 f"Waiting for a{' matching' * bool(self._threads)} Dask worker to join "
                 f"{self._address}. Runs left: {len(self._queued) + len(self._submitted):,}."
+            )
+
+    def _show_demand(self) -> None:
+        """Keep a stand-in for each queued job. It needs a resource that no worker has.
+
+        It has the name of the real task, so Dask expects it to take as long.
+        """
+        wanted = min(len(self._queued), _MOST_STAND_INS)
+        while len(self._stand_ins) > wanted:
+            self._stand_ins.pop().release()
+        if missing := wanted - len(self._stand_ins):
+            self._stand_ins += self._client.map(
+                self._task, ["stand in"] * missing, resources={self.name: 1}, pure=False
             )
 
     def _usable(self) -> list[str]:
@@ -153,7 +173,16 @@ class _ClusterStudy:
                 yield from self._lost(job, worker, f"the cluster could not take it: {error!r}")
                 return
             self._submitted[future] = job, worker
-            future.add_done_callback(self._done.put)
+            self._download(future)
+
+    def _download(self, future: Any) -> None:
+        """Fetch the result in the background: it may be slow, or never come if its worker dies."""
+
+        async def result() -> Any:
+            return await future
+
+        download = asyncio.run_coroutine_threadsafe(result(), self._client.loop.asyncio_loop)
+        download.add_done_callback(lambda _: self._done.put((future, download)))
 
     def _free_workers(self, load: Counter[str]) -> Iterator[str]:
         """Yield the least busy worker, for as long as there are jobs and room for them."""
@@ -174,14 +203,10 @@ class _ClusterStudy:
             held[key] = self._client.scatter([data], workers=[worker], hash=False, timeout=5)[0]
         return held[key]
 
-    def _collect(self, future: Any) -> Stream:
+    def _collect(self, future: Any, download: Future[Any]) -> Stream:
         job, worker = self._submitted.pop(future)
         try:
-            kind, value = future.result(timeout=_POLL)
-        except TimeoutError:  # Its worker may have died, which the next poll will show.
-            self._submitted[future] = job, worker
-            self._done.put(future)
-            return
+            kind, value = download.result()
         except Exception as error:
             yield from self._lost(job, worker, f"the cluster could not run it: {error!r}")
             return
