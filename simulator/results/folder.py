@@ -3,8 +3,10 @@
 Everything else in the folder is derived from these.
 """
 
+import errno
 import json
 import shutil
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -28,6 +30,8 @@ _RECORD_KEYS = {"ok": {"totals", "slots", "seconds"}, "failed": {"error"}}
 _DECISIVE_PACKAGES = ("duecache", "numpy", "highspy")
 # Python writes indented JSON several times more slowly.
 _MOST_ROWS_INDENTED = 2000
+# File systems without locks answer with these. 524 is Linux's ENOTSUPP, which Python does not name.
+_NO_LOCKS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, 524}
 Mode = Literal["resume", "extend", "overwrite"]
 
 
@@ -53,14 +57,18 @@ class Store:
         self.folder.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.folder / LOCK)
         try:
-            lock.acquire(timeout=0)
+            if _has_locks(self.folder / LOCK):
+                lock.acquire(timeout=0)
+            else:
+                self._say(
+                    f"warning: {self.folder} cannot be locked, as its file system has no locks. "
+                    "Run only one study at a time there."
+                )
         except Timeout:
             raise FolderBusy(
                 f"{self.folder}: another study is writing there. Wait for it to end, or choose "
                 "another folder with --out."
             ) from None
-        except NotImplementedError:
-            self._say(f"{self.folder} cannot be locked. Run only one study at a time there.")
         try:
             self.files = OwnFiles(self.folder, self._say)
             if not self.files.has_journal and (self.folder / _MANIFEST).exists():
@@ -175,6 +183,19 @@ class Store:
         for path in self.folder.glob("runs/*.json"):
             if path.stem in runs:
                 path.unlink()
+
+
+def _has_locks(path: Path) -> bool:
+    """Without locks, filelock would use a marker file, which outlives a study that is killed."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            with path.open("ab") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno not in _NO_LOCKS
+    return True
 
 
 def _other_versions(stored: dict[str, Any], manifest: dict[str, Any]) -> str | None:
