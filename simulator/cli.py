@@ -127,7 +127,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT
     except KeyboardInterrupt:
-        print(f"Interrupted. {_RESUME}", file=sys.stderr)
+        print("Interrupted." + f" {_RESUME}" * _is_study(arguments), file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:  # The reader of the output, such as `head`, has stopped.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
