@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 
 Item = TypeVar("Item")
 _MANY = 5000
+_QUIET_SECONDS = 10.0
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 
 
@@ -34,6 +36,27 @@ def announced(items: Iterable[Item], count: int, doing: str) -> Iterable[Item]:
         return items
     print(f"{doing}: {count:,}", file=sys.stderr, flush=True)
     return bar(iterable=items, total=count)
+
+
+@contextmanager
+def reported(status: Callable[[], str]) -> Iterator[None]:
+    """Print the `status` of a long step now and then. Unlike a bar, this reaches a log file."""
+    began, ended = time.monotonic(), threading.Event()
+
+    def report() -> None:
+        wait = _QUIET_SECONDS
+        while not ended.wait(wait):
+            line = f"{status()} after {time.monotonic() - began:.0f} s"
+            _bar_class().write(line, file=sys.stderr)
+            wait = min(2 * wait, 6 * _QUIET_SECONDS)
+
+    thread = threading.Thread(target=report, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()  # A thread that lingered would keep workers from being forked.
 
 
 def bar(**options: Any) -> Any:

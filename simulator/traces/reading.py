@@ -12,6 +12,7 @@ from simulator.model.requests import read_only
 from simulator.model.trace_format import TraceFormat
 from simulator.support.errors import InputError
 from simulator.support.notes import Note
+from simulator.support.progress import reported
 from simulator.traces.formats.opening import open_tables
 from simulator.traces.formats.own_format import open_own_format
 from simulator.traces.formats.registry import open_table
@@ -99,7 +100,8 @@ def _read(
 ) -> Trace:
     reader = RowReader(source, cell_roles, sampler)
     clock = reader.parser.times
-    files = [reader.read(str(name), table) for name, table in _tables(source, own_format)]
+    with reported(lambda: f"Reading {source.name}: {reader.rows_read:,} rows"):
+        files = [reader.read(str(name), table) for name, table in _tables(source, own_format)]
     counts = sum((rows.counts for rows in files), Counter[str]())
     refuse_if_unusable(files, counts, source)
     notes = summary_notes(files, counts, clock) if files else [Note("the file is empty")]

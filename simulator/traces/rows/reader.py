@@ -37,7 +37,7 @@ class RowReader:
         self._cell_roles = cell_roles
         self.parser = CellParser(source)
         self.ids = IdIndex()
-        self._kept = 0
+        self.rows_read = self._kept = 0
 
     def read(self, name: str, table: Table) -> FileRows:
         try:
@@ -63,6 +63,7 @@ class RowReader:
         name, table, lists = rows.name, rows.table, IdLists(rows)
         for batch in table.batches(*rows.columns_to_read()):
             rows.counts["rows"] += len(batch.lines) + len(batch.broken)
+            self.rows_read += len(batch.lines) + len(batch.broken)
             rows.counts["rejoined"] += batch.rejoined
             rows.note_broken(batch.broken, f"not a whole {table.format} line")
             try:
