@@ -7,19 +7,28 @@ from pathlib import Path
 from typing import Any
 
 from simulator.scenario.windows_paths import with_literal_paths
+from simulator.support import limits
 from simulator.support.errors import InputError, shorten
 from simulator.support.text import Decoder, plain_name
 from simulator.support.units import parse_decimal
 
-_LARGEST = 10_000_000
 _ASSIGNMENT = re.compile(r"""(\s*(?:"[^"]*"|'[^']*'|[^=#"'\[])+?)\s*=\s*(.*?)\s*(\s#.*)?""")
+_STRING = r""" "{3}(?:\\.|[^\\])*?"{3,5} | '{3}.*?'{3,5} | "(?:\\.|[^"\\\n])*"? | '[^'\n]*'? """
+_STRUCTURE = re.compile(
+    rf"""\#[^\n]* | (?:{_STRING})(?P<is_key>[ \t]*=)? | [][{{}},\n] | \.(?=[ \t]*[\w"'-])""",
+    re.VERBOSE | re.DOTALL,
+)
+_TOO_DEEP = (
+    f"lists, tables or dotted keys are nested beyond the limit of {limits.NESTING} levels. "
+    "Check the brackets and dots."
+)
 
 
 def read_scenario(path: Path, keys: Iterable[str]) -> tuple[dict[str, Any], str, list[str]]:
     """The table, its text, and notes on what had to be interpreted. `keys` are the top ones."""
     try:
         with path.open("rb") as file:
-            data = file.read(_LARGEST + 1)
+            data = file.read(limits.SCENARIO_BYTES + 1)
         decoder = Decoder(data)
         text = decoder.decode(data, final=True)
     except OSError as error:
@@ -28,7 +37,7 @@ def read_scenario(path: Path, keys: Iterable[str]) -> tuple[dict[str, Any], str,
         ) from None
     except UnicodeError:
         raise InputError(f"{path}: the text is cut short or damaged. Save it as UTF-8.") from None
-    if len(data) > _LARGEST or "\0" in text:
+    if len(data) > limits.SCENARIO_BYTES or "\0" in text:
         raise InputError(f"{path}: this is no scenario. Name a TOML file that points to the trace.")
     notes = [
         f"{path}: bytes that are not UTF-8 were read as Windows-1252"
@@ -43,6 +52,8 @@ def read_scenario(path: Path, keys: Iterable[str]) -> tuple[dict[str, Any], str,
     corrected: set[int] = set()
     while True:
         text = "\n".join(lines)
+        if deep := _line_nested_too_deep(text):
+            raise InputError(f"{path}, line {deep}: {_TOO_DEEP}")
         try:
             return tomllib.loads(text), text, notes
         except tomllib.TOMLDecodeError as error:
@@ -61,6 +72,23 @@ def read_scenario(path: Path, keys: Iterable[str]) -> tuple[dict[str, Any], str,
         notes.append(f"{place} was read as: {meant.strip()}")
         lines[at] = meant
         corrected.add(at)
+
+
+def _line_nested_too_deep(text: str) -> int | None:
+    """This looks at the text, because the parser itself recurses once for each level."""
+    opened, depth = [0], 0
+    for token in _STRUCTURE.finditer(text):
+        if token[0] in "[{":
+            opened.append(depth := depth + 1)
+        elif token[0] in "]}" and len(opened) > 1:
+            depth = opened.pop() - 1
+        elif token[0] in ",\n":
+            depth = opened[-1]
+        elif token[0] == "." or token["is_key"]:  # A sweep's keys have their dots in quotes.
+            depth += token[0].count(".")
+        if depth > limits.NESTING:
+            return text.count("\n", 0, token.start()) + 1
+    return None
 
 
 def _corrected_line(lines: list[str], at: int, keys: set[str]) -> str:
@@ -110,6 +138,8 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     if not equals or not key.strip():
         raise InputError(f"--set {text}: no value. Write KEY=VALUE, as in --set cache.fraction=0.2")
     literal = with_literal_paths(text).partition("=")[2]
+    if key.count(".") > limits.NESTING or _line_nested_too_deep(literal):
+        raise InputError(f"--set {shorten(text)}: {_TOO_DEEP}")
     try:
         return key.strip(), tomllib.loads(f"value = {literal}")["value"]
     except tomllib.TOMLDecodeError:

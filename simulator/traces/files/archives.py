@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from simulator.support.errors import InputError
+from simulator.traces.files.allowance import Allowance
 from simulator.traces.files.streams import byte_blocks, is_packed, refused_if_damaged
 
 Opener = Callable[[], Any]
@@ -98,7 +99,7 @@ class Spool:
             return self._file.read(count)
 
 
-def members_of(path: Path, spool: Spool) -> dict[str, Opener | None] | None:
+def members_of(path: Path, spool: Spool, allowance: Allowance) -> dict[str, Opener | None] | None:
     """How to open each file in an archive, with None for a link. Other files give None."""
     head = next(byte_blocks(path, _TAR_BLOCK), b"")
     is_zip = head.startswith((b"PK\x03\x04", _ZIP_END))
@@ -110,8 +111,9 @@ def members_of(path: Path, spool: Spool) -> dict[str, Opener | None] | None:
     else:
         read_at, start, size = partial(_read_file_at, path), 0, path.stat().st_size
     members: dict[str, Opener | None] = {}
+    listing = _zip_members if is_zip else _tar_members
     with refused_if_damaged(path, *_FAULTS):
-        for name, opener in (_zip_members if is_zip else _tar_members)(path, read_at, start, size):
+        for name, opener in listing(path, read_at, start, size, allowance):
             name = re.sub(r"^(\.?/)+", "", name.replace("\\", "/"))
             if name in members:
                 raise InputError(f"{path}: it holds '{name}' twice. Unpack the one that you mean.")
@@ -128,10 +130,12 @@ def _is_tar_header(head: bytes) -> bool:
 
 
 def _tar_members(
-    path: Path, read_at: ReadAt, start: int, size: int
+    path: Path, read_at: ReadAt, start: int, size: int, allowance: Allowance
 ) -> Iterator[tuple[str, Opener | None]]:
     stream = _window(read_at, start, size)
     with tarfile.open(fileobj=stream, mode="r:", errors="backslashreplace") as archive:
+        for _ in archive:
+            allowance.add_members(1)
         entries = archive.getmembers()
         stream.seek(end := archive.offset)
     # tarfile takes a cut or damaged header for the end. The true end is marked by zeros.
@@ -148,7 +152,7 @@ def _tar_members(
 
 
 def _zip_members(
-    path: Path, read_at: ReadAt, start: int, size: int
+    path: Path, read_at: ReadAt, start: int, size: int, allowance: Allowance
 ) -> Iterator[tuple[str, Opener | None]]:
     archive = zipfile.ZipFile(_window(read_at, start, size))
     # A damaged length in the list of members hides the later ones, but their number is stated.
@@ -157,6 +161,8 @@ def _zip_members(
     (stated,) = struct.unpack_from("<H", tail, tail.rfind(_ZIP_END) + 10)
     if stated not in (len(archive.infolist()) % 2**16, 0xFFFF):
         raise EOFError(f"{len(archive.infolist())} of its {stated} members are listed")
+    # No member yields more than its stated size, so this is known before any is unpacked.
+    allowance.add_members(len(archive.infolist()), sum(e.file_size for e in archive.infolist()))
     for entry in archive.infolist():
         if entry.flag_bits & 1:
             raise InputError(f"{path}: '{entry.filename}' needs a password. Unpack the archive.")

@@ -73,8 +73,8 @@ COMPRESSION = {
 class _Unpacker(io.RawIOBase):
     """Unpacks all streams of a compressed file in turn. Zeros may pad them."""
 
-    def __init__(self, packed: Any, compression: Compression) -> None:
-        self._packed, self._compression = packed, compression
+    def __init__(self, packed: Any, compression: Compression, count: Callable[[int], None]) -> None:
+        self._packed, self._compression, self._count = packed, compression, count
         self._stream = compression.decompressor()
         self._waiting = b""
 
@@ -92,6 +92,7 @@ class _Unpacker(io.RawIOBase):
             piece = self._stream.decompress(data, min(len(buffer) - filled, _PIECE_BYTES))
             buffer[filled : filled + len(piece)] = piece
             filled += len(piece)
+        self._count(filled)
         return filled
 
     def _in_stream(self) -> bool:
@@ -107,12 +108,15 @@ class _Unpacker(io.RawIOBase):
         return self._stream is not None
 
 
-def unpacked(stream: Any) -> Any:
-    """Wraps a buffered stream so that it reads unpacked, if its first bytes show compression."""
+def unpacked(stream: Any, count: Callable[[int], None]) -> Any:
+    """Wraps a buffered stream so that it reads unpacked, if its first bytes show compression.
+
+    `count` is told the size of each piece that any layer unpacks.
+    """
     for _ in range(_MOST_LAYERS):  # a download can add a second layer
         head = stream.peek(_MAGIC_BYTES)
         found = [kind for kind in COMPRESSION.values() if re.match(kind.magic, head)]
         if not found:
             return stream
-        stream = io.BufferedReader(_Unpacker(stream, found[0]))
+        stream = io.BufferedReader(_Unpacker(stream, found[0], count))
     raise OSError("it is compressed over and over")

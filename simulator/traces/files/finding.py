@@ -11,7 +11,7 @@ from pathlib import Path
 from simulator.support.errors import InputError, suggestion
 from simulator.traces.files.archives import Spool, members_of
 from simulator.traces.files.compression import COMPRESSION
-from simulator.traces.files.streams import Member, byte_blocks
+from simulator.traces.files.streams import Member, allowance_of, byte_blocks
 
 # These match what systems and tools leave beside the data, and the documents packed with it.
 _SYSTEM_FILES = re.compile(
@@ -129,7 +129,8 @@ def _is_auxiliary(name: str) -> bool:
 def _expand_archive(
     path: Path, wanted: Sequence[str], spool: Spool, depth: int = 0
 ) -> list[StoredFile]:
-    members = members_of(path, spool)
+    allowance = allowance_of(path)
+    members = members_of(path, spool, allowance)
     if members is None:
         return [StoredFile(path, [path])]
     if "xl/workbook.xml" in members:
@@ -140,7 +141,9 @@ def _expand_archive(
         raise InputError(f"{path}: archives are nested too deep. Unpack the outer ones.")
     names = sorted((name for name in members if not _SYSTEM_FILES.search(name)), key=_natural)
     chosen = _choose(path, [name for name in names if members[name]], wanted)
-    inner = [Member.of(path, name, opener) for name in chosen if (opener := members[name])]
+    inner = [
+        Member.of(path, name, opener, allowance) for name in chosen if (opener := members[name])
+    ]
     _refuse_if_also_unpacked(list(inner), "members")
     parts = [part for member in inner for part in _expand_archive(member, (), spool, depth + 1)]
     plain = [part.path for part in parts if part.files == [part.path] and not part.is_workbook]

@@ -19,28 +19,42 @@ import pyarrow as pa
 from simulator.support import limits
 from simulator.support.errors import InputError
 from simulator.support.text import Decoder
+from simulator.traces.files.allowance import Allowance, check_growth
 from simulator.traces.files.compression import DAMAGE, unpacked
 
 Block = TypeVar("Block")
 Parsed = TypeVar("Parsed")
 
 BLOCK_BYTES = 3 * 2**20  # this holds a whole number of oracleGeneral records
+BLANK = ' \t,;|"'
+"""A line that has only these characters is blank."""
 
 
 class Member(type(Path())):  # type: ignore[misc]
     """A path that leads into another file, such as logs.zip/monday.csv, and can be opened."""
 
     opener: Callable[[], Any]
+    allowance: Allowance
 
     @classmethod
-    def of(cls, container: Path, name: str, opener: Callable[[], Any]) -> "Member":
+    def of(
+        cls,
+        container: Path,
+        name: str,
+        opener: Callable[[], Any],
+        allowance: Allowance | None = None,
+    ) -> "Member":
         member = cls(f"{container}/{name}")
-        member.opener = opener
+        member.opener, member.allowance = opener, allowance or allowance_of(container)
         return member
 
     def open(self, mode: str = "r", buffering: int = -1, *args: Any, **keys: Any) -> Any:
         stream = self.opener()
         return stream if "b" in mode else io.TextIOWrapper(stream, *args, **keys)
+
+
+def allowance_of(path: Path) -> Allowance:
+    return path.allowance if isinstance(path, Member) else Allowance(path)
 
 
 def damaged(path: Path, cause: object) -> InputError:
@@ -66,7 +80,7 @@ def refused_if_damaged(path: Path, *faults: type[Exception]) -> Iterator[None]:
 
 def is_compressed(path: Path) -> bool:
     with refused_if_damaged(path), path.open("rb") as file:
-        return unpacked(file) is not file
+        return _unpacked(path, file) is not file
 
 
 def is_packed(path: Path) -> bool:
@@ -76,9 +90,23 @@ def is_packed(path: Path) -> bool:
 
 def byte_blocks(path: Path, size: int = BLOCK_BYTES) -> Iterator[bytes]:
     with refused_if_damaged(path), path.open("rb") as file:
-        stream = unpacked(file)
+        stream = _unpacked(path, file)
         while block := stream.read(size):
             yield block
+
+
+def _unpacked(path: Path, file: Any) -> Any:
+    total = 0
+
+    def count(size: int) -> None:
+        nonlocal total
+        total += size
+        # Comparing with the part read so far refuses a large file as soon as a small one.
+        check_growth(path, file.tell(), total)
+        if isinstance(path, Member):
+            path.allowance.reach(path, total)
+
+    return unpacked(file, count)
 
 
 @dataclass(frozen=True)
@@ -111,7 +139,7 @@ class TextBlock:
 
 
 def text_blocks(path: Path, decoder: Decoder, size: int = BLOCK_BYTES) -> Iterator[TextBlock]:
-    rest, line = b"", 1
+    rest, line, blank = b"", 1, 0
     for piece in _as_utf8(path, decoder, size):
         data = rest + piece
         # A carriage return at the very end may be the first half of a CRLF.
@@ -126,12 +154,29 @@ def text_blocks(path: Path, decoder: Decoder, size: int = BLOCK_BYTES) -> Iterat
         block = TextBlock(data, int(np.count_nonzero(_where(data, b"\n"))), line)
         _check_line_lengths(path, block, len(rest))
         if data:
+            blank = _blank_lines_at_end(path, block, blank)
             yield block
         line += block.count
 
 
 def _where(data: bytes, byte: bytes, length: int = -1) -> np.ndarray:
     return np.frombuffer(data, np.uint8, length) == ord(byte)
+
+
+def _blank_lines_at_end(path: Path, block: TextBlock, before: int) -> int:
+    """Counts on from those `before` the block. A run within one block is below the limit."""
+    data, blank = block.data, BLANK.encode() + b"\n"
+    start, end = len(data) - len(data.lstrip(blank)), len(data.rstrip(blank))
+    leading = before + data.count(b"\n", 0, start)
+    trailing = data.count(b"\n", end) - 1 if end else leading
+    if max(leading, trailing) > limits.BLANK_LINES:
+        is_leading = leading > limits.BLANK_LINES
+        line = block.first_line + (-before if is_leading else block.count - trailing)
+        raise InputError(
+            f"{path}, line {line}: more than the limit of {limits.BLANK_LINES:,} blank lines "
+            "in a row start here. Remove them, or check that this is the trace."
+        )
+    return trailing
 
 
 def _check_line_lengths(path: Path, block: TextBlock, unfinished: int) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from simulator.support.notes import Note
 from simulator.support.text import Decoder
-from simulator.traces.files.streams import TextBlock, byte_blocks, text_blocks
+from simulator.traces.files.streams import BLANK, TextBlock, byte_blocks, text_blocks
 from simulator.traces.formats.layout import Layout, Sample, find_layout
 from simulator.traces.formats.prefixes import find_prefix, without_prefix
 from simulator.traces.options import Source
@@ -40,7 +40,7 @@ class TraceFile:
             (number, line)
             for block in self._cut(text_blocks(self.path, self._decoder(), _HEAD_BYTES))
             for number, line in enumerate(block.data.decode().split("\n"), block.first_line)
-            if line.strip(' \t,;|"')
+            if line.strip(BLANK)
         )
         return list(islice(lines, _SAMPLE_LINES))
 
