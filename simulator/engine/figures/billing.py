@@ -10,7 +10,7 @@ from simulator.engine.record import Record, by_group, is_web
 from simulator.engine.terms import Links
 from simulator.model.network import PARENT
 from simulator.model.requests import read_only
-from simulator.support.compiling import compiled
+from simulator.support.compiling import compiled, prefetch
 
 SAMPLE_SECONDS = 300
 _MOST_SAMPLES = 10**6
@@ -92,7 +92,17 @@ def _add_misses(
     volumes: np.ndarray,
 ) -> None:
     """Long traces come this way, because listing their fetches would take longer than the run."""
+    sample, volume, begins, ends = 0, 0, start, start + SAMPLE_SECONDS
     for request in range(len(content)):
-        if time[request] >= start:
-            sample = int((time[request] - start) / SAMPLE_SECONDS)
-            volumes[min(sample, len(volumes) - 1)] += sizes[content[request]] * (not hit[request])
+        prefetch(sizes, content[min(request + 32, len(content) - 1)])
+        if not begins <= time[request] < ends:  # Requests of one sample are summed in a register.
+            if time[request] < start:
+                continue
+            volumes[sample] += volume
+            sample, volume = (
+                min(int((time[request] - start) // SAMPLE_SECONDS), len(volumes) - 1),
+                0,
+            )
+            begins, ends = start + sample * SAMPLE_SECONDS, start + (sample + 1) * SAMPLE_SECONDS
+        volume += sizes[content[request]] * (not hit[request])
+    volumes[sample] += volume
