@@ -29,17 +29,19 @@ class Policy:
     """A list gives one value for each point."""
 
 
-def study(policies, key=None, values=(None,), **record):
+def study(policies, key=None, values=(None,), of_bytes=False, **record):
     """`record` goes into every run's record; a list gives one value for each point."""
     described = [
         {"name": "none" if "none" in p.sort else p.name or label, "label": label}
         for label, p in policies.items()
     ]
+    has_links = any("late_ratio" in p.totals for p in policies.values())
     scenario = {
         "replications": 1,
         "workload": {"kind": "trace", "warmup_slots": 0},
         "costs": {"server": 2, "cache": 1},
-        "links": any("late_ratio" in p.totals for p in policies.values()),
+        "cache": {},
+        "links": {"backhaul_rate": 1} if has_links else None,
         "policies": described,
     }
     points, rows, records = [], [], {}
@@ -63,7 +65,8 @@ def study(policies, key=None, values=(None,), **record):
                     | {"instance": f"{number}-{replication}"}
                 )
     sweep = {"mode": "grid", "keys": [key] if key else []}
-    return Tables({"sweep": sweep, "points": points, "rows": rows, "notes": []}, records)
+    manifest = {"sweep": sweep, "points": points, "rows": rows, "notes": []}
+    return Tables(manifest | {"sizes_are_bytes": of_bytes}, records)
 
 
 def _at(point, figures):

@@ -95,7 +95,7 @@ def test_a_report_has_one_file_for_each_figure_and_the_columns_asked_for(cli, un
     write("s.toml", top + "[sweep]\n'cache.capacity' = [5, 9, 20]\nseed = [1, 2]")
     assert cli("s.toml", "--out", "out", "--plot", "hits")[0] == 0
     names = {path.name.partition("_vs_")[0] for path in Path("out/plots").glob("*_vs_*.png")}
-    standard = "backhaul cost gap backhaul_saved hit_ratio byte_hit_ratio"
+    standard = "backhaul p95_rate cost gap backhaul_saved hit_ratio byte_hit_ratio"
     assert names == {*standard.split(), "hits", "own_cost"}
     assert len(list(Path("out/plots").glob("*_vs_*.png"))) == len(names)
 

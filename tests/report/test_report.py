@@ -11,7 +11,6 @@ from support import SMALL, write
 
 import simulator
 from simulator.report.common.curves import curves
-from simulator.report.findings.verdict import verdict
 from simulator.report.outputs.page import page
 from simulator.report.plots.colours import policy_styles
 from simulator.report.plots.point_plots import point_plots
@@ -157,7 +156,8 @@ def test_the_pile_up_is_warned_of_on_the_page_and_in_its_plots(drain):
     styles = policy_styles(["none"])
     assert ('class="warning"' in page(tables, styles, {})) != drain
     warned = {plot.name for plot in point_plots(tables, 0, styles) if plot.warning}
-    assert warned == (set() if drain else {"backhaul_per_slot", "latency", "backhaul_queue"})
+    of_the_burst = {"backhaul_per_slot", "backhaul_rate", "latency", "backhaul_queue"}
+    assert warned == (set() if drain else of_the_burst)
 
 
 def test_a_waiting_cache_piles_up_only_in_the_books():
@@ -176,16 +176,6 @@ def test_many_slots_are_drawn_as_means_of_stretches():
     slot, volume = figure.axes[0].lines[-1].get_data()
     assert slot.tolist() == volume.tolist() == [*range(2, 249, 3), 250.5]
     assert figure.axes[0].get_xlabel() == "slot (means of 3)"
-
-
-def test_verdicts_on_ties_and_bandwidth():
-    write("t.csv", "time,id,size\n0,a,100\n0,b,100\n")
-    scenario = {"workload": {"path": "t.csv", "slot_length": 10}, "policies": ["none", "lru"]}
-    needs, tie = verdict(tables_of(scenario | {"sweep": {"links.backhaul_rate": [30, 10, 20]}}))
-    assert "tie" in tie and re.findall(r"(none|lru)\W+(\d+)", needs) == [
-        ("none", "20"),
-        ("lru", "20"),
-    ]
 
 
 @pytest.mark.parametrize("workload", [{"users": 0}, {"slots": 1}])

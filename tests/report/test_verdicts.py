@@ -181,21 +181,6 @@ def test_a_doubtful_or_negative_saving_is_called_so():
     assert "adds" in effect and "save" not in effect
 
 
-def test_bandwidth_by_slots_and_by_exact_due_times():
-    late = {"late_ratio": [0.5, 0.0, 0.0], "overdue_ratio": [0.9, 0.5, 0.0]}
-    policies = {
-        "pbc": Policy("slot", [300] * 3, totals={"late_ratio": [0.0, 0.02, 0.0]}),
-        "lru": Policy("waiting", [500] * 3, totals=late),
-        "broken": Policy("prompt", [None] * 3),
-    }
-    slots, exact, advice, *rest = verdict(study(policies, "links.backhaul_rate", [1, 2, 3]))
-    rates = r"(lru|broken|pbc)\W+(\d|no result)"
-    assert dict(re.findall(rates, slots)) == {"lru": "2", "broken": "no result", "pbc": "3"}
-    assert re.search(f"{PAST}.*lru.*{AHEAD}.*pbc", slots)
-    assert "due times" in exact and ("lru", "3") in re.findall(rates, exact) and "margin" in advice
-    assert "points" not in " ".join(rest)
-
-
 BUSY = {"late_ratio": 0.1, "backhaul_utilisation_peak": 1.0}
 
 
@@ -227,7 +212,9 @@ def test_a_long_wide_sweep_fits_the_terminal():
         f"a_long_name_{n}": Policy("waiting", [[200 + n, 900]] * 20, totals=totals)
         for n in range(8)
     }
-    lines = terminal_text(study(policies, "cache.capacity", range(20))).splitlines()
+    lines = terminal_text(
+        study(policies, "cache.capacity", range(20), deadlines="exact")
+    ).splitlines()
     assert max(map(len, lines)) <= 110 and len(lines) < 80 and "overdue" in lines[0]
 
 
