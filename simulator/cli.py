@@ -81,6 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--save-events", choices=["parquet", "csv"], help="write what happened to each request")
     add("--no-report", action="store_true", help="skip the plots, report.html and summary.tex")
     add("--plot", action="append", default=[], metavar="COLUMN", help="plot this column too")
+    add("--table", action="append", default=[], metavar="COLUMN", help="tabulate it in summary.tex")
     add(
         "--to-save",
         action="append",
@@ -163,7 +164,7 @@ def _run_command(arguments: argparse.Namespace) -> int:
     elif arguments.report:
         with stored_study(arguments.report) as (tables, store):
             _check_size_is_swept(arguments, tables.keys)
-            check_columns(arguments.plot, tables)
+            check_columns(arguments.plot + arguments.table, tables)
             tables.write(store.files)
             _present(tables, store, arguments)
     elif arguments.scenario is None:
@@ -178,11 +179,12 @@ def _run_command(arguments: argparse.Namespace) -> int:
 
 def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:
     mode = folder_mode(arguments.overwrite, arguments.extend)
-    if arguments.plot and arguments.no_report:
-        raise InputError("--plot adds to the report, which --no-report skips. Leave one out.")
+    if (arguments.plot or arguments.table) and arguments.no_report:
+        flag = "--plot" if arguments.plot else "--table"
+        raise InputError(f"{flag} adds to the report, which --no-report skips. Leave one out.")
     _check_size_is_swept(arguments, scenario.sweep.keys)
     if not any(p.setting.collectors or p.setting.processes for p in scenario.sweep.points):
-        check_columns(arguments.plot)
+        check_columns(arguments.plot + arguments.table)
     design = design_study(scenario, hashing=True)
     events = {"csv": [EVENTS_CSV], "parquet": [EVENTS_PARQUET], None: []}
     files = (*[SCHEDULE] * arguments.save_schedules, *events[arguments.save_events])
@@ -227,7 +229,7 @@ def _present(tables: Tables, store: Store, arguments: argparse.Namespace, engine
             if arguments.own_process and arguments.jobs == 1
             else arguments.jobs
         )
-        page = write_report(tables, store, jobs, arguments.plot, arguments.to_save)
+        page = write_report(tables, store, jobs, arguments.plot, arguments.to_save, arguments.table)
         print(f"Report:  {page}")
 
 

@@ -50,6 +50,8 @@ class Outcome:
     note: str
     """What the user should know of this run, if anything."""
     plan_control: PlanControl | None
+    rngs: list[np.random.Generator]
+    """These are all the generators that the run's policies were given."""
 
     @property
     def total_cost(self) -> float:
@@ -88,7 +90,15 @@ def simulate(
         tally = ledger.totals()["total_cost"] + cost_above_clients(instance)
         check_claims(replace(plan, cost=None) if unforeseen else plan, tally, instance.slots)
     return Outcome(
-        record, ledger, run.engine, run.lacks, plan, run.asked_for_rents, run.note, run.plan_control
+        record,
+        ledger,
+        run.engine,
+        run.lacks,
+        plan,
+        run.asked_for_rents,
+        run.note,
+        run.plan_control,
+        earlier.rngs if earlier else run.rngs,
     )
 
 
@@ -110,6 +120,7 @@ class _Run:
         self.lacks, self.note, self.asked_for_rents = "", "", False
         self._policy, self._rng, network = policy, rng, instance.network
         *cell_rngs, self._parents_rng = rng.spawn(len(network.cells) + 1) if network else (rng, rng)
+        self.rngs = [rng, *cell_rngs, self._parents_rng]
         self._cells = cells_of(instance, cell_rngs)
         self._parent = None
         if network and network.parent_capacity is not None:

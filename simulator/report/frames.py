@@ -7,6 +7,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simulator.report.common.gains import by_setting, default_baseline, gains
+from simulator.report.common.quantities import check_columns
+from simulator.report.tables.compact import compact_table
 from simulator.results.attachment_names import (
     EVENTS_CSV,
     EVENTS_PARQUET,
@@ -15,7 +18,7 @@ from simulator.results.attachment_names import (
 )
 from simulator.results.folder import Store
 from simulator.results.tables import Tables, load_tables
-from simulator.support.errors import InputError
+from simulator.support.errors import InputError, suggestion
 from simulator.support.files import from_cell
 
 if TYPE_CHECKING:
@@ -101,6 +104,66 @@ class Results:
         from simulator.report.plots.metric_plots import plot_column
 
         return plot_column(self._tables, metric, ax, policies, along, where or {})
+
+    def table(self, metric: str = "backhaul_saved") -> "pd.DataFrame":
+        """One column of the summary as a table of policy by cache size, or by what else is swept.
+
+        Its rows are indexed by the setting of any other swept keys, by what the policy knows, and
+        by the policy. With several traces, shares are also given as the mean over them.
+
+        Args:
+            metric: The column of the summary to tabulate, such as "miss_ratio".
+        """
+        import pandas as pd
+
+        check_columns([metric], self._tables)
+        table = compact_table(self._tables, metric)
+        blocks = table.means | table.blocks
+        rows = {(name, *line): blocks[name][line] for name in blocks for line in blocks[name]}
+        index = pd.MultiIndex.from_tuples(rows, names=["setting", "knows", "policy"])
+        columns = pd.Index(table.columns, name=table.key)
+        frame = pd.DataFrame(list(rows.values()), index, columns, dtype=float)
+        return frame if any(blocks) else frame.droplevel("setting")
+
+    def latex(self, metric: str = "backhaul_saved") -> str:
+        """The same table as `table`, as LaTeX that needs the package booktabs.
+
+        Args:
+            metric: The column of the summary to tabulate, such as "miss_ratio".
+        """
+        from simulator.report.outputs.latex import latex_table
+
+        check_columns([metric], self._tables)
+        return latex_table(self._tables, [metric])
+
+    def gains(self, metric: str = "backhaul_volume", baseline: str | None = None) -> "pd.DataFrame":
+        """Each policy's gain over a baseline across the traces, as a share of the baseline's value.
+
+        There is a row for each policy at each setting of the other swept keys, with the mean,
+        median, worst and best gain, and the number of traces on which it does better.
+
+        Args:
+            metric: The column of the summary to compare, such as "miss_ratio". Less is a gain,
+                except in hits, hit ratios, `backhaul_saved` and `on_time_ratio`.
+            baseline: The label of a policy. By default it is the first that has a cache and knows
+                only the past.
+        """
+        import pandas as pd
+
+        tables, labels = self._tables, list(self._tables.by_point[0])
+        check_columns([metric], tables)
+        if tables.trace_key is None:
+            raise InputError('gains: the study has one workload. Set traces = ["a.log", "b.log"].')
+        if (baseline := baseline or default_baseline(tables)) not in labels:
+            remedy = suggestion(str(baseline), labels)
+            raise InputError(f"gains: the study has no policy '{baseline}'. {remedy}")
+        rows, keys = [], [key for key in tables.keys if key != tables.trace_key]
+        for points in by_setting(tables, every_link=True).values():
+            found = gains(tables, metric, baseline, points)
+            for policy, (row, *_) in found.rows.items():
+                about = {key: row[key] for key in [*keys, "policy", "foresight", "waits"]}
+                rows.append(about | {"baseline": baseline} | found.figures(policy))
+        return pd.DataFrame(rows)
 
     def _repr_html_(self) -> str:
         from simulator.report.outputs.page import notebook_view

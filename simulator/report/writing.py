@@ -8,6 +8,7 @@ from simulator.report.common.quantities import check_columns
 from simulator.report.outputs.latex import latex_table
 from simulator.report.outputs.page import page
 from simulator.report.plots.colours import policy_styles
+from simulator.report.plots.gain_plots import gain_plots
 from simulator.report.plots.point_plots import point_plots
 from simulator.report.plots.style import Plot, render
 from simulator.report.plots.sweep_plots import sweep_plots
@@ -26,15 +27,17 @@ def write_report(
     jobs: int = 1,
     columns: Sequence[str] = (),
     savings: Sequence[float] = (),
+    tabulated: Sequence[str] = (),
 ) -> Path:
-    """Write plots, page and LaTeX. `columns` and `savings` come from --plot and --to-save."""
-    check_columns(columns, tables)
+    """Write plots, page and LaTeX. The last three come from --plot, --to-save and --table."""
+    check_columns([*columns, *tabulated], tables)
     styles = policy_styles(list(tables.by_point[0]))
     every_curve, focus = curves(tables), focus_point(tables)
     place = tables.place_of(focus)
     usual = ["least_rate", "backhaul_saved"] + ["cell_backhaul_volume"] * tables.has_parent
     as_bars = [] if every_curve else [*usual, *tables.own_metrics, *columns]
     sections = {
+        "Gains across the traces": gain_plots(tables, styles),
         "Along the sweep": sweep_plots(tables, every_curve, styles, columns),
         f"In detail{f', at {place}' * bool(place)}": point_plots(tables, focus, styles, as_bars),
     }
@@ -45,7 +48,7 @@ def write_report(
         for suffix, data in formats.items():
             store.files.write(f"plots/{name}.{suffix}", data)
     images = {h: [(p.caption, files[p.name]["png"]) for p in sections[h]] for h in sections}
-    store.files.write("summary.tex", latex_table(tables).encode(errors="replace"))
+    store.files.write("summary.tex", latex_table(tables, tabulated).encode(errors="replace"))
     html = page(tables, styles, images, savings)
     store.files.write("report.html", html.encode(errors="replace"))
     return store.folder / "report.html"

@@ -71,9 +71,10 @@ def differences(runs: dict[str, list[Row]]) -> Iterator[Row]:
         yield {"policy": policy, "baseline": baseline, **paired(runs[policy], runs[baseline])}
 
 
-def paired(runs: list[Row], baseline: list[Row]) -> Row:
-    """Subtract the baseline's total cost, over the replications that both finished."""
-    pairs = [(a["total_cost"], b["total_cost"]) for a, b in _finished_pairs(runs, baseline)]
+def paired(runs: list[Row], baseline: list[Row], metric: str = "total_cost") -> Row:
+    """Subtract the baseline's value, over the replications in which both have one."""
+    pairs = [(a[metric], b[metric]) for a, b in _finished_pairs(runs, baseline)]
+    pairs = [pair for pair in pairs if None not in pair]
     mean, interval = mean_and_interval([ours - theirs for ours, theirs in pairs])
     base = sum(theirs for _, theirs in pairs)
     return {

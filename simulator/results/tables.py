@@ -13,6 +13,7 @@ from simulator.results.migration import upgraded_entry, upgraded_record
 from simulator.results.own_files import OwnFiles
 from simulator.results.statistics import Row
 from simulator.scenario.plain_tables import TopLevel
+from simulator.scenario.trace_list import TRACE, trace_key, trace_names
 from simulator.support.errors import InputError
 from simulator.support.files import write_csv
 
@@ -35,10 +36,10 @@ LATER_METRICS = [
 LATER_LINK_METRICS = ["overdue_ratio"]
 NETWORK_METRICS = ["cell_backhaul_volume", "neighbour_hit_ratio", "parent_hit_ratio"]
 OPTIONAL_METRICS = [
-    *["mean_age_seconds", "peak_rate", "p95_rate", "bill"],
+    *["miss_ratio", "mean_age_seconds", "peak_rate", "p95_rate", "bill"],
     *["on_time_ratio", "least_rate", "rate_bound"],
 ]
-"""A study has these columns if any of its runs reports them."""
+"""A study has these columns if any of its runs reports them. They follow all released ones."""
 LATER_FACTS = ["overall_method", "foresight", "foresight_seconds", "waits"]
 _BOUND_FIGURES = [f"{kind}_{figure}" for kind in KINDS for figure in FIGURES]
 _BOUND_WORDS = ["bound_kind", *(f"{kind}_method" for kind in KINDS)]
@@ -50,6 +51,8 @@ _CACHE_COLUMNS = "capacity requests hits hit_ratio hits_for_neighbours backhaul_
 _OTHER_NAMES = """policy replication replications status failed kind knowledge capacity note error
     extra_cost cheapest_policy class point record run instance effort no_cache load_cost bounded_by
     waited partly_known mixed"""
+_LATER_KEYS = {"traces", "engine", "processes"}
+"""Collectors could use these names before they were keys, and none of them can be swept."""
 _NUMBER = (int, float, type(None))
 
 
@@ -57,7 +60,7 @@ def is_taken(name: str) -> bool:
     """Whether a collector's column of this name would be mistaken for one of ours."""
     ours = METRICS + LINK_METRICS + LATER_METRICS + LATER_LINK_METRICS + LATER_FACTS
     ours += NETWORK_METRICS + _BOUND_FIGURES + _BOUND_WORDS + _OTHER_NAMES.split()
-    swept = name.partition(".")[0] in TopLevel.model_fields
+    swept = name.partition(".")[0] in TopLevel.model_fields.keys() - _LATER_KEYS
     return swept or name.endswith("_ci95") or name in ours
 
 
@@ -73,6 +76,8 @@ class Tables:
         seen = any(_policies_see_links(point["scenario"]) for point in self.points)
         self.cost_keys = [key for key in self.keys if seen or key.partition(".")[0] != "links"]
         self.sizes_are_bytes = bool(manifest.get("sizes_are_bytes"))
+        self.trace_key = trace_key(self.keys)
+        """The swept key that says which trace a point has, if the study has several."""
         self.has_links = any(point["scenario"]["links"] for point in self.points)
         self._metrics = METRICS + LINK_METRICS * self.has_links
         self._later_metrics = LATER_METRICS + LATER_LINK_METRICS * self.has_links
@@ -88,10 +93,10 @@ class Tables:
             point["scenario"]["costs"].get("price_per_mbit") is not None for point in self.points
         ):
             reported.add("bill")
-        reported -= {*self.own_metrics}
+        reported = (reported | {"miss_ratio"}) - {*self.own_metrics}
         self._has_rates = "p95_rate" in reported
-        self._later_metrics += [name for name in OPTIONAL_METRICS if name in reported]
-        self.metrics = self._metrics + self._later_metrics + self.own_metrics
+        self._optional = [name for name in OPTIONAL_METRICS if name in reported]
+        self.metrics = self._metrics + self._later_metrics + self._optional + self.own_metrics
         self._averaged = list(dict.fromkeys(self.metrics + OPTIONAL_METRICS + _BOUND_FIGURES))
         self.has_classes = any("classes" in record for record in records.values())
 
@@ -106,6 +111,14 @@ class Tables:
             and any(point["positions"][key] is not None for point in self.points)
         ]
         return [{f"{key}_number": point["positions"][key] for key in keys} for point in self.points]
+
+    @cached_property
+    def shown_values(self) -> list[Row]:
+        """Each point's swept values as a report shows them: a trace by its name, not its path."""
+        if (key := self.trace_key) is None:
+            return [point["values"] for point in self.points]
+        names = trace_names(key, [point["positions"][key] for point in self.points])
+        return [p["values"] | {key: name} for p, name in zip(self.points, names, strict=True)]
 
     @cached_property
     def runs(self) -> list[Row]:
@@ -130,7 +143,9 @@ class Tables:
         }
         if record["status"] == "ok":
             row |= record["totals"] | {"seconds": record["seconds"]}
-            row |= _derived_figures(row, scenario) | record.get("own", {})
+            # A collector's column replaces ours of the same name, even where it has no value.
+            row |= _derived_figures(row, scenario) | dict.fromkeys(self.own_metrics)
+            row |= record.get("own", {})
         return row
 
     def settings_of(self, row: Row) -> dict[str, Any]:
@@ -186,11 +201,23 @@ class Tables:
         """Return the columns and rows of the CSV file of this name, such as "summary"."""
         columns, rows = self._layout(name)
         columns = [*self.keys, *(column for column in columns if column not in self.keys)]
+        optional = {
+            "results": self._optional,
+            "summary": _with_intervals(self._optional),
+            "caches": ["peak_rate", "p95_rate"] * self._has_rates,
+        }.get(name, [])
+        # If the paths of traces are swept, their column keeps the paths, and the names are added.
+        named = [self.trace_key] if self.trace_key and TRACE not in columns else []
         cells = (
-            [*(row[column] for column in columns), *self._numbers[row["point"]].values()]
+            [
+                *(row[column] for column in columns),
+                *self._numbers[row["point"]].values(),
+                *(row[column] for column in optional),
+                *(self.shown_values[row["point"]][key] for key in named),
+            ]
             for row in rows
         )
-        return [*columns, *self._numbers[0]], cells
+        return [*columns, *self._numbers[0], *optional, *[TRACE] * len(named)], cells
 
     def _layout(self, name: str) -> tuple[list[str], Iterable[Row]]:
         run = ["policy", "replication"]
@@ -207,12 +234,7 @@ class Tables:
             columns = [*run, "class", *_CLASS_COLUMNS.split(), *["late_ratio"] * self.has_links]
             return columns, self._breakdown("classes", "class")
         if name == "caches":
-            return [
-                *run,
-                "cell",
-                *_CACHE_COLUMNS.split(),
-                *["peak_rate", "p95_rate"] * self._has_rates,
-            ], self._breakdown("caches", "cell")
+            return [*run, "cell", *_CACHE_COLUMNS.split()], self._breakdown("caches", "cell")
         if name == "differences":
             return _DIFFERENCE_COLUMNS.split(), self._differences()
         return [*run, "slot", *_SLOT_COLUMNS, "slot_price"], self._slots()
@@ -223,10 +245,11 @@ class Tables:
 
     def place_of(self, point: int, links: bool = True) -> str:
         """Name a sweep point by the keys that vary there, with or without those of the links."""
-        along, values = self.points[point]["along"], self.points[point]["values"]
+        along, values = self.points[point]["along"], self.shown_values[point]
         if len(along) > 1 and not self.is_grid:
             return "the base point"
-        return ", ".join(f"{k} = {values[k]}" for k in along if links or k in self.cost_keys)
+        keys = (key for key in along if links or key in self.cost_keys)
+        return ", ".join(f"{TRACE if k == self.trace_key else k} = {values[k]}" for k in keys)
 
     def write(self, files: OwnFiles) -> None:
         optional = ["classes"] * self.has_classes + ["caches"] * self.has_network
@@ -252,7 +275,7 @@ def _policies_see_links(scenario: dict[str, Any]) -> bool:
 
 
 def _derived_figures(run: Row, scenario: dict[str, Any]) -> Row:
-    figures: Row = {"deadlines": run["record"].get("deadlines")}
+    figures: Row = {"deadlines": run["record"].get("deadlines"), "miss_ratio": 1 - run["hit_ratio"]}
     if run.get("late_ratio") is not None and figures["deadlines"] is None:
         # Earlier releases did not store how the deadlines were given.
         exact = scenario["workload"].get("deadline") and run.get("overdue_ratio") is not None

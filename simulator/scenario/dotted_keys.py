@@ -6,6 +6,7 @@ from typing import Any
 from simulator.scenario.options import KeyFault
 from simulator.scenario.plain_tables import TopLevel
 from simulator.scenario.policy_table import as_entries, label_of
+from simulator.scenario.trace_list import trace_entries
 from simulator.support.errors import suggestion
 from simulator.support.text import plain_name
 
@@ -40,6 +41,8 @@ def _with_value(node: Any, key: str, value: Any, above: str, together: Collectio
         child = node.get(name, {})
         if not above and plain_name(head) == "policies":
             child = as_entries(node.get(name, TopLevel().policies))
+        if not above and plain_name(head) == "traces":
+            child = trace_entries(node.get(name, []))
         inner = _with_value(
             {} if child is None else child, rest, value, f"{above}{plain_name(head)}.", together
         )

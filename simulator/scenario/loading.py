@@ -21,7 +21,7 @@ from simulator.support.text import plain_name
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any] | Workload
 
 _WITH_BYTES = re.compile(r"(?i)\s*[\d.,_]+\s*([kmgtp]i?)?(b|bytes?|bits?)(\s*/\s*s(ec)?|ps)?\s*")
-_FREE_TEXT = ("title", "label", "filter", "columns", "data")
+_FREE_TEXT = ("title", "label", "filter", "columns", "data", "name")
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,7 @@ class TopLevel(BaseModel):
     engine: Literal["auto", "simpy", "compiled"] = "auto"
     run_time_limit: PositiveDuration | None = None
     workload: Any = {}
+    traces: Any = None
     cache: Any = {}
     costs: Any = {}
     links: Any = None

@@ -13,6 +13,7 @@ from simulator.scenario.dotted_keys import flattened, value_at, with_values
 from simulator.scenario.named_classes import as_json
 from simulator.scenario.network_rules import check_network
 from simulator.scenario.options import KeyFault, known_keys
+from simulator.scenario.trace_list import TRACE, trace_entries, workload_with
 from simulator.scenario.workload_table import TraceSpec
 from simulator.support import limits
 from simulator.support.errors import shorten, suggestion
@@ -21,7 +22,7 @@ from simulator.support.progress import announced
 from simulator.support.text import plain_name
 
 MODES = ("grid", "one_at_a_time")
-_NOT_SWEPT = ("policies", "sweep", "title", "run_time_limit", "engine")
+_NOT_SWEPT = ("policies", "sweep", "title", "run_time_limit", "engine", "traces", TRACE)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +56,8 @@ def expand_sweep(table: dict[str, Any], sweep: Any, folder: Path) -> Sweep:
         for key, values in known_keys(lists, lists, "sweep").items()
     }
     grid = mode == "grid" or not lists
+    if table.get("traces") is not None:
+        lists = {TRACE: _traces(table["traces"], list(lists), grid, folder)} | lists
     count = (math.prod if grid else sum)(len(values) for values in lists.values())
     _check_size(count)
     if grid:
@@ -76,6 +79,17 @@ def expand_sweep(table: dict[str, Any], sweep: Any, folder: Path) -> Sweep:
     return Sweep("grid" if grid else mode, list(lists), list(points.values()))
 
 
+def _traces(traces: Any, swept: list[str], grid: bool, folder: Path) -> list[dict[str, Any]]:
+    if not grid:
+        raise KeyFault("sweep.mode", "every trace runs at every point of a grid. Remove this key")
+    entries = trace_entries(traces, folder)
+    for key, entry in product(swept, entries):
+        if key == "workload" or key in (f"workload.{plain_name(own)}" for own in entry):
+            cause = f"the trace '{entry['label']}' sets this itself. Remove one of the two"
+            raise KeyFault(f"sweep.{key}", cause)
+    return entries
+
+
 def _identity(resolved: dict[str, Any]) -> bytes:
     return hashlib.sha256(json.dumps(resolved, sort_keys=True).encode()).digest()
 
@@ -94,7 +108,7 @@ class _PointMaker:
         self._table, self._folder, self._blank = table, folder, dict.fromkeys(keys)
         self._keys: dict[str, list[str]] = {section: [] for section in SECTIONS}
         for key in keys:
-            head = plain_name(key.partition(".")[0])
+            head = "workload" if key == TRACE else plain_name(key.partition(".")[0])
             self._keys[head if head in SECTIONS else "top"].append(key)
         self._known: dict[Any, _Section] = {}
 
@@ -128,16 +142,33 @@ class _PointMaker:
         return Point(setting, resolved, values, positions, [])
 
     def _section(self, name: str, change: dict[str, Any], earlier: list[Any]) -> _Section:
-        keys, folder = self._keys[name], self._folder
+        keys, folder = [key for key in self._keys[name] if key != TRACE], self._folder
+        trace = change.get(TRACE) if name == "workload" else None
         try:
-            table = with_values(self._table, {key: change[key] for key in keys if key in change})
+            table = _with_trace(self._table, trace) if trace else self._table
+            table = with_values(table, {key: change[key] for key in keys if key in change})
             part = parse_section(name, table, earlier, folder)
         except KeyFault as fault:
-            raise _traced_to_sweep(fault, change) from None
+            raise _traced_to_sweep(_traced_to_trace(fault, trace), change) from None
         resolved = resolved_section(name, part, folder)
         positions = {key: value_at(resolved, key) for key in keys}
         values = {key: _cell(as_json(change.get(key, positions[key]), folder)) for key in keys}
-        return _Section(part, resolved, values, positions)
+        named = {TRACE: trace["label"]} if trace else {}
+        return _Section(part, resolved, values | named, positions | named)
+
+
+def _with_trace(table: dict[str, Any], trace: dict[str, Any]) -> dict[str, Any]:
+    own = {f"workload.{key}": value for key, value in trace.items() if key != "label"}
+    return with_values(table | {"workload": workload_with(table.get("workload", {}), trace)}, own)
+
+
+def _traced_to_trace(fault: KeyFault, trace: dict[str, Any] | None) -> KeyFault:
+    if trace is None:
+        return fault
+    key = fault.key.removeprefix("workload.")
+    if plain_name(key.partition(".")[0]) in map(plain_name, trace):
+        return KeyFault(f"traces.{trace['label']}.{key}", fault.cause)
+    return KeyFault(fault.key, f"for the trace '{trace['label']}': {fault.cause}")
 
 
 def _spelled(key: str) -> str:

@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -109,13 +110,33 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     key, equals, value = text.partition("=")
     if not equals or not key.strip():
         raise InputError(f"--set {text}: no value. Write KEY=VALUE, as in --set cache.fraction=0.2")
-    literal = with_literal_paths(text).partition("=")[2]
-    try:
-        return key.strip(), tomllib.loads(f"value = {literal}")["value"]
-    except tomllib.TOMLDecodeError:
-        if listed := re.fullmatch(r"\s*\[(.*)\]\s*", value):  # The shell removed the quotes.
-            return key.strip(), [parse_assignment(f"_={item}")[1] for item in listed[1].split(",")]
-        return key.strip(), value.strip()
+    return key.strip(), _typed_value(key, value)
+
+
+def _typed_value(key: str, text: str) -> Any:
+    """Read a value as TOML in which text needs no quotes, since a shell removes them."""
+    literal = with_literal_paths(f"{key}={text}").partition("=")[2]
+    with suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(f"value = {literal}")["value"]
+    text = text.strip()
+    if text[:1] + text[-1:] == "[]":
+        return [_typed_value(key, item) for item in _items(text[1:-1])]
+    if text[:1] + text[-1:] == "{}" and all("=" in item for item in _items(text[1:-1])):
+        pairs = map(parse_assignment, _items(text[1:-1]))
+        return {name.strip("\"'"): value for name, value in pairs}
+    return text
+
+
+def _items(text: str) -> list[str]:
+    """Split at the commas that are outside quotes and brackets."""
+    items, depth = [""], 0
+    for token in re.findall(r""""(?:[^"\\]|\\.)*"|(?<!\w)'[^']*'|.""", text, re.DOTALL):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token == "," and depth == 0:
+            items.append("")
+        else:
+            items[-1] += token
+    return [item for item in items if item.strip()]
 
 
 def line_of(key: str, text: str) -> int | None:

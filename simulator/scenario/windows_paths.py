@@ -19,7 +19,7 @@ _TOKEN = re.compile(
     re.MULTILINE,
 )
 _MEANT_ESCAPE = re.compile(r'\\[\\"]|\\u[0-9a-fA-F]{4}|\\U000[0-9a-fA-F]{5}')
-_PATH_KEYS = {"path", "trace", "members", "sites"}
+_PATH_KEYS = {"path", "trace", "traces", "members", "sites"}
 _TEXT_KEYS = {"title", "label", "separator", "time_format", "sheet", "filter", "columns"}
 # A drive or a dot at the start; or an extension at the end, with a plugin's class after it.
 _LIKE_A_PATH = re.compile(r"^([A-Za-z]:|\.\.?)\\|\w\.[A-Za-z]\w*(:\w+)?$")

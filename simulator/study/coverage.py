@@ -17,6 +17,8 @@ from simulator.workloads.geometry import Zones
 _NO_CLIENT = ("", "-")
 _LEAST_EXTENT = 100.0
 # Load balancers log the port too, which changes with each connection.
+AT_RANDOM = "placed at random"
+"""A stored note with these words tells the report that chance played a part."""
 _PORT = re.compile(r"^(\d+\.\d+\.\d+\.\d+|\[.+\]):\d+$")
 
 
@@ -132,12 +134,12 @@ def placement_note(requests: Requests, spec: NetworkSpec) -> Note:
     names, user = _clients(requests)
     if not names:
         return Note(
-            "no column names a client, so each request is placed at random (see workload.columns)"
+            f"no column names a client, so each request is {AT_RANDOM} (see workload.columns)"
         )
-    how = "by a hash of its name" if spec.positions is None else "at random"
+    how = "placed by a hash of its name" if spec.positions is None else AT_RANDOM
     unnamed = np.count_nonzero(user >= len(names))
-    others = f"; requests without one, each placed at random: {unnamed:,}" * bool(unnamed)
-    return Note(f"clients, each placed {how}: {len(names):,}{others}")
+    others = f"; requests without one, each {AT_RANDOM}: {unnamed:,}" * bool(unnamed)
+    return Note(f"clients, each {how}: {len(names):,}{others}")
 
 
 def site_warnings(spec: NetworkSpec) -> list[Note]:

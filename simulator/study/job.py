@@ -27,6 +27,7 @@ from simulator.model.pieces import cost_above_clients, expires, uncut, unsent_vo
 from simulator.model.workload import Workload
 from simulator.results.lower_bounds import KINDS
 from simulator.scenario.named_classes import Part
+from simulator.scenario.policy_terms import is_joint
 from simulator.study import attachments
 from simulator.study.collecting import collected
 from simulator.study.instance_recipe import Recipe, TraceUse
@@ -203,6 +204,8 @@ class Executor:
         notes = [outcome.note, facts.get("note"), least.pop("note", "")]
         facts["note"] = "; ".join(dict.fromkeys(filter(None, notes)))
         facts["totals"] |= least
+        drawers = {"policy": outcome.rngs, "processes": processes.rngs}
+        facts |= {f"random_{who}": True for who in drawers if any(map(_has_drawn, drawers[who]))}
         if classes := by_class(record, deliveries):
             facts["classes"] = classes
         if job.collectors or job.processes:
@@ -237,6 +240,12 @@ class Executor:
         rate, why = least_rate(deliver, instance, job.terms, job.links, job.on_time, guess)
         columns = {"least_rate": rate, "rate_bound": bound if bound < np.inf else None, "note": why}
         return replace(job, links=replace(job.links, backhaul_rate=rate)), columns
+
+
+def _has_drawn(rng: np.random.Generator) -> bool:
+    """Whether any number was taken from it. This tells of chance in users' own code too."""
+    bits = rng.bit_generator
+    return bits.state != type(bits)(bits.seed_seq).state  # type: ignore[arg-type]
 
 
 def _add_billing(facts: dict[str, Any], billed: Billing, with_curve: bool) -> None:
@@ -282,6 +291,8 @@ def _network_facts(job: Job, outcome: Outcome, network: Network) -> dict[str, An
         "caches": by_cache(record, network, from_server),
         "radius": network.radius,
     }
+    if job.terms.joint and is_joint(job.policy.plugin.load()):
+        facts["joint"] = True
     overall = pooled_bound(record.instance, lambda pool: overall_bound(pool, job.bound))
     facts["overall_bound"], facts["overall_method"] = overall.cost, overall.method
     least = dict.fromkeys(KINDS, overall.from_server)

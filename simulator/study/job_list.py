@@ -17,7 +17,8 @@ from simulator.scenario.loading import Scenario
 from simulator.scenario.named_classes import Part
 from simulator.scenario.network_table import NetworkSpec
 from simulator.scenario.policy_table import PolicySpec
-from simulator.scenario.sweep import Point
+from simulator.scenario.sweep import Point, Sweep
+from simulator.scenario.trace_list import trace_key, trace_names
 from simulator.scenario.workload_table import TraceSpec, WorkloadSpec, check_warmup
 from simulator.study.instance_recipe import STREAMS, Recipe, TraceUse
 from simulator.study.job import Forecast, Job
@@ -47,7 +48,9 @@ def design_study(scenario: Scenario, hashing: bool) -> Design:
     maker = _JobMaker(inputs, sum(one.top.replications * len(one.policies) for one in settings))
     jobs: dict[str, Job] = {}
     rows = []
+    names = _trace_names(sweep)
     for number, point in enumerate(sweep.points):
+        inputs.trace_name = names[number]
         policies = list(zip(point.setting.policies, point.resolved["policies"], strict=True))
         for recipe in maker.recipes(point, point.setting.top.replications):
             for policy, described in policies:
@@ -79,6 +82,12 @@ def design_study(scenario: Scenario, hashing: bool) -> Design:
         "rows": rows,
     }
     return Design(manifest, jobs, inputs)
+
+
+def _trace_names(sweep: Sweep) -> list[str]:
+    if (key := trace_key(sweep.keys)) is None:
+        return [""] * len(sweep.points)
+    return trace_names(key, [point.positions[key] for point in sweep.points])
 
 
 def _is_slotted_once(scenario: Scenario) -> bool:

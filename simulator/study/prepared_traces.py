@@ -47,6 +47,8 @@ class Inputs:
         self.hashes: dict[str, str] = {}
         self.size_unit = SizeUnitEvidence()
         self._notes: dict[Note, None] = {}
+        self.trace_name = ""
+        """In a study of several traces, new notes are said to be about the one of this name."""
 
     def prepare(
         self,
@@ -81,7 +83,8 @@ class Inputs:
         return key
 
     def add_notes(self, notes: Iterable[Note]) -> None:
-        self._notes |= dict.fromkeys(notes)
+        whose = f"{self.trace_name}: " * bool(self.trace_name)
+        self._notes |= {replace(note, text=whose + note.text): None for note in notes}
 
     def notes(self, scenario: Scenario) -> list[Note]:
         """The scenario's own notes, which are all routine, and then those on its traces."""

@@ -12,21 +12,18 @@ class SizeUnitEvidence:
     """Gathers what each trace of a study shows about the unit of its sizes."""
 
     def __init__(self) -> None:
-        self._by_format: set[bool] = set()
-        self._by_header: set[bool] = set()
+        self._in_bytes: set[bool] = set()
         self._lacks_sizes = False
 
     def add(self, trace_format: str | None, size_header: str | None, contents: int) -> None:
-        if trace_format:
-            self._by_format.add(trace_format in _BYTE_FORMATS.split())
-        if size_header is None:
-            self._lacks_sizes |= contents > 0
-        else:
-            # Only the name counts, up to any comma or semicolon.
-            self._by_header.add("byte" in re.split("[,;]", size_header.lower())[0])
+        self._lacks_sizes |= size_header is None and contents > 0
+        # Only the column's name counts, up to any comma or semicolon.
+        by_header = "byte" in re.split("[,;]", (size_header or "").lower())[0]
+        if trace_format or size_header is not None:
+            self._in_bytes.add(by_header or trace_format in _BYTE_FORMATS.split())
 
     def is_bytes(self, scenario: Scenario) -> bool:
-        """The scenario must say so, or the formats of all traces, or all their size columns."""
+        """The scenario must say so, or else the format or the size column of every trace."""
         videos = scenario.sweep.points[0].resolved["workload"]["kind"] == "video"
-        said = scenario.names_bytes or videos or {True} in (self._by_format, self._by_header)
+        said = scenario.names_bytes or videos or self._in_bytes == {True}
         return said and not self._lacks_sizes

@@ -133,7 +133,8 @@ class UserProcesses:
         links: Links | None = None,
         rng: np.random.Generator | None = None,
     ) -> None:
-        self.named, self._links, self._rng = named, links or Links(), rng
+        self.named, self._links = named, links or Links()
+        self.rngs = rng.spawn(len(named)) if rng else []
         self.rate_changes: dict[tuple[str, int], RateChanges] = {}
 
     def start(
@@ -145,13 +146,12 @@ class UserProcesses:
     ) -> None:
         if not self.named:
             return
-        assert self._rng is not None
         self._clock, network = clock, instance.network
         names = network.cells if network else ["1"]
         stations = [StationControl(name, n, cells[n], self) for n, name in enumerate(names)]
         if network and network.parent_capacity is not None:
             stations.append(StationControl(PARENT, 0, parent, self))
-        for (name, process), rng in zip(self.named, self._rng.spawn(len(self.named)), strict=True):
+        for (name, process), rng in zip(self.named, self.rngs, strict=True):
             clock.start(self._run(name, process, tuple(stations), rng))
 
     def rate(self, link: str, cell: int) -> float | None:

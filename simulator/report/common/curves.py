@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from simulator.report.common.groups import Rows
+from simulator.report.common.places import Value, settings_words, swept_value
 from simulator.report.common.quantities import value_label
 from simulator.results.lower_bounds import most_replicated
 from simulator.results.statistics import Row, by_policy, grouped
 from simulator.results.tables import Tables
 
-Value = tuple[str, float | None]
-"""A swept value as it was written, and as a number if it is one."""
 MOST_CURVES = 6
 """The text reports on this many curves, and points to the CSV files for the rest."""
 
@@ -32,18 +31,18 @@ class Curve:
     """Whether the study's sizes are bytes, which decides the units of the labels."""
 
     @property
-    def condition(self) -> str:
-        return ", ".join(f"{key} = {written}" for key, (written, _) in self.held.items())
+    def where(self) -> str:
+        """This says in words at what the other keys are held, with a space in front."""
+        return f" {settings_words(self.held, self.of_bytes)}".rstrip()
 
     @property
-    def where(self) -> str:
-        return f", where {self.condition}" if self.held else ""
+    def values(self) -> list[Value]:
+        return list(zip_longest(self.labels, self.positions or []))
 
     @property
     def unit_labels(self) -> list[str]:
         """These are the labels, with a unit added to each bare number."""
-        pairs = zip_longest(self.labels, self.positions or [])
-        return [value_label(self.key, *pair, self.of_bytes) for pair in pairs]
+        return [value_label(self.key, *value, self.of_bytes) for value in self.values]
 
     @property
     def bound_rows(self) -> list[Row]:
@@ -97,10 +96,11 @@ def _curves(tables: Tables, numbers: list[int], keys: list[str]) -> list[Curve]:
 
 def _grid_curves(tables: Tables, numbers: list[int], keys: list[str]) -> list[Curve]:
     """Run along the key with the most values, once for each setting of the other keys."""
-    values = {k: {_value(tables.points[n], k): None for n in numbers} for k in tables.keys}
-    key = max(keys, key=lambda k: len(values[k]))
+    values = {k: {swept_value(tables, n, k): None for n in numbers} for k in tables.keys}
+    # Traces have no order, so they get a curve each if any other key varies.
+    key = max(keys, key=lambda k: (k != tables.trace_key and len(values[k]) > 1, len(values[k])))
     others = [k for k in tables.keys if k != key and (len(values[k]) > 1 or k in tables.cost_keys)]
-    facets = grouped(numbers, lambda n: tuple(_value(tables.points[n], k) for k in others))
+    facets = grouped(numbers, lambda n: tuple(swept_value(tables, n, k) for k in others))
 
     def order(key: str, value: Value) -> float | None:
         """Numbers are sorted by size, and other values stay in the order written."""
@@ -114,11 +114,6 @@ def _grid_curves(tables: Tables, numbers: list[int], keys: list[str]) -> list[Cu
     ]
 
 
-def _value(point: Row, key: str) -> Value:
-    position = point["positions"][key]
-    return str(point["values"][key]), position if type(position) in (int, float) else None
-
-
 def _curve(tables: Tables, key: str, held: dict[str, Value], numbers: list[int]) -> Curve:
     position = {number: tables.points[number]["positions"][key] for number in numbers}
     numeric = all(type(value) in (int, float) for value in position.values())
@@ -128,7 +123,7 @@ def _curve(tables: Tables, key: str, held: dict[str, Value], numbers: list[int])
         key,
         held,
         [position[number] for number in numbers] if numeric else None,
-        [str(tables.points[number]["values"][key]) for number in numbers],
+        [str(tables.shown_values[number][key]) for number in numbers],
         by_policy(rows_at(tables, numbers)),
         tables.sizes_are_bytes,
     )

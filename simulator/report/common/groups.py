@@ -24,6 +24,14 @@ def heading(rows: list[Row]) -> str:
     return "See ahead" + " by a forecast" * (not any(seconds))
 
 
+def knowing(rows: list[Row], one: bool = False) -> str:
+    """Give the heading as the end of "the policies that", or for `one` policy of "which"."""
+    verb, _, rest = heading(rows).partition(" ")
+    if verb == "Foresight":
+        verb, rest = "know", "more at some points than at others"
+    return f"{verb.lower()}{'s' * one} {rest}"
+
+
 def _by_foresight(row: Row) -> tuple[int, float, str]:
     """Give a sort key that puts the policies that know least first."""
     group = list(GROUPS).index(row["foresight"])
@@ -45,6 +53,12 @@ def by_heading(rows: Rows) -> dict[str, list[str]]:
 def heading_of_each(rows: Rows) -> dict[str, str]:
     """Map each policy to its heading, in the order of the headings."""
     return {policy: name for name, policies in by_heading(rows).items() for policy in policies}
+
+
+def least_informed(rows: Rows) -> Rows:
+    """Keep the first group that has a cache. Headlines are about it, as it is most realistic."""
+    groups = [{policy: rows[policy] for policy in names} for names in by_heading(rows).values()]
+    return min(groups, key=lambda g: all(own[0]["no_cache"] for own in g.values()), default={})
 
 
 def answer_for_each(rows: Rows, answer: Callable[[list[Row]], str]) -> str:

@@ -1,9 +1,10 @@
 """What an axis shows: each result column and swept key in words, with its unit."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Literal, NamedTuple
 
-from simulator.report.common.formatting import duration, rate, volume
+from simulator.report.common.formatting import amount, duration, percent, rate, volume
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row
 from simulator.results.tables import LINK_METRICS, Tables
@@ -46,6 +47,7 @@ _COLUMNS: dict[str, tuple[str, Unit]] = {
     "requests": ("requests", ""),
     "hits": ("hits", ""),
     "hit_ratio": ("hit ratio", "%"),
+    "miss_ratio": ("miss ratio", "%"),
     "byte_hit_ratio": ("byte hit ratio", "%"),
     "mean_wait_slots": ("mean wait in slots", ""),
     "mean_wait_seconds": ("mean wait", "s"),
@@ -131,11 +133,13 @@ def check_columns(metrics: Iterable[str], tables: Tables | None = None) -> None:
         if metric not in known:
             needs_links = metric in [*LINK_METRICS, "overdue_ratio"]
             remedy = "It needs [links]." if needs_links else suggestion(str(metric), known)
-            raise InputError(f"there is no column of numbers '{metric}' to plot. {remedy}")
+            raise InputError(f"there is no column of numbers '{metric}' to show. {remedy}")
 
 
 def quantity(tables: Tables, metric: str, rows: list[Row]) -> Quantity:
     """Describe a column for plotting, with the tightest bound that holds for all of `rows`."""
+    if metric in tables.own_metrics:
+        return Quantity(metric, metric, metric.replace("_", " "))
     title, unit = _COLUMNS.get(metric, (metric.replace("_", " "), ""))
     title = _ABOVE_A_PARENT.get(metric, title) if tables.has_parent else title
     unit = _OF_BYTES.get(unit, unit) if tables.sizes_are_bytes else unit
@@ -146,6 +150,12 @@ def quantity(tables: Tables, metric: str, rows: list[Row]) -> Quantity:
     if metric == "least_rate" and target == 1 and all(row["kind"] == "eviction" for row in rows):
         bound = "rate_bound"
     return Quantity(_FILE_NAMES.get(metric, metric), metric, title, unit, bound, 1 - target)
+
+
+def written_as(shown: Quantity) -> Callable[[float], str]:
+    """Return the function that writes a value of this quantity with its unit."""
+    styles = {"%": percent, "s": duration, "bytes": volume, "bit/s": partial(rate, of_bytes=True)}
+    return styles.get(shown.unit, amount)  # type: ignore[return-value]
 
 
 def on_time_target(tables: Tables, point: int) -> float:

@@ -1,16 +1,20 @@
 """How much bandwidth each policy needs: as searched for, from a sweep of rates, and as billed."""
 
+from collections.abc import Callable
 from functools import partial
+from math import inf
 
 from simulator.report.common.curves import MOST_CURVES, Curve, curves, focus_point
 from simulator.report.common.formatting import amount, duration, rate, share, with_interval
-from simulator.report.common.groups import answer_for_each, usable
+from simulator.report.common.groups import Rows, answer_for_each, knowing, least_informed, usable
+from simulator.report.common.places import point_words, setting_words, value_words
 from simulator.report.common.quantities import key_title, on_time_target
 from simulator.results.statistics import Row, by_policy
 from simulator.results.tables import Tables
 
 _RATE_KEYS = ("links.backhaul_rate", "links.radio_rate", "links.parent_rate")
 _BORDERLINE = " (borderline)"
+_ROUNDING = 1e-12
 
 
 def bandwidth_needs(tables: Tables) -> list[str]:
@@ -24,12 +28,74 @@ def _what_is_kept(tables: Tables, rows: list[Row]) -> str:
     return f"{kept} of requests by {limit}"
 
 
+def _headline(
+    tables: Tables,
+    rows: Rows,
+    need: Callable[[list[Row]], float],
+    words: Callable[[list[Row]], str],
+    place: str,
+) -> str:
+    """Name the policy that needs least, beside the first other one that knows as much."""
+    group = least_informed(rows)
+    best = min(group, key=lambda policy: need(group[policy]))
+    kept, knows = _what_is_kept(tables, group[best]), knowing(group[best])
+    if need(group[best]) == inf:
+        return f"None of the policies that {knows} delivers {kept}{place} at any rate tried."
+    text = f"To deliver {kept}{place}, {best} needs {words(group[best])}"
+    rival = next((policy for policy in group if policy != best), None)
+    if rival is None:
+        return f"{text}, and it {knowing(group[best], one=True)}."
+    other = words(group[rival]) if need(group[rival]) < inf else "more than was tried"
+    return f"{text}, the least of the policies that {knows}, while {rival} needs {other}."
+
+
+def _least_rate(rows: list[Row]) -> float:
+    last = rows[-1]
+    unknown = last["least_rate"] is None or "least_rate" in last["partly_known"]
+    return inf if unknown else last["least_rate"]
+
+
+def _least_rate_headline(tables: Tables, searched: list[Row], focus: int) -> str:
+    """Give the need at both ends of a sweep of numbers, or else at the point in focus."""
+
+    def needed(row: Row) -> str:
+        found = _least_rate([row])
+        return "more than any rate" if found == inf else rate(found, tables.sizes_are_bytes)
+
+    for curve in curves(tables):
+        if (
+            curve.positions
+            and focus in curve.points
+            and all(r in searched for r in curve.every_row)
+        ):
+            first, last = (
+                value_words(curve.key, curve.values[at], curve.of_bytes) for at in (0, -1)
+            )
+            ends = setting_words(curve.key, f"{first} and {last}", True)
+            place = f"{curve.where} {ends}"
+            return _headline(
+                tables,
+                curve.rows,
+                _least_rate,
+                lambda own: f"a backhaul of {needed(own[0])} and {needed(own[-1])}",
+                place,
+            )
+    rows = by_policy(row for row in searched if row["point"] == focus)
+    return _headline(
+        tables,
+        rows,
+        _least_rate,
+        lambda own: f"a backhaul of {needed(own[0])}",
+        point_words(tables, focus),
+    )
+
+
 def _least_rates(tables: Tables) -> list[str]:
     searched = [row for row in usable(tables.summary) if _was_searched(tables, row)]
     if not searched:
         return []
     focus = min((row["point"] for row in searched), key=lambda n: abs(n - focus_point(tables)))
-    rows, place = [row for row in searched if row["point"] == focus], tables.place_of(focus)
+    rows, place = [row for row in searched if row["point"] == focus], point_words(tables, focus)
     style = partial(rate, of_bytes=tables.sizes_are_bytes)
 
     def needed(own: list[Row]) -> str:
@@ -39,7 +105,8 @@ def _least_rates(tables: Tables) -> list[str]:
 
     opening = f"The slowest backhaul that delivers {_what_is_kept(tables, rows)}"
     sentences = [
-        f"{opening}{f', at {place}' * bool(place)}. {answer_for_each(by_policy(rows), needed)}"
+        _least_rate_headline(tables, searched, focus),
+        f"{opening}{place}. {answer_for_each(by_policy(rows), needed)}",
     ]
     if (bound := rows[0]["rate_bound"]) is not None:
         text = "No policy that fetches only what has been asked for can keep every deadline on "
@@ -59,7 +126,8 @@ def _was_searched(tables: Tables, row: Row) -> bool:
 def _rates_tried(tables: Tables) -> list[str]:
     found = [curve for key in tables.keys if key in _RATE_KEYS for curve in curves(tables, key)]
     found = [curve for curve in found if usable(curve.every_row) and curve.positions]
-    sentences = [_along_one_curve(tables, curve) for curve in found[:MOST_CURVES]]
+    sentences = [_rates_tried_headline(tables, curve) for curve in found[:1]]
+    sentences += [_along_one_curve(tables, curve) for curve in found[:MOST_CURVES]]
     if any(_BORDERLINE in sentence for sentence in sentences):
         sentences.append("Borderline means that the mean keeps to that, but its interval does not.")
     if omitted := len(found[MOST_CURVES:]):
@@ -77,16 +145,36 @@ def _fetches_when_due(tables: Tables, row: Row) -> bool:
     return waits and not tables.settings_of(row).get("margin")
 
 
+def _lacks_deadlines(curve: Curve) -> bool:
+    return any(row["deadlines"] == "none" for row in usable(curve.every_row))
+
+
+def _rates_tried_headline(tables: Tables, curve: Curve) -> str:
+    link = key_title(curve.key, True)
+    if _lacks_deadlines(curve):
+        return f"The requests have no deadlines, so no {link} can be called enough."
+    target = on_time_target(tables, curve.points[0])
+
+    def need(rows: list[Row]) -> float:
+        at = _lowest_enough(target, rows)
+        return inf if at is None else at
+
+    def words(rows: list[Row]) -> str:
+        return f"a {link} of {_lowest_rate(curve.unit_labels, target, rows)}"
+
+    finished = {policy: rows for policy, rows in curve.rows.items() if usable(rows)}
+    return _headline(tables, finished, need, words, curve.where)
+
+
 def _along_one_curve(tables: Tables, curve: Curve) -> str:
-    rows, link = usable(curve.every_row), key_title(curve.key, True)
-    if any(row["deadlines"] == "none" for row in rows):
-        labels = curve.unit_labels
+    rows, link, labels = usable(curve.every_row), key_title(curve.key, True), curve.unit_labels
+    if _lacks_deadlines(curve):
         return (
-            f"The requests have no deadlines, so no {link} can be called enough. To get one, set "
-            f"workload.deadline to the latency to meet. The 99th percentile of the latency, from "
-            f"{labels[0]} to {labels[-1]}{curve.where}. {answer_for_each(curve.rows, _latencies)}"
+            f"To get a {link}, set workload.deadline to the latency to meet. The 99th percentile "
+            f"of the latency, from {labels[0]} to {labels[-1]}{curve.where}. "
+            f"{answer_for_each(curve.rows, _latencies)}"
         )
-    lowest = partial(_lowest_rate, curve.unit_labels, on_time_target(tables, rows[0]["point"]))
+    lowest = partial(_lowest_rate, labels, on_time_target(tables, rows[0]["point"]))
     opening = f"The lowest {link} tried that delivers {_what_is_kept(tables, rows)}{curve.where}"
     return f"{opening}. {answer_for_each(curve.rows, lowest)}"
 
@@ -96,17 +184,22 @@ def _latencies(rows: list[Row]) -> str:
     return "no result" if None in ends else " to ".join(map(duration, ends))
 
 
+def _lowest_enough(target: float, rows: list[Row]) -> int | None:
+    """Find the place of the lowest rate at which, and above which, enough requests are on time."""
+    lowest = None
+    for at, row in reversed(list(enumerate(rows))):
+        if row["on_time_ratio"] is not None:
+            if row["on_time_ratio"] < target - _ROUNDING:
+                break
+            lowest = at
+    return lowest
+
+
 def _lowest_rate(labels: list[str], target: float, rows: list[Row]) -> str:
-    """Name the lowest rate at which, and above which, enough requests are on time."""
-    steps, target = zip(labels, rows, strict=True), target * (1 - 1e-12)
-    measured = [(label, row) for label, row in steps if row["on_time_ratio"] is not None]
-    needed = "needs more" if measured else "no result"
-    for label, row in reversed(measured):
-        if row["on_time_ratio"] < target:
-            break
-        doubtful = row["on_time_ratio"] - (row["on_time_ratio_ci95"] or 0) < target
-        needed = label + _BORDERLINE * doubtful
-    return needed
+    if (at := _lowest_enough(target, rows)) is None:
+        return "needs more" if any(r["on_time_ratio"] is not None for r in rows) else "no result"
+    least = rows[at]["on_time_ratio"] - (rows[at]["on_time_ratio_ci95"] or 0)
+    return labels[at] + _BORDERLINE * (least < target - _ROUNDING)
 
 
 def bills(tables: Tables) -> list[str]:
@@ -114,12 +207,7 @@ def bills(tables: Tables) -> list[str]:
     rows = [row for row in usable(tables.summary_by_point[focus]) if row.get("bill") is not None]
     if not rows or "bill" in tables.own_metrics:
         return []
-    price, place = (
-        tables.points[focus]["scenario"]["costs"]["price_per_mbit"],
-        tables.place_of(focus),
-    )
+    price = tables.points[focus]["scenario"]["costs"]["price_per_mbit"]
+    opening = f"The bill at {price:g} for each Mbit/s of the 95th percentile"
     each = answer_for_each(by_policy(rows), lambda own: amount(own[0]["bill"]))
-    return [
-        f"The bill at {price:g} for each Mbit/s of the 95th percentile"
-        f"{f', at {place}' * bool(place)}. {each}"
-    ]
+    return [f"{opening}{point_words(tables, focus)}. {each}"]

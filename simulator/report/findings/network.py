@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from simulator.report.common.curves import MOST_CURVES, cost_curves
+from simulator.report.common.curves import MOST_CURVES, Curve, cost_curves
 from simulator.report.common.formatting import listed, share, span
-from simulator.report.common.groups import answer_for_each, usable
+from simulator.report.common.groups import Rows, answer_for_each, knowing, least_informed, usable
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row, by_policy, paired
 from simulator.results.tables import Tables
@@ -26,13 +26,20 @@ def _slot_gaps(tables: Tables) -> list[str]:
     if not bounded or common_kind(tables.summary) == "slot":
         return []
     gaps = (
-        f"{policy} costs {span(share, (row['slot_gap'] for row in rows))} more"
+        f"{policy} costs {_above(tables, [row['slot_gap'] for row in rows])}"
         for policy, rows in by_policy(bounded).items()
     )
     return [
         "The slot bound respects each cache's capacity and reach, and holds for caches that change "
         f"only as a slot starts. Against it, {listed(gaps)}."
     ]
+
+
+def _above(tables: Tables, gaps: list[float]) -> str:
+    """Where sizes are bytes, percentages are kept for the share of the backhaul saved."""
+    if tables.sizes_are_bytes:
+        return span(lambda gap: f"{1 + gap:.3f}", gaps) + " times as much"
+    return span(share, gaps) + " more"
 
 
 def _shared_fetches(tables: Tables) -> list[str]:
@@ -61,7 +68,7 @@ def best_shares(tables: Tables) -> list[str]:
     """Say which share of the storage belongs in the parent, if the study sweeps that."""
     if _SHARE_KEY not in tables.keys:
         return []
-    sentences = []
+    sentences: list[str] = []
     for curve in cost_curves(tables, _SHARE_KEY)[:MOST_CURVES]:
         complete = {
             policy: rows
@@ -69,9 +76,20 @@ def best_shares(tables: Tables) -> list[str]:
             if usable(rows) == rows and not any(row["failed"] or row["no_cache"] for row in rows)
         }
         if best := answer_for_each(complete, partial(_best, tables)):
+            sentences += [] if sentences else [_best_of_all(tables, curve, complete)]
             opening = "The parent's share of the storage that costs least"
             sentences.append(f"{opening}{curve.where}. {best}")
     return sentences + _costs_assumed(tables) if sentences else []
+
+
+def _best_of_all(tables: Tables, curve: Curve, caches: Rows) -> str:
+    group = least_informed(caches)
+    policy = min(group, key=lambda name: min(row["total_cost"] for row in group[name]))
+    text = f"The cost{curve.where} is least if the parent's share of the storage is "
+    text += f"{_best(tables, group[policy])}, under {policy}, "
+    if len(group) > 1:
+        return text + f"the cheapest of the policies that {knowing(group[policy])}."
+    return text + f"which {knowing(group[policy], one=True)}."
 
 
 def _costs_assumed(tables: Tables) -> list[str]:

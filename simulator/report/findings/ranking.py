@@ -5,10 +5,22 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 
 from simulator.report.common.curves import MOST_CURVES, Curve, cost_curves, cost_points
-from simulator.report.common.formatting import amount, listed, share, span, with_interval
+from simulator.report.common.formatting import (
+    amount,
+    capitalised,
+    listed,
+    share,
+    span,
+    volume,
+    with_interval,
+)
 from simulator.report.common.groups import usable
+from simulator.report.common.places import setting_words, value_words
 from simulator.results.statistics import Row, paired
 from simulator.results.tables import Tables
+
+_MOST_STRETCHES = 3
+"""A headline tells the outcome on this many stretches of a curve, and else counts the wins."""
 
 
 @dataclass(frozen=True)
@@ -78,80 +90,112 @@ def winner_sentences(tables: Tables, foresight: str) -> list[str]:
             rankings[point] = rank_policies(tables, rows)
     if not (each := list(rankings.values())):
         return []
+    of_bytes = tables.sizes_are_bytes
     if len(points) == 1:
-        return [_at_one_point(each[0])]
+        return [_at_one_point(tables, each[0])]
     if len(each) == len(points) and len({one.outcome for one in each}) == 1:
-        return [f"{each[0].outcome} at all {len(each):,} points{_margins(each)}."]
+        return [f"{each[0].outcome} at all {len(each):,} points{_margins(tables, each)}."]
     curves = [c for c in cost_curves(tables) if any(point in rankings for point in c.points)]
+    wins = Counter(one.winner for one in each if one.winner).most_common()
+    counts = _win_counts(wins, len(each))
+    if of_bytes:
+        counts = f"the best {backhaul_words(tables, [one.leader for one in each])}: {counts}"
     if len(cost_curves(tables)) == len(curves) == 1:
-        return [_along(curves[0], rankings)]
-    return _over_several_curves(curves, rankings)
+        stretches, crossings = _along(curves[0], rankings)
+        summary = [counts] * (of_bytes or len(stretches) > _MOST_STRETCHES)
+        return [*summary, "; ".join(stretches) + ".", *crossings]
+    return [counts, *_exceptions(curves, rankings, wins)]
 
 
-def _over_several_curves(curves: list[Curve], rankings: dict[int, PointRanking]) -> list[str]:
-    """Count each policy's wins, then describe the curves on which the usual winner loses."""
-    wins = Counter(one.winner for one in rankings.values() if one.winner).most_common()
+def backhaul_words(tables: Tables, rows: list[Row]) -> str:
+    """Say what a policy needs of a backhaul in bytes, and what share it saves."""
+    needs = span(volume, (row["backhaul_volume"] for row in rows))
+    link = "from the server" if tables.has_parent else "of backhaul"
+    return f"needs {needs} {link}, which saves {_saved(rows)} over having no cache"
+
+
+def _saved(rows: list[Row]) -> str:
+    return span(share, (row["backhaul_saved"] or 0 for row in rows))
+
+
+def _exceptions(
+    curves: list[Curve], rankings: dict[int, PointRanking], wins: list[tuple[str, int]]
+) -> list[str]:
+    """Describe the curves on which the usual winner loses."""
     usual = {None, *(policy for policy, _ in wins[:1])}
     exceptions = [
         c for c in curves if {rankings[p].winner for p in rankings.keys() & c.points} - usual
     ]
-    details = [
-        f"Where {c.condition}, " * bool(c.condition) + _along(c, rankings)
-        for c in exceptions[:MOST_CURVES]
-    ]
+    details = []
+    for curve in exceptions[:MOST_CURVES]:
+        stretches, crossings = _along(curve, rankings)
+        opening = f"{capitalised(curve.where.strip())}, " * bool(curve.where)
+        details.append(" ".join([f"{opening}{'; '.join(stretches)}.", *crossings]))
     if omitted := len(exceptions[MOST_CURVES:]):
         details.append(f"Others win along {omitted:,} more curves: see differences.csv.")
-    return [_win_counts(wins, len(rankings)), *details]
+    return details
 
 
-def _at_one_point(ranking: PointRanking) -> str:
-    gap, detail = ranking.gap, ""
-    if gap["difference_ci95"]:
+def _at_one_point(tables: Tables, ranking: PointRanking) -> str:
+    gap, detail, of_bytes = ranking.gap, "", tables.sizes_are_bytes
+    if gap["difference_ci95"] and not of_bytes:
         difference = with_interval(amount, gap["difference"], gap["difference_ci95"])
         detail = f" (paired difference {difference})"
-    if ranking.winner:
-        return f"{ranking.outcome}{_margins([ranking], detail)}."
+    if ranking.winner or of_bytes:
+        return f"{ranking.outcome}{_margins(tables, [ranking], detail)}."
     if ranking.tied:
         return f"there is a tie: {listed(ranking.contenders)} cost the same."
     only_these_two = len(ranking.contenders) == 2 and ranking.second["policy"] in ranking.contenders
     return f"{ranking.outcome}{detail * only_these_two}."
 
 
-def _margins(wins: list[PointRanking], detail: str = "") -> str:
+def _margins(tables: Tables, wins: list[PointRanking], detail: str = "") -> str:
     """Say by how much the winner won, given rankings that all have the same outcome."""
+    needs = backhaul_words(tables, [one.leader for one in wins])
     if not wins[0].winner:
-        return ""
+        return f": {'each' if wins[0].tied else 'the best'} {needs}" * tables.sizes_are_bytes
     seconds = {one.second["policy"] for one in wins}
     runner_up = seconds.pop() if len(seconds) == 1 else "the next best"
-    text = f": it costs {span(share, (one.margin for one in wins))} less than {runner_up}{detail}"
-    if all(one.leader["waited"] and not one.second["waited"] for one in wins):
-        text += ", which lets no request wait"
-    return text
+    if tables.sizes_are_bytes:
+        text = " on the cost of both links" * tables.has_parent
+        text += f": it {needs}, against {_saved([one.second for one in wins])} for {runner_up}"
+    else:
+        text = f": it costs {span(share, (one.margin for one in wins))} less than {runner_up}"
+    lets_none_wait = all(one.leader["waited"] and not one.second["waited"] for one in wins)
+    return text + detail + ", which lets no request wait" * lets_none_wait
 
 
-def _along(curve: Curve, rankings: dict[int, PointRanking]) -> str:
-    """Give the outcome on each stretch of a curve, and say where the lead changes."""
-    steps = [(label, rankings.get(p)) for label, p in zip(curve.labels, curve.points, strict=True)]
+def _along(curve: Curve, rankings: dict[int, PointRanking]) -> tuple[list[str], list[str]]:
+    """Give a clause for each stretch of a curve, and a sentence if the lead changes."""
+    words = [value_words(curve.key, value, curve.of_bytes) for value in curve.values]
+    steps = [(label, rankings.get(p)) for label, p in zip(words, curve.points, strict=True)]
+    numeric = curve.positions is not None
     clauses: list[str] = []
     wins = []
     for outcome, members in groupby(steps, lambda step: step[1] and step[1].outcome):
         labels, stretch = zip(*members, strict=True)
         if not outcome:
             continue
-        ordered = curve.positions is not None and len(labels) > 2
-        values = f"{labels[0]} to {labels[-1]}" if ordered else listed(labels)
-        clause = f"{outcome} at {f'{curve.key} = ' * (not clauses)}{values}"
+        values = f"{labels[0]} to {labels[-1]}" if numeric and len(labels) > 2 else listed(labels)
+        place = setting_words(curve.key, values, numeric)
+        clause = f"{outcome} {f'{place.split()[0]} {values}' if clauses else place}"
         if stretch[0].winner:
-            clause += f" (by {span(share, (ranking.margin for ranking in stretch))})"
+            clause += f" ({_lead(list(stretch), curve.of_bytes)})"
             wins.append((stretch[0].winner, labels[0], labels[-1]))
         clauses.append(clause)
     crossings = [
         f"from {before} to {after} between {last} and {first}"
         for (before, _, last), (after, first, _) in pairwise(wins)
-        if before != after and curve.positions is not None
+        if before != after and numeric
     ]
-    text = "; ".join(clauses) + "."
-    return f"{text} The curves cross: the lead passes {listed(crossings)}." if crossings else text
+    return clauses, [f"The curves cross: the lead passes {listed(crossings)}."] if crossings else []
+
+
+def _lead(wins: list[PointRanking], of_bytes: bool) -> str:
+    if not of_bytes:
+        return f"by {span(share, (one.margin for one in wins))}"
+    ours, theirs = _saved([one.leader for one in wins]), _saved([one.second for one in wins])
+    return f"saving {ours}, against {theirs}"
 
 
 def _win_counts(wins: list[tuple[str, int]], points: int) -> str:

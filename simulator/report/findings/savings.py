@@ -13,13 +13,16 @@ from simulator.report.common.formatting import (
     listed,
     share,
     span,
+    volume,
     with_interval,
 )
 from simulator.report.common.groups import usable
+from simulator.report.common.places import key_words, point_words
 from simulator.results.statistics import Row, share_saved
 from simulator.results.tables import Tables
 
 _WAITING_KEYS = (".deadline", ".deadline_slack", ".wait")
+_NO_FORESIGHT = "knowing only the past"
 
 
 @dataclass(frozen=True)
@@ -138,72 +141,97 @@ def savings_sentences(tables: Tables, found: list[PointSavings]) -> list[str]:
     """Give the range of savings over the sweep, if there is one, and then one point in full."""
     if not found:
         return []
-    focus = focus_point(tables)
-    shown = min(found, key=lambda one: abs(one.waiting.row["point"] - focus))
-    baseline, waiting = shown.baseline["policy"], shown.waiting
-    place = tables.place_of(waiting.row["point"], links=False)
-    change = "letting requests wait"
-    if not shown.same_policy:
-        change = f"changing from {baseline} to {waiting.row['policy']}, which lets requests wait,"
-    first = f"at {place}, " * bool(place) + f"{change} {_effect(waiting, baseline)}."
-    sentences = [capitalised(first)]
+    shown = _nearest_to_focus(tables, found)
+    baseline, waiting, sentences = shown.baseline, shown.waiting, []
     if waiting.row.get("parent_hit_ratio") is not None:
+        carried = f"{share(abs(shown.into_cells))} {'more' if shown.into_cells < 0 else 'less'}"
+        if tables.sizes_are_bytes:
+            after, before = (volume(r["cell_backhaul_volume"]) for r in (waiting.row, baseline))
+            carried = f"{after} instead of {before}"
         sentences.append(
-            f"That is the parent's link to the server; the cells' own links carry "
-            f"{share(abs(shown.into_cells))} {'more' if shown.into_cells < 0 else 'less'}."
+            f"That is the parent's link to the server; the cells' own links carry {carried}."
         )
     if shown.best.share > max(waiting.share, 0):
         sentences.append(
             f"Changing to {shown.best.row['policy']}, which also knows only the past, "
-            f"{_effect(shown.best, baseline)}."
+            f"{_effect(tables, shown.best, baseline)}."
         )
-    return [*_overview(tables, found), " ".join(sentences + _limits(tables, shown))]
+    details = " ".join(sentences + _limits(tables, shown))
+    return [*_overview(tables, found), _in_full(tables, shown), *[details] * bool(details)]
+
+
+def _in_full(tables: Tables, one: PointSavings, remark: str = "") -> str:
+    place = point_words(tables, one.waiting.row["point"], links=False).strip()
+    change = "letting requests wait"
+    if not one.same_policy:
+        change = f"changing from {one.baseline['policy']} to {one.waiting.row['policy']}, which "
+        change += "lets requests wait,"
+    effect = _effect(tables, one.waiting, one.baseline)
+    return capitalised(f"{place}{remark}, " * bool(place) + f"{change} {effect}, {_NO_FORESIGHT}.")
 
 
 def _limits(tables: Tables, shown: PointSavings) -> list[str]:
     """Give the bounds with and without waiting, so foresight's gain is not credited to waiting."""
-    sentences = []
-    if shown.at_most is not None:
+    sentences, of_bytes = [], tables.sizes_are_bytes
+    if (most := shown.waiting.row["overall_saved"] if of_bytes else shown.at_most) is not None:
         sentences.append(
-            f"No policy could save more than {share(shown.at_most)}, even knowing everything: that "
-            "is the overall bound."
+            f"No policy could save more than {share(most)}, even knowing everything: that is the "
+            "overall bound."
         )
     if "eviction" in shown.baseline["bounded_by"]:
         runs = tables.runs_of(shown.baseline)
-        if (immediate_limit := share_saved(runs, runs, "eviction_backhaul")[0]) is not None:
-            sentences.append(f"With no waiting, the limit is {share(immediate_limit)}.")
+        limit = share_saved(runs, runs, "eviction_backhaul")[0]
+        if (limit := shown.baseline["eviction_saved"] if of_bytes else limit) is not None:
+            sentences.append(f"With no waiting, the limit is {share(limit)}.")
     return sentences
 
 
 def _overview(tables: Tables, found: list[PointSavings]) -> list[str]:
+    if len(found) > 1 and tables.sizes_are_bytes:
+        best = max(found, key=lambda one: one.waiting.share)
+        is_shown = best is _nearest_to_focus(tables, found)
+        return [] if is_shown else [_in_full(tables, best, ", where it gains most")]
     pairs = {(one.baseline["policy"], one.waiting.row["policy"], one.same_policy) for one in found}
     if len(found) < 2 or len(pairs) > 1:
         return []
     baseline, waiting, same_policy = pairs.pop()
     subject = "Letting requests wait" if same_policy else f"Changing to {waiting}, which waits,"
     shares = [one.waiting.share for one in found]
-    link = "depending on" if len(set(map(share, shares))) > 1 else "at every"
+    link = "depending on the" if len(set(map(share, shares))) > 1 else "at every"
     text = f"{subject} saves {span(share, shares)} of the backhaul of {baseline}"
     if tables.has_parent:
         text += f" from the server and {span(share, (one.into_cells for one in found))} of that "
         text += "into the cells"
-    text += f", {link} {listed(tables.cost_keys)}"
+    text += f", {link} {listed(map(key_words, tables.cost_keys))}"
     if doubtful := sum(one.waiting.could_be_chance for one in found):
         text += f" (at {doubtful:,} of {len(found):,} points that could be chance)"
+    sentences = [f"{text}, {_NO_FORESIGHT}."]
     if limits := [one.at_most for one in found if one.at_most is not None]:
-        text += f". The most that any policy could save{' from the server' * tables.has_parent}"
-        text += f" is {span(share, limits)}"
-    return [text + "."]
+        text = f"The most that any policy could save{' from the server' * tables.has_parent}"
+        sentences.append(f"{text} is {span(share, limits)}.")
+    return sentences
 
 
-def _effect(saving: Saving, baseline: str) -> str:
+def _effect(tables: Tables, saving: Saving, baseline: Row) -> str:
     """Say what a policy does to the baseline's backhaul, and how long requests wait for that."""
-    size, row = with_interval(share, abs(saving.share), saving.interval), saving.row
-    text = f"saves {size} of" if saving.share >= 0 else f"adds {size} to"
-    text += f" the backhaul of {baseline}" + " (which could be chance)" * saving.could_be_chance
+    row, whose = saving.row, f"the backhaul of {baseline['policy']}"
+    if tables.sizes_are_bytes:
+        volumes = (volume(one["backhaul_volume"]) for one in (baseline, row))
+        saved = (share(one["backhaul_saved"] or 0) for one in (baseline, row))
+        text = f"takes {whose} from {' to '.join(volumes)}, and the share saved over having no "
+        text += f"cache from {' to '.join(saved)}"
+    else:
+        size = with_interval(share, abs(saving.share), saving.interval)
+        text = f"saves {size} of {whose}" if saving.share >= 0 else f"adds {size} to {whose}"
+    text += " (which could be chance)" * saving.could_be_chance
     if not row["waited"]:
         return f"{text}, with no waiting"
     if row["mean_wait_seconds"] is None:
         return text
     mean, tail = duration(row["mean_wait_seconds"]), duration(row["p99_wait_seconds"])
     return f"{text}, at a mean wait of {mean} ({tail} at the 99th percentile)"
+
+
+def _nearest_to_focus(tables: Tables, found: list[PointSavings]) -> PointSavings:
+    focus = focus_point(tables)
+    return min(found, key=lambda one: abs(one.waiting.row["point"] - focus))

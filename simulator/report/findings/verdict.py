@@ -2,11 +2,15 @@
 
 from simulator.report.common.curves import cost_points, rows_at
 from simulator.report.common.formatting import amount, listed, share, span
-from simulator.report.common.groups import GROUPS, by_heading, heading, usable
+from simulator.report.common.groups import GROUPS, by_heading, knowing, usable
 from simulator.report.findings.bandwidth import bandwidth_needs, bills
+from simulator.report.findings.chance import one_draw_caveat
+from simulator.report.findings.joint import joint_gains
 from simulator.report.findings.network import best_shares, network_findings
-from simulator.report.findings.ranking import winner_sentences
+from simulator.report.findings.own_columns import asks_about_own_column, own_column_findings
+from simulator.report.findings.ranking import backhaul_words, winner_sentences
 from simulator.report.findings.savings import savings, savings_sentences, sweeps_waiting
+from simulator.report.findings.traces import trace_findings
 from simulator.report.findings.web import web_findings
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row, by_policy
@@ -14,7 +18,10 @@ from simulator.results.tables import Tables
 
 
 def verdict(tables: Tables) -> list[str]:
-    """List the findings. The first is the headline: what the sweep asks, or else who wins."""
+    """List the findings. The first is the headline: what the study asks, or else who wins.
+
+    Any kind of finding may come first, so each opens with one plain sentence that stands alone.
+    """
     if not any(row["replications"] for row in tables.summary):
         return ["Every run failed."]
     if not usable(tables.summary):
@@ -24,9 +31,14 @@ def verdict(tables: Tables) -> list[str]:
         ]
     winners, waiting = _winners_by_group(tables), savings_sentences(tables, savings(tables))
     findings = waiting + winners if sweeps_waiting(tables) else winners + waiting
-    findings += network_findings(tables) + bills(tables)
+    findings += joint_gains(tables) + network_findings(tables) + bills(tables)
     asked = bandwidth_needs(tables) + best_shares(tables) + web_findings(tables)
-    return asked + findings + _caveats(tables)
+    own, across = own_column_findings(tables), trace_findings(tables)
+    findings = own + across + findings if asks_about_own_column(tables) else across + findings + own
+    headline, *rest = asked + findings
+    if chance := one_draw_caveat(tables):
+        headline = f"{headline.removesuffix('.')} (one random draw)."
+    return [headline, *rest, *_empty_points(tables), *chance]
 
 
 def _winners_by_group(tables: Tables) -> list[str]:
@@ -38,23 +50,23 @@ def _winners_by_group(tables: Tables) -> list[str]:
         if not members or (all(row["no_cache"] for row in members) and not only_baselines):
             continue
         clause, *details = winner_sentences(tables, foresight) or [_alone(tables, members)]
-        knows = heading(members)
-        opening = f"Of the policies that {knows[0].lower()}{knows[1:]}"
-        sentences += [f"{opening}, {clause}{_unequal_foresight(members)}", *details]
-    if not any(row["foresight"] == "past" and not row["no_cache"] for row in rows):
+        sentences += [f"Of the policies that {knowing(members)}, {clause}", *details]
+        sentences += _unequal_foresight(members)
+    if not only_baselines and not any(r["foresight"] == "past" and not r["no_cache"] for r in rows):
         finished = " with a result" * bool(tables.failures)
-        sentences[0] = f"No caching policy{finished} here knows only the past. {sentences[0]}"
+        rest = sentences[0].removeprefix("Of the policies")
+        sentences[0] = f"No caching policy{finished} here knows only the past; of those{rest}"
     return sentences
 
 
-def _unequal_foresight(rows: list[Row]) -> str:
+def _unequal_foresight(rows: list[Row]) -> list[str]:
     if len(groups := by_heading(by_policy(rows))) < 2:
-        return ""
+        return []
     clauses = (
         f"{listed(policies)} see{'s' * (len(policies) == 1)}{name.removeprefix('See')}"
         for name, policies in groups.items()
     )
-    return f" They are not told the same: {'; '.join(clauses)}."
+    return [f"They are not told the same: {'; '.join(clauses)}."]
 
 
 def _alone(tables: Tables, rows: list[Row]) -> str:
@@ -62,32 +74,22 @@ def _alone(tables: Tables, rows: list[Row]) -> str:
     names = listed(row["policy"] for row in rows)
     if len({row["policy"] for row in rows}) > 1:
         return f"{names} have no result at the same point."
-    text = f"{names} is the only one{' with a result' * bool(tables.failures)}: it costs "
+    text = f"{names} is the only one{' with a result' * bool(tables.failures)}: it "
     kind = common_kind(tables.summary)
-    if kind and all(row[f"{kind}_gap"] is not None for row in rows):
+    bounded = kind and all(row[f"{kind}_gap"] is not None for row in rows)
+    if tables.sizes_are_bytes:
+        text += backhaul_words(tables, rows)
+        if bounded:
+            most = span(share, (row[f"{kind}_saved"] or 0 for row in rows))
+            text += f", where the {kind} bound allows {most}"
+        return text + "."
+    if bounded:
         gaps = span(share, (row[f"{kind}_gap"] for row in rows))
-        return f"{text}{gaps} more than the {kind} bound."
-    return f"{text}{span(amount, (row['total_cost'] for row in rows))}."
+        return f"{text}costs {gaps} more than the {kind} bound."
+    return f"{text}costs {span(amount, (row['total_cost'] for row in rows))}."
 
 
-def _caveats(tables: Tables) -> list[str]:
-    caveats = []
+def _empty_points(tables: Tables) -> list[str]:
     empty = {row["point"] for row in tables.summary if row["requests"] == 0}
-    if empty:
-        caveats.append(
-            f"At {len(empty):,} of {len(tables.points):,} points there are no requests to count, "
-            "so they have no verdict."
-        )
-    if len(tables.by_point[0]) > 1 and any(map(_is_one_draw, tables.points)):
-        caveats.append(
-            "This is one random draw, so small differences may be chance. Set replications = 10 "
-            "to get intervals."
-        )
-    return caveats
-
-
-def _is_one_draw(point: Row) -> bool:
-    scenario = point["scenario"]
-    workload = scenario["workload"]
-    drawn = workload["kind"] != "trace" or bool(workload.get("deadline_slack"))
-    return drawn and scenario["replications"] == 1
+    text = f"At {len(empty):,} of {len(tables.points):,} points there are no requests to count, "
+    return [text + "so they have no verdict."] * bool(empty)

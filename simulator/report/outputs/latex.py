@@ -1,10 +1,15 @@
 """The comparison as LaTeX tables that fit the page of an article."""
 
 import unicodedata
+from collections.abc import Sequence
 from itertools import groupby
 
 from simulator.report.cautions import study_warnings
 from simulator.report.common.formatting import column_widths, side_by_side
+from simulator.report.common.gains import trace_count
+from simulator.report.common.groups import usable
+from simulator.report.common.pile_up import plot_warning
+from simulator.report.tables.compact import as_text, compact_table
 from simulator.report.tables.comparison import Comparison, PointTable, comparison
 from simulator.report.tables.condensing import condensed
 from simulator.results.tables import Tables
@@ -35,16 +40,31 @@ _OTHER_SCRIPTS = [
 _PAGE_WIDTH, _PAGE_LINES, _LABEL_WIDTH = 80, 44, 20
 
 
-def latex_table(tables: Tables) -> str:
+def latex_table(tables: Tables, metrics: Sequence[str] = ()) -> str:
+    """Give a compact table for each of `metrics`, or else the whole comparison of one trace."""
+    if metrics := metrics or ["backhaul_saved"] * (trace_count(tables) > 1):
+        pieces = [piece for metric in metrics for piece in _compact(tables, metric)]
+        return _document(pieces, [f"Warning: {warning}" for warning in study_warnings(tables)])
     table = comparison(tables)
     pieces = [piece for part in condensed(tables, table) for piece in _tabulars(part)]
-    pieces += [
-        rf"\parbox{{\linewidth}}{{\raggedright Warning: {_text(warning)}}}%"
-        for warning in study_warnings(tables)
-    ]
+    pieces += [_paragraph(f"Warning: {warning}") for warning in study_warnings(tables)]
+    return _document(pieces, table.footnotes)
+
+
+def _compact(tables: Tables, metric: str) -> list[str]:
+    table = as_text(tables, compact_table(tables, metric))
+    warning = plot_warning(tables, usable(tables.summary), metric)
+    return [*_tabulars(table), _paragraph(" ".join([*table.footnotes, warning]).strip())]
+
+
+def _paragraph(text: str) -> str:
+    return rf"\parbox{{\linewidth}}{{\raggedright {_text(text)}}}%"
+
+
+def _document(pieces: list[str], comments: list[str]) -> str:
     body = "\n\\par\\medskip\\noindent\n".join(pieces)
     lines = [r"% Needs \usepackage{booktabs}."]
-    lines += [f"% {' '.join(note.splitlines())}" for note in table.footnotes]
+    lines += [f"% {' '.join(note.splitlines())}" for note in comments]
     lines += _OTHER_SCRIPTS * (r"\duecachetext" in body)
     return "\n".join([*lines, r"{\footnotesize\setlength{\tabcolsep}{3pt}\noindent", body, "}", ""])
 

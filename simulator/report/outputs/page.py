@@ -8,13 +8,16 @@ from importlib import resources
 
 from simulator.report.cautions import routine, study_warnings
 from simulator.report.common.formatting import listed
+from simulator.report.common.gains import trace_count
 from simulator.report.findings.verdict import verdict
 from simulator.report.outputs.terminal import failure_lines
 from simulator.report.plots.colours import Styles, policy_styles
 from simulator.report.tables.cache_sizes import smallest_caches
+from simulator.report.tables.compact import as_text, compact_table
 from simulator.report.tables.comparison import Comparison, comparison
 from simulator.report.tables.condensing import condensed
 from simulator.report.tables.overview import Overview, least_rate_overview, savings_overview
+from simulator.report.tables.trace_gains import gain_overviews
 from simulator.results.tables import Tables
 from simulator.support.notes import stored_notes
 
@@ -78,12 +81,25 @@ def _findings(tables: Tables, styles: Styles, savings: Sequence[float]) -> list[
         *_paragraphs(findings),
         *_paragraphs(failure_lines(tables), "warning"),
         "</header>",
+        *_overviews("Across the traces", gain_overviews(tables)),
+        *_by_trace(tables, styles),
         *_overviews("The link that is needed", [least_rate_overview(tables)]),
         *_overviews("What waiting saves", [savings_overview(tables)]),
         *_overviews("The smallest cache", smallest_caches(tables, savings)),
         "<h2>Comparison</h2>",
         *(_table(part, styles) for part in condensed(tables, table)),
         *_paragraphs(table.footnotes, "note"),
+    ]
+
+
+def _by_trace(tables: Tables, styles: Styles) -> list[str]:
+    if trace_count(tables) < 2:
+        return []
+    table = as_text(tables, compact_table(tables, "backhaul_saved"))
+    return [
+        "<h2>Backhaul saved</h2>",
+        *_paragraphs(table.footnotes, "note"),
+        _table(table, styles, folds=False),
     ]
 
 
@@ -121,7 +137,7 @@ def _overviews(heading: str, overviews: Sequence[Overview | None]) -> list[str]:
     return [f"<h2>{heading}</h2>", *parts] if parts else []
 
 
-def _table(table: Comparison, styles: Styles) -> str:
+def _table(table: Comparison, styles: Styles, folds: bool = True) -> str:
     def heading(text: str, style: str) -> str:
         return f'<tr><th class="{style}" colspan="{len(table.header)}">{escape(text)}</th></tr>'
 
@@ -135,7 +151,7 @@ def _table(table: Comparison, styles: Styles) -> str:
             rows += [heading(name, "group"), *(_row(c, mark=swatch(c[0])) for c in group)]
         rows += [_row(section.bound)] if section.bound else []
     html = _framed([table.header], rows)
-    if len(rows) <= _ROWS_SHOWN_AT_ONCE or len(table.sections) == 1:
+    if len(rows) <= _ROWS_SHOWN_AT_ONCE or len(table.sections) == 1 or not folds:
         return html
     return _folded(html, f"{listed(table.header[1:])} at each sweep point")
 

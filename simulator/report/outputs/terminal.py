@@ -1,5 +1,6 @@
 """The comparison as it is printed."""
 
+import shutil
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
@@ -9,9 +10,11 @@ from unicodedata import east_asian_width
 from simulator.report.cautions import reading_warnings, routine, study_warnings
 from simulator.report.common.curves import focus_point
 from simulator.report.common.formatting import column_widths, side_by_side
+from simulator.report.common.gains import trace_count
 from simulator.report.findings.savings import sweeps_waiting
 from simulator.report.findings.verdict import verdict
 from simulator.report.tables.cache_sizes import smallest_caches
+from simulator.report.tables.compact import as_text, compact_table
 from simulator.report.tables.comparison import Comparison, comparison
 from simulator.report.tables.condensing import condensed
 from simulator.report.tables.overview import (
@@ -20,19 +23,25 @@ from simulator.report.tables.overview import (
     savings_overview,
     sweep_overview,
 )
+from simulator.report.tables.trace_gains import gain_overviews
 from simulator.results.tables import Tables
 from simulator.support.notes import Note
 
-_WIDTH, _TABLE_WIDTH = 100, 110
+_NARROWEST, _WIDTH, _TABLE_WIDTH = 60, 100, 110
 _LONGEST_TABLE = 40
 # A table that is too wide drops these columns, in this order. The page has them all.
 _OPTIONAL_COLUMNS = ("seconds", "p99 wait", "peak", "p99 latency", "mean wait", "backhaul")
 
 
+def _room(most: int) -> int:
+    """Return the width to fill. Output that goes to a file or a pipe gets the `most`."""
+    return min(most, max(shutil.get_terminal_size((most, 0)).columns, _NARROWEST))
+
+
 def wrapped(text: str, indent: str = "") -> str:
     return textwrap.fill(
         text,
-        _WIDTH,
+        _room(_WIDTH),
         initial_indent=indent,
         subsequent_indent=indent + "  ",
         break_long_words=False,
@@ -52,17 +61,21 @@ def terminal_text(tables: Tables, savings: Sequence[float] = ()) -> str:
     """The findings come last, where the eye is when the output stops."""
     table = comparison(tables)
     parts, notes, overviews = condensed(tables, table), table.footnotes, [savings_overview(tables)]
-    points = len(table.sections)
+    points, has_traces = len(table.sections), trace_count(tables) > 1
     if points > 1 and sum(len(_comparison_lines(part)) for part in parts) > _LONGEST_TABLE:
-        if not (overviews[0] and sweeps_waiting(tables)):
+        if not (has_traces or (overviews[0] and sweeps_waiting(tables))):
             overviews.insert(0, sweep_overview(tables))
         shown = f"This is one of {points:,} points. All are in summary.csv and the report."
         parts = [replace(table, sections=[table.sections[focus_point(tables)]])]
         notes = [shown, *notes]
-    overviews += [*smallest_caches(tables, savings), least_rate_overview(tables)]
+    # A table of sizes for each of many traces would push the summary off the screen.
+    overviews += smallest_caches(tables, savings) if savings or not has_traces else []
+    overviews += [least_rate_overview(tables), *gain_overviews(tables)]
+    compact = [as_text(tables, compact_table(tables, "backhaul_saved"))] if has_traces else []
     blocks = [
         *map(_comparison_lines, parts),
         map(wrapped, notes),
+        *([*map(wrapped, one.footnotes), *_comparison_lines(one, "{}:")] for one in compact),
         *map(_overview_lines, filter(None, overviews)),
         map(wrapped, verdict(tables)),
         (wrapped(f"WARNING: {warning}") for warning in study_warnings(tables)),
@@ -70,8 +83,9 @@ def terminal_text(tables: Tables, savings: Sequence[float] = ()) -> str:
     return "\n\n".join(filter(None, map("\n".join, blocks)))
 
 
-def _comparison_lines(table: Comparison) -> list[str]:
-    sections = table.sections
+def _comparison_lines(table: Comparison, caption: str = "At {}:") -> list[str]:
+    """Lay a table out. Columns that must stay but do not fit go on in a table beneath."""
+    sections, room = table.sections, _room(_TABLE_WIDTH)
 
     def indented(row: list[str]) -> list[str]:
         return [f"  {row[0]}", *row[1:]]
@@ -79,22 +93,26 @@ def _comparison_lines(table: Comparison) -> list[str]:
     every_row = [table.header, *(indented(row) for section in sections for row in section.rows)]
     widths = column_widths(every_row, _shown_width)
     for title in _OPTIONAL_COLUMNS:
-        if title in table.header and sum(w + 2 for w in widths.values()) - 2 > _TABLE_WIDTH:
-            del widths[table.header.index(title)]
-    lines = [_aligned(table.header, widths), _rule(widths)]
-    for number, section in enumerate(sections):
-        lines += [""] * bool(number) + [f"At {section.name}:"] * bool(section.name)
-        for heading, rows in section.groups.items():
-            lines += [heading, *(_aligned(indented(row), widths) for row in rows)]
-        lines += [_aligned(section.bound, widths)] if section.bound else []
-    return lines
+        if title in table.header[2:] and sum(w + 2 for w in widths.values()) - 2 > room:
+            del widths[table.header.index(title, 2)]
+    lines = []
+    for part in side_by_side(widths, room):
+        lines += [_aligned(table.header, part), _rule(part)]
+        for section in sections:
+            lines += [wrapped(caption.format(section.name))] * bool(section.name)
+            for heading, rows in section.groups.items():
+                lines += [heading, *(_aligned(indented(row), part) for row in rows)]
+            if section.bound and any(section.bound[at] for at in part if at):
+                lines.append(_aligned(section.bound, part))
+            lines.append("")
+    return lines[:-1]
 
 
 def _overview_lines(overview: Overview) -> list[str]:
     rows, left_out = overview.rows[:_LONGEST_TABLE], len(overview.rows[_LONGEST_TABLE:])
     widths = column_widths([*overview.header, *rows], _shown_width)
     lines = [wrapped(overview.title)]
-    for part in side_by_side(widths, _TABLE_WIDTH):
+    for part in side_by_side(widths, _room(_TABLE_WIDTH)):
         lines += [*(_aligned(line, part) for line in overview.header), _rule(part)]
         lines += [_aligned(row, part) for row in rows]
         lines += [f"... and {left_out:,} more"] * bool(left_out) + [""]

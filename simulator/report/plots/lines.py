@@ -37,9 +37,13 @@ def _means_and_intervals(rows: Rows, quantity: Quantity) -> Series:
 
 
 def draw_curves(
-    panels: list[Axes], curves: list[Curve], quantity: Quantity, styles: Styles
+    panels: list[Axes],
+    curves: list[Curve],
+    quantity: Quantity,
+    styles: Styles,
+    own_scales: bool = False,
 ) -> Entries:
-    """Draw a curve in each panel, all on one scale. Return the entries for their legend."""
+    """Draw a curve in each panel, by default on one scale. Return the entries for their legend."""
     rows = by_policy(row for curve in curves for row in curve.every_row)
     limits, off_scale = _limits(curves, quantity, rows)
     extra_widths = (
@@ -51,7 +55,10 @@ def draw_curves(
     for axes, curve in zip(panels, curves, strict=True):
         x = np.array(curve.positions or range(len(curve.labels)), dtype=float)
         _scale_x(axes, curve, x)
-        _scale_y(axes, curves, quantity, limits)
+        if own_scales:
+            limits, beyond = _limits([curve], quantity, curve.rows)
+            off_scale = beyond + off_scale * (curve is not curves[0])
+        _scale_y(axes, [curve] if own_scales else curves, quantity, limits)
         lines |= _draw_policies(axes, x, curve, quantity, styles, extra_widths)
         others = _draw_limit(axes, x, curve, quantity)
         label_axis(axes.yaxis, quantity.title, quantity.unit)

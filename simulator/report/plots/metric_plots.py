@@ -140,7 +140,8 @@ def _points(tables: Tables, where: Mapping[str, Any]) -> list[int]:
         points = {
             number: point
             for number, point in points.items()
-            if where[key] in (point["values"][key], point["positions"][key])
+            if where[key]
+            in (point["values"][key], point["positions"][key], tables.shown_values[number][key])
         }
         if not points:
             raise InputError(f"plot: {key} is never {where[key]!r}. Choose from: {values}.")

@@ -15,6 +15,7 @@ from simulator.report.plots.legends import add_legend
 from simulator.report.plots.lines import column, draw_curves, set_ticks
 from simulator.report.plots.style import COLUMN_WIDTH, PAGE_WIDTH, label_axis, truncated
 from simulator.results.statistics import by_policy
+from simulator.scenario.trace_list import TRACE_KEYS
 
 MOST_PANELS = 6
 _MOST_ROW_LABELS = 10
@@ -26,10 +27,12 @@ def draw_sweep(curves: list[Curve], quantity: Quantity, styles: Styles, figure: 
         _draw_heat_maps(curves, quantity, figure)
         return
     panels = new_panels(figure, len(curves))
-    entries = draw_curves(panels, curves, quantity, styles)
+    # Traces differ in volume by any factor, so only their shares can be put on one scale.
+    own_scales = quantity.unit != "%" and any(key in TRACE_KEYS for key in curves[0].held)
+    entries = draw_curves(panels, curves, quantity, styles, own_scales)
     for axes, curve in zip(panels, curves, strict=True):
         axes.set_title(condition_title(curve, 56 if len(panels) == 1 else 32), size=9)
-    share_labels(panels)
+    share_labels(panels, own_scales)
     add_legend(figure, entries)
 
 
@@ -53,14 +56,14 @@ def new_panels(figure: Figure, count: int) -> list[Axes]:
     return [figure.add_subplot(rows, columns, at + 1) for at in range(count)]
 
 
-def share_labels(panels: list[Axes]) -> None:
+def share_labels(panels: list[Axes], own_scales: bool = False) -> None:
     """The first column keeps its y labels, and one panel of the last row its x label."""
     specs = [axes.get_subplotspec() for axes in panels]
     last_row = [at for at, spec in enumerate(specs) if spec and spec.is_last_row()]
     for at, (axes, spec) in enumerate(zip(panels, specs, strict=True)):
         if len(panels) > 1:
             axes.set_ylabel(textwrap.fill(axes.get_ylabel(), 24))
-        if spec and not spec.is_first_col():
+        if spec and not spec.is_first_col() and not own_scales:
             axes.set_ylabel("")
             axes.tick_params(labelleft=False)
         if at not in (last_row if len(last_row) < 3 else last_row[1:2]):

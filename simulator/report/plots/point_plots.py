@@ -48,12 +48,13 @@ def point_plots(
     caption = "Download and update cost of each policy."
     draw = partial(_draw_split, finished, quantity(tables, "total_cost", finished), styles)
     warning = plot_warning(tables, finished, "total_cost")
-    plots = [Plot("cost_split", caption, draw, bars_height(finished), warning)]
-    plots += [
+    plots = [
         bar_plot(tables, finished, quantity(tables, metric, finished), styles)
         for metric in dict.fromkeys(columns)
         if any(row[metric] is not None for row in finished)
     ]
+    split = Plot("cost_split", caption, draw, bars_height(finished), warning)
+    plots.insert(len(plots) if tables.sizes_are_bytes else 0, split)
     firsts = {policy: each[0] for policy, each in records.items()}
     plots += network_plots(firsts, rows, styles)
     plots += rate_plots(

@@ -44,11 +44,15 @@ def _standard(tables: Tables, rows: list[Row], key: str) -> list[Quantity]:
     kind = common_kind(rows)
     gap = [Quantity("gap", f"{kind}_gap", f"gap to the {kind} bound", "%")] if kind else []
     ratios = of("backhaul_saved", "hit_ratio", "byte_hit_ratio")
+    ratios += of("miss_ratio") if tables.trace_key else []
     lateness = of(*dict.fromkeys([lateness_metric(rows) or "latency_p99", "late_ratio"]))
     ages = of("mean_age_seconds") * any(run["record"].get("expires") for run in tables.runs)
     volumes = of("backhaul_volume", *["cell_backhaul_volume"] * tables.has_parent)
     rates = of("p95_rate") * (tables.sizes_are_bytes or key in ("cache.capacity", "cache.fraction"))
-    return [*of("least_rate"), *volumes, *rates, *of("total_cost"), *gap, *ratios, *ages, *lateness]
+    costs = [*of("total_cost"), *gap]
+    if tables.sizes_are_bytes:
+        return [*of("least_rate"), *volumes, *ratios, *rates, *ages, *lateness, *costs]
+    return [*of("least_rate"), *volumes, *rates, *costs, *ratios, *ages, *lateness]
 
 
 def _with_distinct_names(quantities: list[Quantity]) -> list[Quantity]:

@@ -28,8 +28,8 @@ def smallest_caches(tables: Tables, targets: Sequence[float] = ()) -> list[Overv
             omitted = len(found[MOST_CURVES:]) * (curve is found[:MOST_CURVES][-1])
             overviews.append(_overview(tables, curve, shares, omitted))
     if len(overviews) == len(found) > 1 and all(one.rows == overviews[0].rows for one in overviews):
-        held = f", where {found[0].condition}"
-        return [replace(overviews[0], title=overviews[0].title.replace(held, ", at every point"))]
+        title = overviews[0].title.replace(found[0].where, ", at every point")
+        return [replace(overviews[0], title=title)]
     return overviews
 
 

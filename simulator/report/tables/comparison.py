@@ -19,6 +19,7 @@ from simulator.report.tables.footnotes import footnotes
 from simulator.results.lower_bounds import common_kind, most_replicated
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
+from simulator.scenario.plain_tables import CostsTable
 
 
 class Column(NamedTuple):
@@ -67,15 +68,19 @@ def comparison(tables: Tables) -> Comparison:
 
 
 def _columns(tables: Tables, kind: str | None) -> list[Column]:
-    columns = [Column("total cost", "total_cost", amount, True)]
-    columns += [Column("gap", f"{kind}_gap", percent, True)] * bool(kind)
-    columns += [
-        Column("hits", "hit_ratio", percent),
-        Column("saved", "backhaul_saved", percent),
-        Column("backhaul", "backhaul_volume", _bytes if tables.sizes_are_bytes else amount),
-    ]
-    if tables.has_parent:
-        columns += [Column("into cells", "cell_backhaul_volume", columns[-1].style)]
+    cost, style = (
+        Column("total cost", "total_cost", amount, True),
+        _bytes if tables.sizes_are_bytes else amount,
+    )
+    hits, saved = Column("hits", "hit_ratio", percent), Column("saved", "backhaul_saved", percent)
+    backhaul = Column("backhaul", "backhaul_volume", style)
+    into_cells = [Column("into cells", "cell_backhaul_volume", style)] * tables.has_parent
+    if tables.sizes_are_bytes:
+        columns = [one._replace(shows_interval=True) for one in (backhaul, saved)]
+        columns += [*into_cells, hits, *[cost] * _cost_says_more(tables)]
+    else:
+        gap = [Column("gap", f"{kind}_gap", percent, True)] * bool(kind)
+        columns = [cost, *gap, hits, saved, backhaul, *into_cells]
     if any(row["mean_wait_seconds"] for row in tables.summary):
         columns += [
             Column("mean wait", "mean_wait_seconds", duration),
@@ -86,6 +91,15 @@ def _columns(tables: Tables, kind: str | None) -> list[Column]:
     columns += _link_columns(tables)
     columns += [Column(name, name, amount, True) for name in tables.own_metrics]
     return [*columns, Column("seconds", "seconds", amount)]
+
+
+def _cost_says_more(tables: Tables) -> bool:
+    """Cost only restates the backhaul, unless it weighs two links or the user has set prices."""
+    usual = CostsTable()
+    prices = {
+        (p["scenario"]["costs"]["server"], p["scenario"]["costs"]["cache"]) for p in tables.points
+    }
+    return tables.has_parent or prices != {(usual.server, usual.cache)}
 
 
 def _link_columns(tables: Tables) -> list[Column]:
@@ -118,10 +132,10 @@ def cell(row: Row, column: Column) -> str:
 
 
 def _cells(row: Row, columns: list[Column]) -> list[str]:
-    cost, *others = (cell(row, column) for column in columns)
+    first, *others = (cell(row, column) for column in columns)
     if row["failed"]:
-        cost = f"{cost} ({row['failed']} failed)" if row["replications"] else "failed"
-    return [row["policy"], cost, *others]
+        first = f"{first} ({row['failed']} failed)" if row["replications"] else "failed"
+    return [row["policy"], first, *others]
 
 
 def _bound_cells(row: Row, kind: str | None, columns: list[Column]) -> list[str] | None:

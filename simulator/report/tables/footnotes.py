@@ -2,12 +2,13 @@
 
 from simulator.report.common.formatting import listed
 from simulator.report.common.groups import usable
+from simulator.results.statistics import grouped
 from simulator.results.tables import Tables
 
 _BOUNDS = {
-    "slot": "No policy that changes the cache only as a slot starts can cost less",
-    "eviction": "No eviction policy that serves every request on arrival can cost less",
-    "overall": "No policy of any kind can cost less, even knowing everything",
+    "slot": "No policy that changes the cache only as a slot starts can {}",
+    "eviction": "No eviction policy that serves every request on arrival can {}",
+    "overall": "No policy of any kind can {}, even knowing everything",
 }
 _COLUMNS = {
     "saved": "Hits are the requests served from the cache, or by a fetch for another request. "
@@ -45,7 +46,15 @@ def footnotes(tables: Tables, kind: str | None, header: list[str]) -> list[str]:
     if any(warmups):
         slots = listed(map(str, warmups))
         notes.append(f"Costs and bounds leave out the warm-up (workload.warmup_slots = {slots}).")
-    notes += dict.fromkeys(f"{run['policy']}: {run['note']}." for run in tables.runs if run["note"])
+    return notes + _notes_of_runs(tables)
+
+
+def _notes_of_runs(tables: Tables) -> list[str]:
+    notes, key = [], tables.trace_key
+    noted = grouped((run for run in tables.runs if run["note"]), lambda r: (r["policy"], r["note"]))
+    for (policy, note), runs in noted.items():
+        traces = f" on {listed(tables.shown_values[r['point']][key] for r in runs)}" if key else ""
+        notes.append(f"{policy}{traces}: {note}.")
     return notes
 
 
@@ -60,14 +69,21 @@ def _bound_method(tables: Tables, kind: str) -> str:
 def _about_the_gap(tables: Tables, kind: str | None) -> str:
     if kind is None:
         return (
-            "There is no gap, because no stored bound holds for all of these policies. Run the "
+            f"There is no {'bound' if tables.sizes_are_bytes else 'gap'}, because no stored bound "
+            "holds for all of these policies. Run the "
             "study again to get the overall bound, which does."
         )
     method = _bound_method(tables, kind)
-    note = f"The gap is the cost above the {kind} bound ({method}). {_BOUNDS[kind]}."
+    if tables.sizes_are_bytes:
+        note = f"The last line is the {kind} bound ({method}). {_BOUNDS[kind].format('need less')}."
+        late, whole = ".", ", which can be less."
+    else:
+        note = f"The gap is the cost above the {kind} bound ({method}). "
+        note += f"{_BOUNDS[kind].format('cost less')}."
+        late, whole = (f", {word} there is no gap where that costs less." for word in ("and", "so"))
     if sees_links := any(run["record"].get("sees_links") for run in tables.runs):
-        note += " That is if it keeps every deadline. A fetch that is late can serve more requests,"
-        note += " and there is no gap where that costs less."
+        note += " That is if it keeps every deadline. A fetch that is late can serve more requests"
+        note += late
     if "pooled" in method:
         note += " It lets one cache with several caches' room serve all their requests, so it can"
         note += " lie far below the best that the network allows."
@@ -81,7 +97,7 @@ def _about_the_gap(tables: Tables, kind: str | None) -> str:
         for run in tables.runs
     ):
         note += " It is for caches, which fetch whole contents or chunks. With none, only the bytes"
-        note += " that are sent are fetched, so there is no gap where that costs less."
+        note += f" that are sent are fetched{whole}"
     rows = usable(tables.summary)
     slotted = all(row["kind"] != "eviction" for row in rows)
     if (

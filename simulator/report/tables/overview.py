@@ -5,13 +5,21 @@ from dataclasses import dataclass
 from functools import partial
 
 from simulator.report.common.curves import cost_points, rows_at
-from simulator.report.common.formatting import amount, duration, percent, rate, with_interval
+from simulator.report.common.formatting import (
+    amount,
+    duration,
+    percent,
+    rate,
+    volume,
+    with_interval,
+)
 from simulator.report.common.groups import heading_of_each
 from simulator.report.common.quantities import lateness_metric
 from simulator.report.findings.savings import PointSavings, Saving, savings
 from simulator.report.tables.comparison import Column, cell
 from simulator.results.statistics import Row, by_policy
 from simulator.results.tables import Tables
+from simulator.scenario.trace_list import TRACE
 
 
 @dataclass(frozen=True)
@@ -32,13 +40,14 @@ def savings_overview(tables: Tables) -> Overview | None:
     with_best = not tables.has_parent and any(one.best.row is not one.waiting.row for one in found)
     lines = [_savings_cells(tables, one, len(baseline_names) > 1, with_best) for one in found]
     baseline = baseline_names.pop() if len(baseline_names) == 1 else "today's cache"
-    title = (
-        f"Backhaul saved over {baseline} without waiting. The policies named know only the past; "
-        '"at most" is the overall bound.'
-    )
+    title = f"Backhaul saved over {baseline} without waiting."
+    if tables.sizes_are_bytes:
+        title = f'Backhaul saved over having no cache; "at once" is {baseline} without waiting.'
+    title += ' The policies named know only the past; "at most" is the overall bound.'
     if tables.has_parent:
-        title += " These are savings on the link to the server, except for "
-        title += '"into cells", which is what the waiting policy saves on the links below.'
+        title += ' These are savings on the link to the server, except for "into cells", which is '
+        verb = "needs" if tables.sizes_are_bytes else "saves"
+        title += f"what the waiting policy {verb} on the links below."
     header = [column for column, _ in lines[0]]
     return Overview(title, [header], [[text for _, text in line] for line in lines])
 
@@ -48,24 +57,39 @@ def _savings_cells(
 ) -> list[tuple[str, str]]:
     """Return one point's cells, each with the title of its column."""
 
-    def saving(title: str, of: Saving) -> list[tuple[str, str]]:
-        return [(title, of.row["policy"]), ("saves", with_interval(percent, of.share, of.interval))]
+    of_bytes, row = tables.sizes_are_bytes, one.waiting.row
 
-    waits = {name: one.waiting.row[f"{name}_wait_seconds"] for name in ("mean", "p99")}
+    def saved(of: Row) -> str:
+        return cell(of, Column("", "backhaul_saved", percent))
+
+    def saving(title: str, of: Saving) -> list[tuple[str, str]]:
+        text = saved(of.row) if of_bytes else with_interval(percent, of.share, of.interval)
+        return [(title, of.row["policy"]), ("saves", text)]
+
+    waits = {name: row[f"{name}_wait_seconds"] for name in ("mean", "p99")}
+    at_most = row["overall_saved"] if of_bytes else one.at_most
+    into_cells = percent(one.into_cells)
+    if of_bytes:
+        into_cells = volume(row["cell_backhaul_volume"] or row["backhaul_volume"])
     return [
-        (_axis(tables), _position(tables, one.waiting.row)),
+        (_axis(tables), _position(tables, row)),
         *[("today", one.baseline["policy"])] * with_baseline,
+        *[("at once", saved(one.baseline))] * of_bytes,
         *saving("waiting", one.waiting),
         *((f"{name} wait", "-" if w is None else duration(w)) for name, w in waits.items()),
         *saving("best", one.best) * with_best,
-        ("at most", "-" if one.at_most is None else percent(one.at_most)),
-        *([("into cells", percent(one.into_cells))] if tables.has_parent else []),
+        ("at most", "-" if at_most is None else percent(at_most)),
+        *[("into cells", into_cells)] * tables.has_parent,
     ]
 
 
 def sweep_overview(tables: Tables) -> Overview:
-    """Tabulate each policy's cost at each point, or its late requests if only links are swept."""
+    """Tabulate each policy's main figure at each point, or its lateness if only links are swept."""
     column = Column("Total cost", "total_cost", amount)
+    if tables.sizes_are_bytes and not tables.has_parent:
+        column = Column("Backhaul saved over having no cache", "backhaul_saved", percent)
+    elif tables.sizes_are_bytes:
+        column = Column("Backhaul from the server", "backhaul_volume", volume)
     points: Sequence[int] = cost_points(tables)
     if by_links := len(points) == 1 and tables.has_links:
         points = range(len(tables.points))
@@ -99,11 +123,13 @@ def _by_point(tables: Tables, column: Column, points: Sequence[int], by_links: b
 
 
 def _axis(tables: Tables, links: bool = False) -> str:
-    return ", ".join(tables.keys if links else tables.cost_keys) if tables.is_grid else "point"
+    keys = tables.keys if links else tables.cost_keys
+    names = (TRACE if key == tables.trace_key else key for key in keys)
+    return ", ".join(names) if tables.is_grid else "point"
 
 
 def _position(tables: Tables, row: Row, links: bool = False) -> str:
     if not tables.is_grid:
         return tables.place_of(row["point"])
-    values = tables.points[row["point"]]["values"]
+    values = tables.shown_values[row["point"]]
     return ", ".join(str(values[key]) for key in (tables.keys if links else tables.cost_keys))

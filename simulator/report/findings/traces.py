@@ -1,0 +1,70 @@
+"""Which policy gains most over the baseline, across all the traces of a study."""
+
+from statistics import fmean
+
+from simulator.report.common.formatting import listed, share
+from simulator.report.common.gains import (
+    Gains,
+    baseline_row,
+    points_of_traces,
+    trace_count,
+    usual_gains,
+)
+from simulator.report.common.groups import knowing
+from simulator.report.common.places import key_words
+from simulator.results.tables import Tables
+
+
+def trace_findings(tables: Tables) -> list[str]:
+    found = next((one for one in usual_gains(tables) if one.metric == "backhaul_volume"), None)
+    if found is None:
+        return []
+    baseline, cases = baseline_row(tables, found), max(map(len, found.values.values()))
+    # A mean over fewer traces, or of a policy that knows more, would not be a fair rival.
+    rivals = [
+        policy
+        for policy, rows in found.rows.items()
+        if len(rows) == cases and rows[0]["foresight"] == baseline["foresight"]
+    ]
+    if not rivals:
+        return []
+    best = max(rivals, key=lambda policy: _mean(tables, found, policy))
+    scope = f"Across {trace_count(tables):,} traces"
+    if len(points_of_traces(tables)) > trace_count(tables):
+        others = (key_words(key) for key in tables.cost_keys if key != tables.trace_key)
+        scope += f" and every {listed(others)}"
+    group = f"the policies that {knowing([baseline, *found.rows[best]])}"
+    return [f"{scope}, {_outcome(tables, found, best, group)}."]
+
+
+def _mean(tables: Tables, found: Gains, policy: str) -> float:
+    """For bytes, this is the gain in the share saved, since that is the figure that is told."""
+    if not tables.sizes_are_bytes:
+        return fmean(found.values[policy])
+    ours, theirs = _shares_saved(tables, found, policy)
+    return ours - theirs
+
+
+def _shares_saved(tables: Tables, found: Gains, policy: str) -> tuple[float, float]:
+    points = {row["point"] for row in found.rows[policy]}
+    theirs = (r for r in tables.summary if r["policy"] == found.baseline and r["point"] in points)
+    return (
+        fmean(row["backhaul_saved"] or 0 for row in found.rows[policy]),
+        fmean(row["backhaul_saved"] or 0 for row in theirs),
+    )
+
+
+def _outcome(tables: Tables, found: Gains, best: str, group: str) -> str:
+    figures, baseline, gain = found.figures(best), found.baseline, _mean(tables, found, best)
+    text = f"none of {group} gains over {baseline}: the next best, {best},"
+    if gain > 0:
+        text = f"{best} gains most of {group}: it"
+    if tables.sizes_are_bytes:
+        ours, theirs = map(share, _shares_saved(tables, found, best))
+        text += f" saves {ours} of the backhaul on average, against {theirs} for {baseline}"
+    else:
+        text += f" needs {share(abs(gain))} {'more' if gain < 0 else 'less'} backhaul than "
+        text += f"{baseline} on average"
+    if any(row["waited"] for row in found.rows[best]) and not baseline_row(tables, found)["waits"]:
+        text += ", which lets no request wait"
+    return f"{text}, and does better in {figures['better']:,} of {figures['cases']:,} cases"
