@@ -78,6 +78,11 @@ class Tables:
         self.sizes_are_bytes = bool(manifest.get("sizes_are_bytes"))
         self.trace_key = trace_key(self.keys)
         """The swept key that says which trace a point has, if the study has several."""
+        replays = self.trace_key and any(
+            p["scenario"]["workload"]["kind"] == "trace" for p in self.points
+        )
+        self.leads_with_backhaul = self.sizes_are_bytes or bool(replays)
+        """Reports then give backhaul and the share saved, in the place of the paper's cost."""
         self.has_links = any(point["scenario"]["links"] for point in self.points)
         self._metrics = METRICS + LINK_METRICS * self.has_links
         self._later_metrics = LATER_METRICS + LATER_LINK_METRICS * self.has_links

@@ -1,6 +1,7 @@
 """The standard figures and `Results.plot` show the summary's numbers, readably."""
 
 import warnings
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ import simulator
 from policies import BUILT_IN
 from simulator import InputError, Results, Workload
 from simulator.report.common.curves import curves
-from simulator.report.plots.colours import policy_styles
+from simulator.report.plots.colours import distance, policy_styles
 from simulator.report.plots.fonts import _family_with
 from simulator.report.plots.sweep_plots import sweep_plots
 from simulator.report.plots.workload_plots import reuse_times, workload_plot
@@ -139,10 +140,17 @@ def test_sizes_are_bytes_only_where_something_says_so(text, capacities, y, x):
 
 
 @given(st.lists(st.sampled_from(list(BUILT_IN)) | st.text(), max_size=15, unique=True))
-def test_a_colour_never_depends_on_the_other_policies_and_markers_differ(labels):
+def test_no_two_policies_look_alike(labels):
     styles = policy_styles(labels)
-    assert all(styles[p]["color"] == policy_styles([p])[p]["color"] for p in labels)
+    colours = [style["color"] for style in styles.values()]
+    assert all(distance(a, [b]) >= 20 for a, b in combinations(colours, 2))
     assert len({style["marker"] for style in styles.values()}) == len(labels)
+    assert styles == policy_styles(labels[::-1])
+
+
+def test_a_policy_keeps_its_colour_beside_a_plugin():
+    styles = policy_styles(["A", "B", "lru", "belady"])
+    assert all(styles[p]["color"] == policy_styles([p])[p]["color"] for p in ("lru", "belady"))
 
 
 def test_built_in_policies_all_have_their_own_colour():

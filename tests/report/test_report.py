@@ -130,12 +130,13 @@ def test_the_shipped_example_answers_what_waiting_saves(cli):
     # The bound as backhaul, from the cost of having no cache: 10 for each unit requested.
     requested = volume["5min", "lru"] / (1 - rows.backhaul_saved["5min", "lru"])
     least = (rows.overall_bound["5min", "lru"] - requested) / 9
-    saved, limit = (
-        100 - 100 * v / volume["5min", "lru"] for v in (volume["5min", "lru_waiting"], least)
+    before, after, limit = (
+        f"{100 - 100 * v / requested:.3g}%"
+        for v in (volume["5min", "lru"], volume["5min", "lru_waiting"], least)
     )
     text = " ".join(out.split())
-    assert re.search(rf"5min\D*saves {saved:.3g}%[^.]*\blru\b", text)
-    assert re.search(rf"{limit:.3g}%[^.]*overall bound", text) and "WARNING" not in text
+    assert re.search(rf"5min\D*\blru\b[^%]*{before} to {after}", text)
+    assert re.search(rf"{limit}[^.]*overall bound", text) and "WARNING" not in text
 
     tables = load_tables(Path("out"))
     sweep_plots(tables, curves(tables), policy_styles(list(tables.by_point[0])))[0].draw(

@@ -53,7 +53,7 @@ def test_a_condensed_table_loses_nothing(first, second):
 def test_a_volume_of_bytes_has_its_unit():
     workload = {"path": write("t.csv", "time,id,bytes\n1,a,1234567\n2,a,1234567\n")}
     tables = tables_of({"workload": workload, "policies": ["lru"], "cache": {"fraction": 1}})
-    assert [row[5] for row in comparison(tables).sections[0].rows] == ["1.235 MB"] * 2
+    assert [row[1] for row in comparison(tables).sections[0].rows] == ["1.235 MB"] * 2
 
 
 def test_costs_are_not_repeated_for_each_link_rate():

@@ -169,7 +169,7 @@ def test_the_saving_of_waiting_is_kept_apart_from_that_of_another_policy():
 def test_a_deadline_of_zero_stands_for_todays_cache():
     policies = {"lru": Policy("waiting", [500, 450, 300], totals=WAITS)}
     tables = study(policies, "workload.deadline", [0, 5, 60], can_wait=[False, True, True])
-    overall = claim(tables, "save.*backhaul", "workload.deadline(?! =)")
+    overall = claim(tables, "save.*backhaul", "depending on the deadline")
     assert percentages(overall) == [10, 40] and overall in verdict(tables)[0]
 
 
@@ -244,4 +244,4 @@ def test_a_point_with_no_requests_names_no_method():
 @pytest.mark.parametrize(("volumes", "link"), [([400, 400], "every"), ([400, 300], "depend")])
 def test_a_saving_depends_on_a_key_only_if_it_varies(volumes, link):
     policies = {"lru": Policy("prompt", [500, 500]), "w": Policy("waiting", volumes, "lru")}
-    assert link in claim(study(policies, "seed", [1, 2]), "backhaul", "seed(?! =)")
+    assert link in claim(study(policies, "seed", [1, 2]), "backhaul", "seed(?! of)")

@@ -73,3 +73,15 @@ def test_a_code_page_whose_letters_hold_backslashes_is_named_as_the_cause():
 
 def test_an_example_may_be_copied_with_its_fence():
     assert table_of('```toml\npath = "a\\t.csv"\n```\n') == {"path": "a\\t.csv"}
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        '[lru,{name="lru",wait=true,label="w, {x",admission={chance=0.5}}]',
+        "[ lru, {name=lru, wait=true, label='w, {x', admission={chance=0.5}}, ]",
+    ],
+)
+def test_a_list_on_the_command_line_may_mix_bare_names_and_tables(typed):
+    table = {"name": "lru", "wait": True, "label": "w, {x", "admission": {"chance": 0.5}}
+    assert parse_assignment(f"policies={typed}") == ("policies", ["lru", table])

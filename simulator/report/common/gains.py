@@ -9,6 +9,8 @@ from simulator.report.common.places import swept_value, value_words
 from simulator.results.statistics import Row, by_policy, grouped
 from simulator.results.tables import Tables
 
+USUAL = {"backhaul_volume": "backhaul", "miss_ratio": "misses"}
+"""Papers summarise the gains in these columns, which reports call by these words."""
 _BETTER_IF_HIGHER = ("hits", "hit_ratio", "backhaul_saved", "on_time_ratio")
 
 
@@ -78,10 +80,9 @@ def gains(tables: Tables, metric: str, baseline: str, points: list[int]) -> Gain
 
 
 def usual_gains(tables: Tables) -> list[Gains]:
-    """Return the gains in backhaul and in misses, which are what papers summarise."""
     if trace_count(tables) < 2:
         return []
-    metrics = [m for m in ("backhaul_volume", "miss_ratio") if m not in tables.own_metrics]
+    metrics = [m for m in USUAL if m not in tables.own_metrics]
     baseline, points = default_baseline(tables), points_of_traces(tables)
     return [one for m in metrics if (one := gains(tables, m, baseline, points)).values]
 

@@ -35,6 +35,8 @@ def setting_words(key: str, values: str, numeric: bool) -> str:
     name = key_words(key)
     if key in TRACE_KEYS:
         return f"on {values}"
+    if key == "network.parent.share":
+        return f"with {values} of the storage in the parent"
     if not numeric or key.startswith("policies."):
         return f"with the {name} set to {values}"
     of_what = " of all contents" * key.endswith(".fraction")

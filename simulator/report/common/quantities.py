@@ -99,7 +99,7 @@ _KEYS = {
     "workload.kind": "workload",
     "cache.fraction": "cache size ρ (share of the catalogue's volume)",
     "cache.capacity": "cache size",
-    "cache.chunk": "size of a chunk",
+    "cache.chunk": "chunk size",
     "costs.server": "cost per size unit from the server",
     "costs.cache": "cost per size unit from the cache",
     "costs.parent": "cost per size unit from the parent",
@@ -156,6 +156,10 @@ def written_as(shown: Quantity) -> Callable[[float], str]:
     """Return the function that writes a value of this quantity with its unit."""
     styles = {"%": percent, "s": duration, "bytes": volume, "bit/s": partial(rate, of_bytes=True)}
     return styles.get(shown.unit, amount)  # type: ignore[return-value]
+
+
+def volume_style(tables: Tables) -> Callable[[float], str]:
+    return volume if tables.sizes_are_bytes else amount
 
 
 def on_time_target(tables: Tables, point: int) -> float:

@@ -33,6 +33,7 @@ def _headline(
     rows: Rows,
     need: Callable[[list[Row]], float],
     words: Callable[[list[Row]], str],
+    link: str,
     place: str,
 ) -> str:
     """Name the policy that needs least, beside the first other one that knows as much."""
@@ -41,12 +42,12 @@ def _headline(
     kept, knows = _what_is_kept(tables, group[best]), knowing(group[best])
     if need(group[best]) == inf:
         return f"None of the policies that {knows} delivers {kept}{place} at any rate tried."
-    text = f"To deliver {kept}{place}, {best} needs {words(group[best])}"
+    text = f"To deliver {kept}{place}, {best} needs a {link} of {words(group[best])}"
     rival = next((policy for policy in group if policy != best), None)
     if rival is None:
         return f"{text}, and it {knowing(group[best], one=True)}."
     other = words(group[rival]) if need(group[rival]) < inf else "more than was tried"
-    return f"{text}, the least of the policies that {knows}, while {rival} needs {other}."
+    return f"{text}, which is the least among the policies that {knows}; {rival} needs {other}."
 
 
 def _least_rate(rows: list[Row]) -> float:
@@ -62,32 +63,18 @@ def _least_rate_headline(tables: Tables, searched: list[Row], focus: int) -> str
         found = _least_rate([row])
         return "more than any rate" if found == inf else rate(found, tables.sizes_are_bytes)
 
+    def at_both_ends(curve: Curve, rows: list[Row]) -> str:
+        first, last = (value_words(curve.key, curve.values[at], curve.of_bytes) for at in (0, -1))
+        start = setting_words(curve.key, first, True)
+        return f"{needed(rows[0])} {start} and {needed(rows[-1])} at {last}"
+
+    ids = set(map(id, searched))
     for curve in curves(tables):
-        if (
-            curve.positions
-            and focus in curve.points
-            and all(r in searched for r in curve.every_row)
-        ):
-            first, last = (
-                value_words(curve.key, curve.values[at], curve.of_bytes) for at in (0, -1)
-            )
-            ends = setting_words(curve.key, f"{first} and {last}", True)
-            place = f"{curve.where} {ends}"
-            return _headline(
-                tables,
-                curve.rows,
-                _least_rate,
-                lambda own: f"a backhaul of {needed(own[0])} and {needed(own[-1])}",
-                place,
-            )
-    rows = by_policy(row for row in searched if row["point"] == focus)
-    return _headline(
-        tables,
-        rows,
-        _least_rate,
-        lambda own: f"a backhaul of {needed(own[0])}",
-        point_words(tables, focus),
-    )
+        if curve.positions and focus in curve.points and ids >= set(map(id, curve.every_row)):
+            words = partial(at_both_ends, curve)
+            return _headline(tables, curve.rows, _least_rate, words, "backhaul", curve.where)
+    rows, place = by_policy(r for r in searched if r["point"] == focus), point_words(tables, focus)
+    return _headline(tables, rows, _least_rate, lambda own: needed(own[0]), "backhaul", place)
 
 
 def _least_rates(tables: Tables) -> list[str]:
@@ -159,11 +146,9 @@ def _rates_tried_headline(tables: Tables, curve: Curve) -> str:
         at = _lowest_enough(target, rows)
         return inf if at is None else at
 
-    def words(rows: list[Row]) -> str:
-        return f"a {link} of {_lowest_rate(curve.unit_labels, target, rows)}"
-
+    words = partial(_lowest_rate, curve.unit_labels, target)
     finished = {policy: rows for policy, rows in curve.rows.items() if usable(rows)}
-    return _headline(tables, finished, need, words, curve.where)
+    return _headline(tables, finished, need, words, link, curve.where)
 
 
 def _along_one_curve(tables: Tables, curve: Curve) -> str:

@@ -1,9 +1,10 @@
 """What deciding for all of a network's caches together gains over today's cache."""
 
 from simulator.report.common.curves import cost_points, focus_point
-from simulator.report.common.formatting import capitalised, share, volume, with_interval
+from simulator.report.common.formatting import capitalised, share, with_interval
 from simulator.report.common.groups import knowing, usable
 from simulator.report.common.places import point_words
+from simulator.report.common.quantities import volume_style
 from simulator.results.statistics import Row, paired
 from simulator.results.tables import Tables
 
@@ -48,8 +49,8 @@ def _over_itself(tables: Tables, plan: Row, rows: list[Row]) -> list[str]:
 
 
 def _gain(tables: Tables, row: Row, other: Row) -> str:
-    if tables.sizes_are_bytes:
-        ours, theirs = (_volumes(one, tables.has_parent) for one in (row, other))
+    if tables.leads_with_backhaul:
+        ours, theirs = (_volumes(tables, one) for one in (row, other))
         return f"needs {ours}, against {theirs} for {other['policy']}"
     gap, base = paired(tables.runs_of(row), tables.runs_of(other)), other["total_cost"] or 1
     interval = gap["difference_ci95"] and gap["difference_ci95"] / base
@@ -57,7 +58,8 @@ def _gain(tables: Tables, row: Row, other: Row) -> str:
     return f"costs {size} {'more' if gap['difference'] > 0 else 'less'} than {other['policy']}"
 
 
-def _volumes(row: Row, has_parent: bool) -> str:
+def _volumes(tables: Tables, row: Row) -> str:
+    volume, has_parent = volume_style(tables), tables.has_parent
     text = f"{volume(row['backhaul_volume'])} {'from the server' if has_parent else 'of backhaul'}"
     text += f" ({share(row['backhaul_saved'] or 0)} saved)"
     return text + f" and {volume(row['cell_backhaul_volume'] or 0)} into the cells" * has_parent

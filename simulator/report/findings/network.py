@@ -36,8 +36,8 @@ def _slot_gaps(tables: Tables) -> list[str]:
 
 
 def _above(tables: Tables, gaps: list[float]) -> str:
-    """Where sizes are bytes, percentages are kept for the share of the backhaul saved."""
-    if tables.sizes_are_bytes:
+    """Where backhaul leads, percentages are kept for the share of it that is saved."""
+    if tables.leads_with_backhaul:
         return span(lambda gap: f"{1 + gap:.3f}", gaps) + " times as much"
     return span(share, gaps) + " more"
 

@@ -11,11 +11,11 @@ from simulator.report.common.formatting import (
     listed,
     share,
     span,
-    volume,
     with_interval,
 )
 from simulator.report.common.groups import usable
 from simulator.report.common.places import setting_words, value_words
+from simulator.report.common.quantities import volume_style
 from simulator.results.statistics import Row, paired
 from simulator.results.tables import Tables
 
@@ -90,7 +90,7 @@ def winner_sentences(tables: Tables, foresight: str) -> list[str]:
             rankings[point] = rank_policies(tables, rows)
     if not (each := list(rankings.values())):
         return []
-    of_bytes = tables.sizes_are_bytes
+    by_backhaul = tables.leads_with_backhaul
     if len(points) == 1:
         return [_at_one_point(tables, each[0])]
     if len(each) == len(points) and len({one.outcome for one in each}) == 1:
@@ -98,18 +98,20 @@ def winner_sentences(tables: Tables, foresight: str) -> list[str]:
     curves = [c for c in cost_curves(tables) if any(point in rankings for point in c.points)]
     wins = Counter(one.winner for one in each if one.winner).most_common()
     counts = _win_counts(wins, len(each))
-    if of_bytes:
+    if by_backhaul:
         counts = f"the best {backhaul_words(tables, [one.leader for one in each])}: {counts}"
     if len(cost_curves(tables)) == len(curves) == 1:
-        stretches, crossings = _along(curves[0], rankings)
-        summary = [counts] * (of_bytes or len(stretches) > _MOST_STRETCHES)
+        stretches, crossings = _along(curves[0], rankings, by_backhaul)
+        summary = [counts] * (by_backhaul or len(stretches) > _MOST_STRETCHES)
         return [*summary, "; ".join(stretches) + ".", *crossings]
-    return [counts, *_exceptions(curves, rankings, wins)]
+    return [counts, *_exceptions(curves, rankings, wins, by_backhaul)]
 
 
 def backhaul_words(tables: Tables, rows: list[Row]) -> str:
-    """Say what a policy needs of a backhaul in bytes, and what share it saves."""
-    needs = span(volume, (row["backhaul_volume"] for row in rows))
+    """Say what a policy needs of the backhaul, and what share it saves."""
+    if tables.trace_key and len(rows) > 1:  # Volumes of different traces make no useful range.
+        return f"saves {_saved(rows)} of the backhaul over having no cache"
+    needs = span(volume_style(tables), (row["backhaul_volume"] for row in rows))
     link = "from the server" if tables.has_parent else "of backhaul"
     return f"needs {needs} {link}, which saves {_saved(rows)} over having no cache"
 
@@ -119,7 +121,10 @@ def _saved(rows: list[Row]) -> str:
 
 
 def _exceptions(
-    curves: list[Curve], rankings: dict[int, PointRanking], wins: list[tuple[str, int]]
+    curves: list[Curve],
+    rankings: dict[int, PointRanking],
+    wins: list[tuple[str, int]],
+    by_backhaul: bool,
 ) -> list[str]:
     """Describe the curves on which the usual winner loses."""
     usual = {None, *(policy for policy, _ in wins[:1])}
@@ -128,7 +133,7 @@ def _exceptions(
     ]
     details = []
     for curve in exceptions[:MOST_CURVES]:
-        stretches, crossings = _along(curve, rankings)
+        stretches, crossings = _along(curve, rankings, by_backhaul)
         opening = f"{capitalised(curve.where.strip())}, " * bool(curve.where)
         details.append(" ".join([f"{opening}{'; '.join(stretches)}.", *crossings]))
     if omitted := len(exceptions[MOST_CURVES:]):
@@ -137,11 +142,11 @@ def _exceptions(
 
 
 def _at_one_point(tables: Tables, ranking: PointRanking) -> str:
-    gap, detail, of_bytes = ranking.gap, "", tables.sizes_are_bytes
-    if gap["difference_ci95"] and not of_bytes:
+    gap, detail, by_backhaul = ranking.gap, "", tables.leads_with_backhaul
+    if gap["difference_ci95"] and not by_backhaul:
         difference = with_interval(amount, gap["difference"], gap["difference_ci95"])
         detail = f" (paired difference {difference})"
-    if ranking.winner or of_bytes:
+    if ranking.winner or by_backhaul:
         return f"{ranking.outcome}{_margins(tables, [ranking], detail)}."
     if ranking.tied:
         return f"there is a tie: {listed(ranking.contenders)} cost the same."
@@ -153,10 +158,10 @@ def _margins(tables: Tables, wins: list[PointRanking], detail: str = "") -> str:
     """Say by how much the winner won, given rankings that all have the same outcome."""
     needs = backhaul_words(tables, [one.leader for one in wins])
     if not wins[0].winner:
-        return f": {'each' if wins[0].tied else 'the best'} {needs}" * tables.sizes_are_bytes
+        return f": {'each' if wins[0].tied else 'the best'} {needs}" * tables.leads_with_backhaul
     seconds = {one.second["policy"] for one in wins}
     runner_up = seconds.pop() if len(seconds) == 1 else "the next best"
-    if tables.sizes_are_bytes:
+    if tables.leads_with_backhaul:
         text = " on the cost of both links" * tables.has_parent
         text += f": it {needs}, against {_saved([one.second for one in wins])} for {runner_up}"
     else:
@@ -165,7 +170,9 @@ def _margins(tables: Tables, wins: list[PointRanking], detail: str = "") -> str:
     return text + detail + ", which lets no request wait" * lets_none_wait
 
 
-def _along(curve: Curve, rankings: dict[int, PointRanking]) -> tuple[list[str], list[str]]:
+def _along(
+    curve: Curve, rankings: dict[int, PointRanking], by_backhaul: bool
+) -> tuple[list[str], list[str]]:
     """Give a clause for each stretch of a curve, and a sentence if the lead changes."""
     words = [value_words(curve.key, value, curve.of_bytes) for value in curve.values]
     steps = [(label, rankings.get(p)) for label, p in zip(words, curve.points, strict=True)]
@@ -180,7 +187,7 @@ def _along(curve: Curve, rankings: dict[int, PointRanking]) -> tuple[list[str], 
         place = setting_words(curve.key, values, numeric)
         clause = f"{outcome} {f'{place.split()[0]} {values}' if clauses else place}"
         if stretch[0].winner:
-            clause += f" ({_lead(list(stretch), curve.of_bytes)})"
+            clause += f" ({_lead(list(stretch), by_backhaul)})"
             wins.append((stretch[0].winner, labels[0], labels[-1]))
         clauses.append(clause)
     crossings = [
@@ -191,8 +198,8 @@ def _along(curve: Curve, rankings: dict[int, PointRanking]) -> tuple[list[str], 
     return clauses, [f"The curves cross: the lead passes {listed(crossings)}."] if crossings else []
 
 
-def _lead(wins: list[PointRanking], of_bytes: bool) -> str:
-    if not of_bytes:
+def _lead(wins: list[PointRanking], by_backhaul: bool) -> str:
+    if not by_backhaul:
         return f"by {span(share, (one.margin for one in wins))}"
     ours, theirs = _saved([one.leader for one in wins]), _saved([one.second for one in wins])
     return f"saving {ours}, against {theirs}"

@@ -13,16 +13,16 @@ from simulator.report.common.formatting import (
     listed,
     share,
     span,
-    volume,
     with_interval,
 )
 from simulator.report.common.groups import usable
 from simulator.report.common.places import key_words, point_words
+from simulator.report.common.quantities import volume_style
 from simulator.results.statistics import Row, share_saved
 from simulator.results.tables import Tables
 
 _WAITING_KEYS = (".deadline", ".deadline_slack", ".wait")
-_NO_FORESIGHT = "knowing only the past"
+_NO_FORESIGHT = ", which knows only the past"
 
 
 @dataclass(frozen=True)
@@ -145,8 +145,10 @@ def savings_sentences(tables: Tables, found: list[PointSavings]) -> list[str]:
     baseline, waiting, sentences = shown.baseline, shown.waiting, []
     if waiting.row.get("parent_hit_ratio") is not None:
         carried = f"{share(abs(shown.into_cells))} {'more' if shown.into_cells < 0 else 'less'}"
-        if tables.sizes_are_bytes:
-            after, before = (volume(r["cell_backhaul_volume"]) for r in (waiting.row, baseline))
+        if tables.leads_with_backhaul:
+            after, before = (
+                volume_style(tables)(r["cell_backhaul_volume"]) for r in (waiting.row, baseline)
+            )
             carried = f"{after} instead of {before}"
         sentences.append(
             f"That is the parent's link to the server; the cells' own links carry {carried}."
@@ -165,15 +167,15 @@ def _in_full(tables: Tables, one: PointSavings, remark: str = "") -> str:
     change = "letting requests wait"
     if not one.same_policy:
         change = f"changing from {one.baseline['policy']} to {one.waiting.row['policy']}, which "
-        change += "lets requests wait,"
-    effect = _effect(tables, one.waiting, one.baseline)
-    return capitalised(f"{place}{remark}, " * bool(place) + f"{change} {effect}, {_NO_FORESIGHT}.")
+        change += "lets requests wait but knows no more,"
+    effect = _effect(tables, one.waiting, one.baseline, _NO_FORESIGHT)
+    return capitalised(f"{place}{remark}, " * bool(place) + f"{change} {effect}.")
 
 
 def _limits(tables: Tables, shown: PointSavings) -> list[str]:
     """Give the bounds with and without waiting, so foresight's gain is not credited to waiting."""
-    sentences, of_bytes = [], tables.sizes_are_bytes
-    if (most := shown.waiting.row["overall_saved"] if of_bytes else shown.at_most) is not None:
+    sentences, by_backhaul = [], tables.leads_with_backhaul
+    if (most := shown.waiting.row["overall_saved"] if by_backhaul else shown.at_most) is not None:
         sentences.append(
             f"No policy could save more than {share(most)}, even knowing everything: that is the "
             "overall bound."
@@ -181,13 +183,13 @@ def _limits(tables: Tables, shown: PointSavings) -> list[str]:
     if "eviction" in shown.baseline["bounded_by"]:
         runs = tables.runs_of(shown.baseline)
         limit = share_saved(runs, runs, "eviction_backhaul")[0]
-        if (limit := shown.baseline["eviction_saved"] if of_bytes else limit) is not None:
+        if (limit := shown.baseline["eviction_saved"] if by_backhaul else limit) is not None:
             sentences.append(f"With no waiting, the limit is {share(limit)}.")
     return sentences
 
 
 def _overview(tables: Tables, found: list[PointSavings]) -> list[str]:
-    if len(found) > 1 and tables.sizes_are_bytes:
+    if len(found) > 1 and tables.leads_with_backhaul:
         best = max(found, key=lambda one: one.waiting.share)
         is_shown = best is _nearest_to_focus(tables, found)
         return [] if is_shown else [_in_full(tables, best, ", where it gains most")]
@@ -195,31 +197,35 @@ def _overview(tables: Tables, found: list[PointSavings]) -> list[str]:
     if len(found) < 2 or len(pairs) > 1:
         return []
     baseline, waiting, same_policy = pairs.pop()
-    subject = "Letting requests wait" if same_policy else f"Changing to {waiting}, which waits,"
+    subject = (
+        "Letting requests wait"
+        if same_policy
+        else f"Changing to {waiting}, which waits but knows no more,"
+    )
     shares = [one.waiting.share for one in found]
     link = "depending on the" if len(set(map(share, shares))) > 1 else "at every"
-    text = f"{subject} saves {span(share, shares)} of the backhaul of {baseline}"
+    text = f"{subject} saves {span(share, shares)} of the backhaul of {baseline}{_NO_FORESIGHT}"
     if tables.has_parent:
-        text += f" from the server and {span(share, (one.into_cells for one in found))} of that "
+        text += f", from the server and {span(share, (one.into_cells for one in found))} of that "
         text += "into the cells"
     text += f", {link} {listed(map(key_words, tables.cost_keys))}"
     if doubtful := sum(one.waiting.could_be_chance for one in found):
         text += f" (at {doubtful:,} of {len(found):,} points that could be chance)"
-    sentences = [f"{text}, {_NO_FORESIGHT}."]
+    sentences = [text + "."]
     if limits := [one.at_most for one in found if one.at_most is not None]:
         text = f"The most that any policy could save{' from the server' * tables.has_parent}"
         sentences.append(f"{text} is {span(share, limits)}.")
     return sentences
 
 
-def _effect(tables: Tables, saving: Saving, baseline: Row) -> str:
+def _effect(tables: Tables, saving: Saving, baseline: Row, remark: str = "") -> str:
     """Say what a policy does to the baseline's backhaul, and how long requests wait for that."""
-    row, whose = saving.row, f"the backhaul of {baseline['policy']}"
-    if tables.sizes_are_bytes:
-        volumes = (volume(one["backhaul_volume"]) for one in (baseline, row))
+    row, whose = saving.row, f"the backhaul of {baseline['policy']}{remark}"
+    if tables.leads_with_backhaul:
+        volumes = (volume_style(tables)(one["backhaul_volume"]) for one in (baseline, row))
         saved = (share(one["backhaul_saved"] or 0) for one in (baseline, row))
-        text = f"takes {whose} from {' to '.join(volumes)}, and the share saved over having no "
-        text += f"cache from {' to '.join(saved)}"
+        text = f"takes {whose}{',' * bool(remark)} from {' to '.join(volumes)}, and the share "
+        text += f"saved over having no cache from {' to '.join(saved)}"
     else:
         size = with_interval(share, abs(saving.share), saving.interval)
         text = f"saves {size} of {whose}" if saving.share >= 0 else f"adds {size} to {whose}"

@@ -28,7 +28,7 @@ def trace_findings(tables: Tables) -> list[str]:
     ]
     if not rivals:
         return []
-    best = max(rivals, key=lambda policy: _mean(tables, found, policy))
+    best = max(rivals, key=lambda policy: _gain(tables, found, policy))
     scope = f"Across {trace_count(tables):,} traces"
     if len(points_of_traces(tables)) > trace_count(tables):
         others = (key_words(key) for key in tables.cost_keys if key != tables.trace_key)
@@ -37,10 +37,8 @@ def trace_findings(tables: Tables) -> list[str]:
     return [f"{scope}, {_outcome(tables, found, best, group)}."]
 
 
-def _mean(tables: Tables, found: Gains, policy: str) -> float:
-    """For bytes, this is the gain in the share saved, since that is the figure that is told."""
-    if not tables.sizes_are_bytes:
-        return fmean(found.values[policy])
+def _gain(tables: Tables, found: Gains, policy: str) -> float:
+    """The verdict's percentages are all shares saved over no cache, so its gain is in those."""
     ours, theirs = _shares_saved(tables, found, policy)
     return ours - theirs
 
@@ -55,16 +53,12 @@ def _shares_saved(tables: Tables, found: Gains, policy: str) -> tuple[float, flo
 
 
 def _outcome(tables: Tables, found: Gains, best: str, group: str) -> str:
-    figures, baseline, gain = found.figures(best), found.baseline, _mean(tables, found, best)
+    figures, baseline = found.figures(best), found.baseline
     text = f"none of {group} gains over {baseline}: the next best, {best},"
-    if gain > 0:
-        text = f"{best} gains most of {group}: it"
-    if tables.sizes_are_bytes:
-        ours, theirs = map(share, _shares_saved(tables, found, best))
-        text += f" saves {ours} of the backhaul on average, against {theirs} for {baseline}"
-    else:
-        text += f" needs {share(abs(gain))} {'more' if gain < 0 else 'less'} backhaul than "
-        text += f"{baseline} on average"
+    if _gain(tables, found, best) > 0:
+        text = f"{best} gains most among {group}: it"
+    ours, theirs = map(share, _shares_saved(tables, found, best))
+    text += f" saves {ours} of the backhaul on average, against {theirs} for {baseline}"
     if any(row["waited"] for row in found.rows[best]) and not baseline_row(tables, found)["waits"]:
         text += ", which lets no request wait"
     return f"{text}, and does better in {figures['better']:,} of {figures['cases']:,} cases"

@@ -77,7 +77,7 @@ def _alone(tables: Tables, rows: list[Row]) -> str:
     text = f"{names} is the only one{' with a result' * bool(tables.failures)}: it "
     kind = common_kind(tables.summary)
     bounded = kind and all(row[f"{kind}_gap"] is not None for row in rows)
-    if tables.sizes_are_bytes:
+    if tables.leads_with_backhaul:
         text += backhaul_words(tables, rows)
         if bounded:
             most = span(share, (row[f"{kind}_saved"] or 0 for row in rows))

@@ -3,8 +3,9 @@
 from functools import partial
 
 from simulator.report.common.curves import MOST_CURVES, Curve, cost_curves
-from simulator.report.common.formatting import amount, listed, share, volume
+from simulator.report.common.formatting import listed, share
 from simulator.report.common.groups import Rows, answer_for_each, knowing, least_informed, usable
+from simulator.report.common.quantities import volume_style
 from simulator.results.statistics import Row, share_saved
 from simulator.results.tables import Tables
 
@@ -51,7 +52,7 @@ def _best_chunk(tables: Tables, curve: Curve, caches: Rows) -> tuple[str, str]:
         return listed(labels)
 
     def needed(rows: list[Row]) -> str:
-        return _volume(tables, least(rows)["backhaul_volume"])
+        return volume_style(tables)(least(rows)["backhaul_volume"])
 
     best = min(least_informed(caches).values(), key=lambda rows: least(rows)["backhaul_volume"])
     headline = (
@@ -68,7 +69,7 @@ def _cost_of_freshness(tables: Tables, curve: Curve, caches: Rows) -> tuple[str,
     """Return a headline, and the answer for each policy."""
 
     def change(column: str, rows: list[Row]) -> str:
-        longest, shortest = (_volume(tables, rows[at][column]) for at in (-1, 0))
+        longest, shortest = (volume_style(tables)(rows[at][column]) for at in (-1, 0))
         return f"from {longest} to {shortest}"
 
     labels, bounds = curve.unit_labels, curve.bound_rows
@@ -84,7 +85,3 @@ def _cost_of_freshness(tables: Tables, curve: Curve, caches: Rows) -> tuple[str,
     if all(row["overall_backhaul"] is not None for row in bounds):
         text += f" The least that any policy needs goes {change('overall_backhaul', bounds)}."
     return headline, text
-
-
-def _volume(tables: Tables, size: float) -> str:
-    return volume(size) if tables.sizes_are_bytes else amount(size)

@@ -95,7 +95,7 @@ def _findings(tables: Tables, styles: Styles, savings: Sequence[float]) -> list[
 def _by_trace(tables: Tables, styles: Styles) -> list[str]:
     if trace_count(tables) < 2:
         return []
-    table = as_text(tables, compact_table(tables, "backhaul_saved"))
+    table = as_text(tables, compact_table(tables, "backhaul_saved"), whole=True)
     return [
         "<h2>Backhaul saved</h2>",
         *_paragraphs(table.footnotes, "note"),

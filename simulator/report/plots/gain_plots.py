@@ -7,10 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from simulator.report.common.gains import Gains, by_setting, gains, trace_count, usual_gains
+from simulator.report.common.gains import USUAL, Gains, by_setting, gains, trace_count, usual_gains
 from simulator.report.common.pile_up import plot_warning
 from simulator.report.common.places import key_words
-from simulator.report.common.quantities import quantity
 from simulator.report.plots.bars import bars_height, label_policies
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.legends import add_legend
@@ -27,8 +26,8 @@ def gain_plots(tables: Tables, styles: Styles) -> list[Plot]:
     plots, settings = [], by_setting(tables)
     keys = ", ".join(key_words(key) for key in tables.cost_keys if key != tables.trace_key)
     for found in usual_gains(tables):
-        shown, parts = quantity(tables, found.metric, []), {"": found}
-        caption = f"The share of the {shown.title} of {found.baseline} that each policy avoids, on "
+        what, parts = USUAL[found.metric], {"": found}
+        caption = f"The share of the {what} of {found.baseline} that each policy avoids, on "
         caption += f"each of {trace_count(tables):,} traces"
         if 1 < len(settings) <= MOST_PANELS:
             parts = {
@@ -37,14 +36,22 @@ def gain_plots(tables: Tables, styles: Styles) -> list[Plot]:
             }
         elif len(settings) > 1:
             caption += f" at each {keys}"
-        rows = [own[0] for own in found.rows.values()]
-        label = f"less {shown.title.removesuffix(' volume')} than {truncated(found.baseline, 16)}"
-        draw = partial(_draw, parts, rows, label.replace("less miss ratio", "fewer misses"), styles)
+        rows = [_as_ranked(found, policy) for policy in found.rows]
+        label = f"{what} of {truncated(found.baseline, 16)} avoided"
+        draw = partial(_draw, parts, rows, label, styles)
         warning = plot_warning(
             tables, [r for own in found.rows.values() for r in own], found.metric
         )
-        plots.append(Plot(f"{shown.name}_gain_by_policy", f"{caption}.", draw, warning=warning))
+        plots.append(Plot(f"{what}_gain_by_policy", f"{caption}.", draw, warning=warning))
     return plots
+
+
+def _as_ranked(found: Gains, policy: str) -> Row:
+    """Make a row that sorts by mean gain, and names no horizon if the traces' slots differ."""
+    first, *others = found.rows[policy]
+    alike = all(row["foresight_seconds"] == first["foresight_seconds"] for row in others)
+    horizon = {} if alike else {"foresight_seconds": None}
+    return first | horizon | {"total_cost": -found.figures(policy)["mean"]}
 
 
 def _draw(

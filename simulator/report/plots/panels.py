@@ -60,12 +60,13 @@ def share_labels(panels: list[Axes], own_scales: bool = False) -> None:
     """The first column keeps its y labels, and one panel of the last row its x label."""
     specs = [axes.get_subplotspec() for axes in panels]
     last_row = [at for at, spec in enumerate(specs) if spec and spec.is_last_row()]
+    same_unit = len({axes.get_ylabel() for axes in panels}) == 1
     for at, (axes, spec) in enumerate(zip(panels, specs, strict=True)):
         if len(panels) > 1:
             axes.set_ylabel(textwrap.fill(axes.get_ylabel(), 24))
-        if spec and not spec.is_first_col() and not own_scales:
+        if spec and not spec.is_first_col() and (same_unit or not own_scales):
             axes.set_ylabel("")
-            axes.tick_params(labelleft=False)
+            axes.tick_params(labelleft=own_scales)
         if at not in (last_row if len(last_row) < 3 else last_row[1:2]):
             axes.set_xlabel("")
         elif len(panels) > 1 and len(last_row) < 3:

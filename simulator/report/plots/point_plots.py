@@ -54,7 +54,7 @@ def point_plots(
         if any(row[metric] is not None for row in finished)
     ]
     split = Plot("cost_split", caption, draw, bars_height(finished), warning)
-    plots.insert(len(plots) if tables.sizes_are_bytes else 0, split)
+    plots.insert(len(plots) if tables.leads_with_backhaul else 0, split)
     firsts = {policy: each[0] for policy, each in records.items()}
     plots += network_plots(firsts, rows, styles)
     plots += rate_plots(

@@ -50,7 +50,7 @@ def _standard(tables: Tables, rows: list[Row], key: str) -> list[Quantity]:
     volumes = of("backhaul_volume", *["cell_backhaul_volume"] * tables.has_parent)
     rates = of("p95_rate") * (tables.sizes_are_bytes or key in ("cache.capacity", "cache.fraction"))
     costs = [*of("total_cost"), *gap]
-    if tables.sizes_are_bytes:
+    if tables.leads_with_backhaul:
         return [*of("least_rate"), *volumes, *ratios, *rates, *ages, *lateness, *costs]
     return [*of("least_rate"), *volumes, *rates, *costs, *ratios, *ages, *lateness]
 

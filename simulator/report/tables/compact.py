@@ -17,7 +17,7 @@ from simulator.results.tables import LATER_METRICS, METRICS, NETWORK_METRICS, Ta
 Block = dict[tuple[str, str], list[float | None]]
 """There is a value in each column for what a policy knows and its label. A bound knows ""."""
 _SAME_ON_ANY_LINK = (*METRICS, *LATER_METRICS, *NETWORK_METRICS, "miss_ratio")
-_MOST_LINES, _MOST_TRACE_COLUMNS = 40, 8
+_MOST_LINES, _MOST_TRACE_COLUMNS = 44, 8
 
 
 @dataclass(frozen=True)
@@ -110,14 +110,17 @@ def _mean_block(blocks: list[Block]) -> Block:
     return means
 
 
-def as_text(tables: Tables, table: CompactTable) -> Comparison:
-    """Write the cells, with the title as first footnote. Many traces leave only their means."""
+def as_text(tables: Tables, table: CompactTable, whole: bool = False) -> Comparison:
+    """Write the cells, with the title as first footnote.
+
+    Unless it is wanted `whole`, traces that would not fit on a page leave only their means.
+    """
     style, blocks, first = written_as(table.shown), table.means | table.blocks, 0
-    lines = sum(len(block) + 2 + len({knows for knows, _ in block}) for block in blocks.values())
-    if table.means and lines > _MOST_LINES:
+    lines = sum(len(block) + 2 + len({k for k, _ in block if k}) for block in blocks.values())
+    if table.means and lines > _MOST_LINES and not whole:
         blocks = table.means
     has_mean_column = table.key == tables.trace_key and table.shown.unit == "%"
-    if has_mean_column and len(table.columns) - 1 > _MOST_TRACE_COLUMNS:
+    if has_mean_column and len(table.columns) - 1 > _MOST_TRACE_COLUMNS and not whole:
         first = len(table.columns) - 1
     sections = []
     for name, block in blocks.items():

@@ -75,7 +75,7 @@ def _columns(tables: Tables, kind: str | None) -> list[Column]:
     hits, saved = Column("hits", "hit_ratio", percent), Column("saved", "backhaul_saved", percent)
     backhaul = Column("backhaul", "backhaul_volume", style)
     into_cells = [Column("into cells", "cell_backhaul_volume", style)] * tables.has_parent
-    if tables.sizes_are_bytes:
+    if tables.leads_with_backhaul:
         columns = [one._replace(shows_interval=True) for one in (backhaul, saved)]
         columns += [*into_cells, hits, *[cost] * _cost_says_more(tables)]
     else:

@@ -69,12 +69,12 @@ def _bound_method(tables: Tables, kind: str) -> str:
 def _about_the_gap(tables: Tables, kind: str | None) -> str:
     if kind is None:
         return (
-            f"There is no {'bound' if tables.sizes_are_bytes else 'gap'}, because no stored bound "
-            "holds for all of these policies. Run the "
-            "study again to get the overall bound, which does."
+            f"There is no {'bound' if tables.leads_with_backhaul else 'gap'}, because no stored "
+            "bound holds for all of these policies. Run the study again to get the overall bound, "
+            "which does."
         )
     method = _bound_method(tables, kind)
-    if tables.sizes_are_bytes:
+    if tables.leads_with_backhaul:
         note = f"The last line is the {kind} bound ({method}). {_BOUNDS[kind].format('need less')}."
         late, whole = ".", ", which can be less."
     else:

@@ -10,11 +10,10 @@ from simulator.report.common.formatting import (
     duration,
     percent,
     rate,
-    volume,
     with_interval,
 )
 from simulator.report.common.groups import heading_of_each
-from simulator.report.common.quantities import lateness_metric
+from simulator.report.common.quantities import lateness_metric, volume_style
 from simulator.report.findings.savings import PointSavings, Saving, savings
 from simulator.report.tables.comparison import Column, cell
 from simulator.results.statistics import Row, by_policy
@@ -41,12 +40,12 @@ def savings_overview(tables: Tables) -> Overview | None:
     lines = [_savings_cells(tables, one, len(baseline_names) > 1, with_best) for one in found]
     baseline = baseline_names.pop() if len(baseline_names) == 1 else "today's cache"
     title = f"Backhaul saved over {baseline} without waiting."
-    if tables.sizes_are_bytes:
+    if tables.leads_with_backhaul:
         title = f'Backhaul saved over having no cache; "at once" is {baseline} without waiting.'
     title += ' The policies named know only the past; "at most" is the overall bound.'
     if tables.has_parent:
         title += ' These are savings on the link to the server, except for "into cells", which is '
-        verb = "needs" if tables.sizes_are_bytes else "saves"
+        verb = "needs" if tables.leads_with_backhaul else "saves"
         title += f"what the waiting policy {verb} on the links below."
     header = [column for column, _ in lines[0]]
     return Overview(title, [header], [[text for _, text in line] for line in lines])
@@ -57,39 +56,41 @@ def _savings_cells(
 ) -> list[tuple[str, str]]:
     """Return one point's cells, each with the title of its column."""
 
-    of_bytes, row = tables.sizes_are_bytes, one.waiting.row
+    by_backhaul, row = tables.leads_with_backhaul, one.waiting.row
 
     def saved(of: Row) -> str:
         return cell(of, Column("", "backhaul_saved", percent))
 
     def saving(title: str, of: Saving) -> list[tuple[str, str]]:
-        text = saved(of.row) if of_bytes else with_interval(percent, of.share, of.interval)
+        text = saved(of.row) if by_backhaul else with_interval(percent, of.share, of.interval)
         return [(title, of.row["policy"]), ("saves", text)]
 
     waits = {name: row[f"{name}_wait_seconds"] for name in ("mean", "p99")}
-    at_most = row["overall_saved"] if of_bytes else one.at_most
-    into_cells = percent(one.into_cells)
-    if of_bytes:
-        into_cells = volume(row["cell_backhaul_volume"] or row["backhaul_volume"])
+    at_most = row["overall_saved"] if by_backhaul else one.at_most
+
+    def into_cells() -> str:
+        needed = row["cell_backhaul_volume"] or row["backhaul_volume"]
+        return volume_style(tables)(needed) if by_backhaul else percent(one.into_cells)
+
     return [
         (_axis(tables), _position(tables, row)),
         *[("today", one.baseline["policy"])] * with_baseline,
-        *[("at once", saved(one.baseline))] * of_bytes,
+        *[("at once", saved(one.baseline))] * by_backhaul,
         *saving("waiting", one.waiting),
         *((f"{name} wait", "-" if w is None else duration(w)) for name, w in waits.items()),
         *saving("best", one.best) * with_best,
         ("at most", "-" if at_most is None else percent(at_most)),
-        *[("into cells", into_cells)] * tables.has_parent,
+        *([("into cells", into_cells())] if tables.has_parent else []),
     ]
 
 
 def sweep_overview(tables: Tables) -> Overview:
     """Tabulate each policy's main figure at each point, or its lateness if only links are swept."""
     column = Column("Total cost", "total_cost", amount)
-    if tables.sizes_are_bytes and not tables.has_parent:
+    if tables.leads_with_backhaul and not tables.has_parent:
         column = Column("Backhaul saved over having no cache", "backhaul_saved", percent)
-    elif tables.sizes_are_bytes:
-        column = Column("Backhaul from the server", "backhaul_volume", volume)
+    elif tables.leads_with_backhaul:
+        column = Column("Backhaul from the server", "backhaul_volume", volume_style(tables))
     points: Sequence[int] = cost_points(tables)
     if by_links := len(points) == 1 and tables.has_links:
         points = range(len(tables.points))

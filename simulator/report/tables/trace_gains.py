@@ -1,10 +1,9 @@
 """The summary that papers give: each policy's gain over a baseline, across all traces."""
 
 from simulator.report.common.formatting import percent
-from simulator.report.common.gains import Gains, by_setting, gains, trace_count, usual_gains
+from simulator.report.common.gains import USUAL, Gains, by_setting, gains, trace_count, usual_gains
 from simulator.report.common.groups import by_heading
 from simulator.report.common.places import key_words
-from simulator.report.common.quantities import quantity
 from simulator.report.tables.overview import Overview
 from simulator.results.tables import Tables
 
@@ -38,7 +37,7 @@ def _overview(tables: Tables, found: Gains) -> Overview:
             ]
             lines.append(cells)
     title = f"Gain over {found.baseline} across {trace_count(tables):,} traces: the share of its "
-    title += f"{quantity(tables, found.metric, []).title} that each policy avoids."
+    title += f"{USUAL[found.metric]} that each policy avoids."
     if parts:
         keys = ", ".join(key_words(key) for key in tables.cost_keys if key != tables.trace_key)
         title += f" The last columns are the means at each {keys}."
