@@ -15,6 +15,7 @@ TRACE = "trace"
 """The list `traces` is swept like a key of this name, whose values are the traces' names."""
 TRACE_KEYS = (TRACE, "workload.path", "workload")
 """A study that sweeps one of these compares traces."""
+_SOURCES = {"path", "data", "kind"}
 _EXTENSIONS = re.compile(r"(?<=.)(\.[A-Za-z]\w*)+$")
 
 
@@ -64,7 +65,9 @@ def _matches(path: Any, folder: Path | None) -> list[Any]:
 def workload_with(workload: Any, entry: dict[str, Any]) -> dict[str, Any]:
     """Return the shared [workload] table without its source, if the trace names one itself."""
     shared = known_keys(workload, [], "workload", others=True)
-    sources = {"path", "data"} if {"path", "data", "kind"} & {*map(plain_name, entry)} else set()
+    if not _SOURCES & {*map(plain_name, [*entry, *shared])}:
+        raise KeyFault("workload.path", 'there is no file to read. Add path = "FILE"')
+    sources = {"path", "data"} if _SOURCES & {*map(plain_name, entry)} else set()
     return {key: value for key, value in shared.items() if plain_name(key) not in sources}
 
 

@@ -131,14 +131,17 @@ def test_the_compact_table_is_policy_by_size():
         alone.gains()
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 @pytest.mark.parametrize("count", [3, 12])
 def test_the_table_of_many_traces_takes_one_page(count, cli, unrendered_plots):
     traces = [log(f"50% #{n}_$.csv", "abacab") for n in range(count)]
     top = f"traces = {traces}\npolicies = {[*POLICIES, 'sieve', 'clock']}\n"
     write("s.toml", top + "sweep.cache.capacity = [1, 2, 3, 4]")
     assert cli("s.toml", "--out", "out", "--table", "miss_ratio")[0] == 0
-    assert "Miss ratio, by cache size" in Path("out/summary.tex").read_text()
+    text = Path("out/summary.tex").read_text()
+    assert "Miss ratio, by cache size" in text and text.count(r"\begin{tabular}") == 1
+    assert (r"On 50\% \#0\_\$" in text) == (count == 3) and f"Mean of {count} traces" in text
+    if not shutil.which("pdflatex"):
+        return
     preamble = r"\documentclass{article}\usepackage{booktabs}"
     write("doc.tex", preamble + r"\begin{document}\input{out/summary}\end{document}")
     done = subprocess.run(["pdflatex", "-halt-on-error", "doc.tex"], capture_output=True)

@@ -9,7 +9,8 @@ _SET_TERMS = [("cooperation", "one"), ("cooperation", "all"), ("copies", "down")
 
 
 def idle_key_warnings(tables: Tables) -> list[str]:
-    return _idle_web_keys(tables) + _idle_network_keys(tables) + _idle_link_keys(tables)
+    checks = (_idle_web_keys, _idle_network_keys, _idle_parent_cost, _idle_link_keys)
+    return [warning for check in checks for warning in check(tables)]
 
 
 def _idle_web_keys(tables: Tables) -> list[str]:
@@ -55,11 +56,16 @@ def _idle_network_keys(tables: Tables) -> list[str]:
         idle += ["links.parent_rate"] * bool(
             of_a_parent and (scenario["links"] or {}).get("parent_rate")
         )
-        usual = CostsTable().parent
-        idle += ["costs.parent"] * (scenario["costs"].get("parent", usual) != usual)
     if not idle:
         return []
     return [f"There is only one cache, so these have no effect: {listed(idle)}. Add [network]."]
+
+
+def _idle_parent_cost(tables: Tables) -> list[str]:
+    usual = CostsTable().parent
+    is_set = any(p["scenario"]["costs"].get("parent", usual) != usual for p in tables.points)
+    is_idle = is_set and not tables.has_parent and not tables.failures
+    return ["costs.parent has no effect, as there is no parent. Add [network.parent]."] * is_idle
 
 
 def _is_a_term(key: str, value: object) -> bool:
