@@ -76,12 +76,11 @@ class Tables:
         seen = any(_policies_see_links(point["scenario"]) for point in self.points)
         self.cost_keys = [key for key in self.keys if seen or key.partition(".")[0] != "links"]
         self.sizes_are_bytes = bool(manifest.get("sizes_are_bytes"))
-        self.trace_key = trace_key(self.keys)
+        key = trace_key(self.keys)
+        replays = key and any(p["scenario"]["workload"]["kind"] == "trace" for p in self.points)
+        self.trace_key = key if replays or key == TRACE else None
         """The swept key that says which trace a point has, if the study has several."""
-        replays = self.trace_key and any(
-            p["scenario"]["workload"]["kind"] == "trace" for p in self.points
-        )
-        self.leads_with_backhaul = self.sizes_are_bytes or bool(replays)
+        self.leads_with_backhaul = self.sizes_are_bytes or bool(self.trace_key)
         """Reports then give backhaul and the share saved, in the place of the paper's cost."""
         self.has_links = any(point["scenario"]["links"] for point in self.points)
         self._metrics = METRICS + LINK_METRICS * self.has_links

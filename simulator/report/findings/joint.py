@@ -14,13 +14,18 @@ def joint_gains(tables: Tables) -> list[str]:
     for point in sorted(cost_points(tables), key=lambda n: abs(n - focus_point(tables))):
         rows = [r for r in usable(tables.summary_by_point[point]) if not r["failed"]]
         caches = [row for row in rows if not row["no_cache"]]
-        joint = [row for row in caches if tables.runs_of(row)[0]["record"].get("joint")]
+        joint = [row for row in caches if _is_joint(tables.runs_of(row)[0]["record"])]
         online = [row for row in caches if row["foresight"] == "past" and row not in joint]
         if joint and online:
             plan = min(joint, key=lambda row: row["total_cost"])
             today = min(online, key=lambda row: row["waited"])
             return [_over_todays_cache(tables, plan, today), *_over_itself(tables, plan, caches)]
     return []
+
+
+def _is_joint(record: Row) -> bool:
+    """Earlier releases did not store this, but in a network only a joint plan left its history."""
+    return record.get("joint", "caches" in record and "convergence" in record)
 
 
 def _over_todays_cache(tables: Tables, plan: Row, today: Row) -> str:

@@ -94,7 +94,8 @@ def winner_sentences(tables: Tables, foresight: str) -> list[str]:
     if len(points) == 1:
         return [_at_one_point(tables, each[0])]
     if len(each) == len(points) and len({one.outcome for one in each}) == 1:
-        return [f"{each[0].outcome} at all {len(each):,} points{_margins(tables, each)}."]
+        everywhere = "both" if len(each) == 2 else f"all {len(each):,}"
+        return [f"{each[0].outcome} at {everywhere} points{_margins(tables, each)}."]
     curves = [c for c in cost_curves(tables) if any(point in rankings for point in c.points)]
     wins = Counter(one.winner for one in each if one.winner).most_common()
     counts = _win_counts(wins, len(each))

@@ -58,7 +58,13 @@ def _outcome(tables: Tables, found: Gains, best: str, group: str) -> str:
     if _gain(tables, found, best) > 0:
         text = f"{best} gains most among {group}: it"
     ours, theirs = map(share, _shares_saved(tables, found, best))
-    text += f" saves {ours} of the backhaul on average, against {theirs} for {baseline}"
-    if any(row["waited"] for row in found.rows[best]) and not baseline_row(tables, found)["waits"]:
-        text += ", which lets no request wait"
-    return f"{text}, and does better in {figures['better']:,} of {figures['cases']:,} cases"
+    text += (
+        f" needs less backhaul than {baseline} in {figures['better']:,} of {figures['cases']:,} "
+    )
+    text += (
+        f"cases, and on average saves {ours} over having no cache, against {theirs} for {baseline}"
+    )
+    waits = any(row["waited"] for row in found.rows[best])
+    return text + ", which lets no request wait" * (
+        waits and not baseline_row(tables, found)["waits"]
+    )
