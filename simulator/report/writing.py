@@ -9,6 +9,7 @@ from simulator.report.outputs.latex import latex_table
 from simulator.report.outputs.page import page
 from simulator.report.plots.colours import policy_styles
 from simulator.report.plots.gain_plots import gain_plots
+from simulator.report.plots.logged_plot import logged_plots
 from simulator.report.plots.point_plots import point_plots
 from simulator.report.plots.style import Plot, render
 from simulator.report.plots.sweep_plots import sweep_plots
@@ -38,6 +39,7 @@ def write_report(
     as_bars = [] if every_curve else [*usual, *tables.own_metrics, *columns]
     sections = {
         "Gains across the traces": gain_plots(tables, styles),
+        "Beside the real cache": logged_plots(tables, styles),
         "Along the sweep": sweep_plots(tables, every_curve, styles, columns),
         f"In detail{f', at {place}' * bool(place)}": point_plots(tables, focus, styles, as_bars),
     }

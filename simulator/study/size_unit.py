@@ -4,8 +4,8 @@ import re
 
 from simulator.scenario.loading import Scenario
 
-_BYTE_FORMATS = """clf squid w3c zeek s3 elb webcachesim twitter wikimedia msr tencent_photo
-    ibm_object_store meta_kv meta_cdn cloudphysics oracle_general vscsi lcs"""
+_BYTE_FORMATS = """clf squid w3c zeek s3 elb log webcachesim twitter wikimedia msr
+    tencent_photo ibm_object_store meta_kv meta_cdn cloudphysics oracle_general vscsi lcs"""
 
 
 class SizeUnitEvidence:
@@ -24,6 +24,7 @@ class SizeUnitEvidence:
 
     def is_bytes(self, scenario: Scenario) -> bool:
         """The scenario must say so, or else the format or the size column of every trace."""
-        videos = scenario.sweep.points[0].resolved["workload"]["kind"] == "video"
-        said = scenario.names_bytes or videos or self._in_bytes == {True}
+        first = scenario.sweep.points[0].resolved
+        implied = first["workload"]["kind"] == "video" or "price_per_mbit" in first["costs"]
+        said = scenario.names_bytes or implied or self._in_bytes == {True}
         return said and not self._lacks_sizes

@@ -215,7 +215,7 @@ def test_a_fact_is_there_only_if_replies_differ():
     steady = [{"ttl": 5, "etag": '"x"'}, {}, {"ttl": 5, "etag": 'W/"x"'}, {"request_uri": "/b"}]
     workload, _ = log(*steady)
     assert not facts_of(workload.requests)
-    np.testing.assert_equal(workload.lifetimes, [5, nan])
+    np.testing.assert_equal(workload.lifetimes, [5, inf])
     workload, _ = log(*steady, {"ttl": 9, "etag": '"y"'}, {})
     facts = facts_of(workload.requests)
     np.testing.assert_equal(facts["lifetime"], [5, nan, 5, nan, 9, nan])
@@ -308,7 +308,7 @@ def test_any_table_can_name_the_columns():
     columns = {"range": ["a", "b"], "lifetime": "keep", "cache_status": "c"}
     workload, _ = read(data=frame, columns=columns)
     assert needs(workload) == [[(10**15 - 9, 10**15)], [(0, 10**15)], [(0, 10)]]
-    assert workload.lifetimes == [inf] and [r[-1] for r in listed(workload)] == [0, 0, 1]
+    assert workload.lifetimes is None and [r[-1] for r in listed(workload)] == [0, 0, 1]
 
 
 def lcs(*rows):
@@ -401,6 +401,12 @@ def test_an_export_keeps_what_differs_between_replies():
     facts = facts_of(read("out.csv")[0].requests)
     np.testing.assert_equal(facts["lifetime"], [5, nan, 9.5])
     assert facts["validator"][0] == facts["validator"][1] != facts["validator"][2]
+
+
+def test_sizes_that_the_log_does_not_show_are_warned_of():
+    assert "Warning: 1 contents appear only with status 304" in log({"status": 304})[1]
+    assert "Warning: 1 replies with status 206 are parts" in log(part("bytes=0-99"))[1]
+    assert "Warning" not in log({}, {"status": 304}, part("bytes=0-99"))[1]
 
 
 def test_what_a_run_ignores_is_noted():

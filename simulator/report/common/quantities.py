@@ -48,6 +48,7 @@ _COLUMNS: dict[str, tuple[str, Unit]] = {
     "hits": ("hits", ""),
     "hit_ratio": ("hit ratio", "%"),
     "miss_ratio": ("miss ratio", "%"),
+    "logged_hit_ratio": ("hit ratio of the real cache", "%"),
     "byte_hit_ratio": ("byte hit ratio", "%"),
     "mean_wait_slots": ("mean wait in slots", ""),
     "mean_wait_seconds": ("mean wait", "s"),

@@ -6,6 +6,7 @@ from simulator.report.common.groups import GROUPS, by_heading, knowing, usable
 from simulator.report.findings.bandwidth import bandwidth_needs, bills
 from simulator.report.findings.chance import one_draw_caveat
 from simulator.report.findings.joint import joint_gains
+from simulator.report.findings.logged import against_the_log
 from simulator.report.findings.network import best_shares, network_findings
 from simulator.report.findings.own_columns import asks_about_own_column, own_column_findings
 from simulator.report.findings.ranking import backhaul_words, winner_sentences
@@ -38,7 +39,7 @@ def verdict(tables: Tables) -> list[str]:
     headline, *rest = asked + findings
     if chance := one_draw_caveat(tables):
         headline = f"{headline.removesuffix('.')} (one random draw)."
-    return [headline, *rest, *_empty_points(tables), *chance]
+    return [headline, *rest, *against_the_log(tables), *_empty_points(tables), *chance]
 
 
 def _winners_by_group(tables: Tables) -> list[str]:

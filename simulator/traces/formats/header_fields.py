@@ -29,10 +29,12 @@ _FIELDS = {
         rf"(?:{_ANY_REPLY}|cache)?(?:cf|x)?cachestatus|{_REPLY}?xcache|(?:varnish)?handling"
         r"|xedgeresulttype|fastlyinfostate|responsestate|cachestate"
     ),
+    "hit_flag": r"(?:varnish)?hitmiss|cache(?:d|result)?|(?:httprequest)?cachehit",
     "etag": rf"{_ANY_REPLY}?etag",
     "last_modified": rf"{_ANY_REPLY}?lastmodified",
     "vary": rf"{_ANY_REPLY}?vary",
 }
+_SECOND_BEST = rf"{_UPSTREAM}(?!cachestatus)"  # nginx's $upstream_cache_status is its own verdict.
 _ANY_FIELD = re.compile("|".join(f"(?P<{name}>{pattern})" for name, pattern in _FIELDS.items()))
 
 RARE_KEYS = {
@@ -45,11 +47,15 @@ RARE_KEYS = {
 """The JSON keys of the headers that a log may show only in a few of its lines."""
 
 
+def plain(name: str) -> str:
+    return re.sub(r"[\W_]+", "", name.lower())
+
+
 def find_headers(names: list[str]) -> dict[str, int]:
     """The position of the first column for each field. The client's reply ranks above others."""
-    plain = [re.sub(r"[\W_]+", "", name.lower()) for name in names]
+    bare = list(map(plain, names))
     found: dict[str, int] = {}
-    for at in sorted(range(len(names)), key=lambda at: bool(re.match(_UPSTREAM, plain[at]))):
-        if (field := _ANY_FIELD.fullmatch(plain[at])) and field.lastgroup:
+    for at in sorted(range(len(names)), key=lambda at: bool(re.match(_SECOND_BEST, bare[at]))):
+        if (field := _ANY_FIELD.fullmatch(bare[at])) and field.lastgroup:
             found.setdefault(field.lastgroup, at)
     return found

@@ -9,14 +9,16 @@ import pyarrow as pa
 from simulator.support.notes import Note
 from simulator.traces.export import WEB_COLUMNS, is_native
 from simulator.traces.formats.header_fields import find_headers
+from simulator.traces.formats.web_tables import TABLES
 from simulator.traces.options import Source
 from simulator.traces.roles import WEB_ROLES
 from simulator.traces.rows.replies import NOT_MODIFIED, PARTIAL, read_status
+from simulator.traces.rows.stamps import find_duration
 from simulator.traces.table import Roles, Table, bare_name, position_of
 from simulator.traces.values.distinct import UNSET
 from simulator.traces.values.numbers import as_text
 
-_CONTAINERS = ("csv", "excel", "parquet", "DataFrame", "jsonl", "w3c", "zeek")
+_CONTAINERS = (*TABLES, "jsonl", "w3c", "zeek", "log")
 # Only a log of HTTP has these. A `ttl` or a `status` could be anything.
 _SURE_SIGNS = {"cache_control", "s_maxage", "max_age", "content_range", "range", "cache_status"}
 _UNREAD = {
@@ -40,11 +42,14 @@ def with_web_roles(roles: Roles, table: Table, source: Source) -> tuple[Roles, l
     is_web = is_log or bool(fields.keys() & _SURE_SIGNS - {"range"})
     if "range" in fields and not _holds_ranges(table, fields["range"], is_web):
         del fields["range"]
+    if not is_log:  # In another table, a column such as `cached` could mean anything.
+        fields.pop("hit_flag", None)
     cells = _first_cells(table, fields["status"]) if "status" in fields and not is_log else []
     statuses = {read_status(cell) for cell in cells}
     if 2 * sum(100 <= status < 600 for status in statuses) < max(len(statuses), 1):
         fields.pop("status", None)
-    found = _roles_of(fields) | {
+    found = _roles_of(fields) | {"duration": find_duration(table, roles)}
+    found |= {
         role: [position_of(column, table.names, "workload.format") for column in columns]
         for role, columns in table.web_roles.items()
     }
@@ -72,7 +77,7 @@ def _roles_of(fields: dict[str, int]) -> Roles:
         "status": among("status"),
         "range": among("content_range", "range") or offsets * (len(offsets) == 2),
         "lifetime": [*among("cache_control", "s_maxage", "max_age"), *expires, *among("ttl")],
-        "cache_status": among("cache_status"),
+        "cache_status": among("cache_status") or among("hit_flag"),
         "validator": among("etag", "last_modified"),
         "content_length": among("content_length", "upstream_length")[:1],
     }
