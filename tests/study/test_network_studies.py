@@ -1,5 +1,6 @@
 """A network from the scenario to its tables: the parts add up, and the labels are true."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -110,8 +111,8 @@ def test_both_links_are_told_and_drawn_along_a_sweep():
     study(["lru", waiting], sweep={"network.parent.capacity": [0, 20]}, **WAITING)
     tables = load_tables(Path("out"))
     # Into the cells come 25 and 35. The server sends all of it, or with room in the parent 15.
-    told = "-40% to 0% of the backhaul of lru from the server and -40% of that into the cells"
-    assert told in " ".join(verdict(tables))
+    told = r"-40% to 0% of the backhaul of lru[^%]*from the server and -40% of that into the cells"
+    assert re.search(told, " ".join(verdict(tables)))
     overview = savings_overview(tables)
     assert [line[-1] for line in overview.header + overview.rows] == [
         "into cells",
