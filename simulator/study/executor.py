@@ -18,7 +18,7 @@ from simulator.study import attachments
 from simulator.study.collecting import collected
 from simulator.study.job import Finished, Job, failure
 from simulator.study.least_rate import least_rate
-from simulator.study.run_facts import run_facts
+from simulator.study.run_facts import chance_facts, run_facts
 from simulator.support.compiling import run_clock
 from simulator.support.errors import InputError, PolicyError
 
@@ -74,6 +74,7 @@ class Executor:
         notes = [outcome.note, facts.get("note"), least.pop("note", "")]
         facts["note"] = "; ".join(dict.fromkeys(filter(None, notes)))
         facts["totals"] |= least
+        facts |= chance_facts(outcome, processes)
         if job.collectors or job.processes:
             facts["own"] = collected(job.collectors, processes.named, outcome, deliveries)
         files = {name: attachments.render(name, outcome, deliveries) for name in job.attachments}

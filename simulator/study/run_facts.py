@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from simulator.bounds import Effort, eviction_bound, overall_bound
 from simulator.bounds.pooled import pooled_bound
 from simulator.engine.figures.billing import Billing, billed_rates, billing, rate_curve
@@ -11,6 +13,7 @@ from simulator.engine.figures.deliveries import Deliveries
 from simulator.engine.figures.ledger import wait_totals
 from simulator.engine.figures.links import link_curves, link_totals
 from simulator.engine.figures.logged import beside_the_log
+from simulator.engine.processes.user_process import UserProcesses
 from simulator.engine.record import Record, is_web
 from simulator.engine.simulate import Outcome
 from simulator.engine.terms import Links, depends_on_links
@@ -18,6 +21,7 @@ from simulator.model.due_times import can_wait, cut_deadlines
 from simulator.model.network import Network
 from simulator.model.pieces import cost_above_clients, expires, uncut, unsent_volume
 from simulator.results.lower_bounds import KINDS
+from simulator.scenario.policy_terms import is_joint
 from simulator.study import attachments
 from simulator.study.job import Job
 
@@ -49,6 +53,17 @@ def run_facts(job: Job, outcome: Outcome, deliveries: Deliveries | None) -> dict
     if classes := by_class(record, deliveries):
         facts["classes"] = classes
     return facts
+
+
+def chance_facts(outcome: Outcome, processes: UserProcesses) -> dict[str, bool]:
+    """Note who took a random number. This tells of chance in users' own code too."""
+    drawers = {"policy": outcome.rngs, "processes": processes.rngs}
+    return {f"random_{who}": True for who in drawers if any(map(_has_drawn, drawers[who]))}
+
+
+def _has_drawn(rng: np.random.Generator) -> bool:
+    bits = rng.bit_generator
+    return bits.state != type(bits)(bits.seed_seq).state  # type: ignore[arg-type]
 
 
 def _add_links(facts: dict[str, Any], job: Job, record: Record, deliveries: Deliveries) -> None:
@@ -105,6 +120,8 @@ def _network_facts(job: Job, outcome: Outcome, network: Network) -> dict[str, An
         "caches": by_cache(record, network, from_server),
         "radius": network.radius,
     }
+    if job.terms.joint and is_joint(job.policy.plugin.load()):
+        facts["joint"] = True
     overall = pooled_bound(record.instance, lambda pool: overall_bound(pool, job.bound))
     facts["overall_bound"], facts["overall_method"] = overall.cost, overall.method
     least = dict.fromkeys(KINDS, overall.from_server)

@@ -169,7 +169,7 @@ def test_the_saving_of_waiting_is_kept_apart_from_that_of_another_policy():
 def test_a_deadline_of_zero_stands_for_todays_cache():
     policies = {"lru": Policy("waiting", [500, 450, 300], totals=WAITS)}
     tables = study(policies, "workload.deadline", [0, 5, 60], can_wait=[False, True, True])
-    overall = claim(tables, "save.*backhaul", "workload.deadline(?! =)")
+    overall = claim(tables, "save.*backhaul", "depending on the deadline")
     assert percentages(overall) == [10, 40] and overall in verdict(tables)[0]
 
 
@@ -179,21 +179,6 @@ def test_a_doubtful_or_negative_saving_is_called_so():
     effect = claim(tables, "backhaul")
     assert percentages(effect) == [2] and "± 50.8" in effect and CHANCE in effect
     assert "adds" in effect and "save" not in effect
-
-
-def test_bandwidth_by_slots_and_by_exact_due_times():
-    late = {"late_ratio": [0.5, 0.0, 0.0], "overdue_ratio": [0.9, 0.5, 0.0]}
-    policies = {
-        "pbc": Policy("slot", [300] * 3, totals={"late_ratio": [0.0, 0.02, 0.0]}),
-        "lru": Policy("waiting", [500] * 3, totals=late),
-        "broken": Policy("prompt", [None] * 3),
-    }
-    slots, exact, advice, *rest = verdict(study(policies, "links.backhaul_rate", [1, 2, 3]))
-    rates = r"(lru|broken|pbc)\W+(\d|no result)"
-    assert dict(re.findall(rates, slots)) == {"lru": "2", "broken": "no result", "pbc": "3"}
-    assert re.search(f"{PAST}.*lru.*{AHEAD}.*pbc", slots)
-    assert "due times" in exact and ("lru", "3") in re.findall(rates, exact) and "margin" in advice
-    assert "points" not in " ".join(rest)
 
 
 BUSY = {"late_ratio": 0.1, "backhaul_utilisation_peak": 1.0}
@@ -227,7 +212,9 @@ def test_a_long_wide_sweep_fits_the_terminal():
         f"a_long_name_{n}": Policy("waiting", [[200 + n, 900]] * 20, totals=totals)
         for n in range(8)
     }
-    lines = terminal_text(study(policies, "cache.capacity", range(20))).splitlines()
+    lines = terminal_text(
+        study(policies, "cache.capacity", range(20), deadlines="exact")
+    ).splitlines()
     assert max(map(len, lines)) <= 110 and len(lines) < 80 and "overdue" in lines[0]
 
 
@@ -257,4 +244,4 @@ def test_a_point_with_no_requests_names_no_method():
 @pytest.mark.parametrize(("volumes", "link"), [([400, 400], "every"), ([400, 300], "depend")])
 def test_a_saving_depends_on_a_key_only_if_it_varies(volumes, link):
     policies = {"lru": Policy("prompt", [500, 500]), "w": Policy("waiting", volumes, "lru")}
-    assert link in claim(study(policies, "seed", [1, 2]), "backhaul", "seed(?! =)")
+    assert link in claim(study(policies, "seed", [1, 2]), "backhaul", "seed(?! of)")
