@@ -6,9 +6,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from simulator.model.instance import Instance
+from simulator.questions import opening
+from simulator.questions.outcomes import has_answers
+from simulator.questions.sheet import sheet_text, sheet_warnings
 from simulator.report.cautions import study_warnings
 from simulator.report.frames import Results
 from simulator.results.attachment_names import EVENTS_PARQUET, SCHEDULE
@@ -16,14 +19,14 @@ from simulator.results.folder import Store
 from simulator.results.folder_choice import folder_mode, study_folder
 from simulator.results.tables import Tables, load_tables
 from simulator.scenario.loading import Scenario, ScenarioSource, load_scenario
-from simulator.study.job_list import design_study, first_recipe
+from simulator.study.job_list import first_recipe
 from simulator.study.prepared_traces import Inputs
 from simulator.study.running import Execution, run_study
 from simulator.support.errors import InputError
 
 
 def run(
-    scenario: ScenarioSource,
+    scenario: ScenarioSource | Sequence[str | os.PathLike[str]],
     *,
     out: str | os.PathLike[str] | None = None,
     overrides: Mapping[str, Any] | None = None,
@@ -38,12 +41,16 @@ def run(
 ) -> Any:
     """Run a scenario, and return the rows of results.csv as a DataFrame.
 
+    Given logs in its place, it chooses their study as the command line does, and writes that
+    scenario into `out`, if it is given. The five answers are in the frame's `attrs["answers"]`.
+
     What was noted while reading a trace is in the frame's `attrs["notes"]`, and doubts about the
     figures are in `attrs["warnings"]`. Bad input raises InputError; a policy that fails gives a
     failed row.
 
     Args:
-        scenario: The path of a TOML file, a dict of the same keys, or an `Instance`.
+        scenario: The path of a TOML file, a dict of the same keys, or an `Instance`; or a log,
+            a folder of logs, a pattern, or a list of these.
         out: A folder in which to store the results. An unfinished study there resumes.
         overrides: Values for dotted keys, such as `{"cache.fraction": 0.2}`.
         jobs: The number of worker processes, or 0 for one per core. None runs in this process.
@@ -61,8 +68,13 @@ def run(
     if extend and out is None:
         raise InputError("extend needs a folder of results to extend. Name it as out.")
     chosen = {} if policies is None else {"policies": policies}
-    loaded = load_scenario(scenario, chosen | dict(overrides or {}))
-    design = design_study(loaded, hashing=out is not None)
+    changes = chosen | dict(overrides or {})
+    if logs := opening.named_logs(scenario):
+        folder = None if out is None else Path(out)
+        loaded, _ = opening.scenario_for_logs(logs, changes, folder, tell)
+    else:
+        loaded = load_scenario(cast(ScenarioSource, scenario), changes)
+    design = opening.design(loaded, hashing=out is not None)
     files = (*[EVENTS_PARQUET] * events, *[SCHEDULE] * schedules)
     execution = Execution(jobs, scheduler, loaded.run_time_limit, files)
     if out is None:
@@ -75,6 +87,8 @@ def run(
         results = Results(tables, Store(Path(out).absolute()).attached)
     results.results.attrs.update(notes=design.manifest["notes"], warnings=study_warnings(tables))
     results.results.attrs["engine"] = engine
+    if has_answers(tables):
+        results.results.attrs.update(answers=sheet_text(tables), warnings=sheet_warnings(tables))
     return results if whole or files else results.results
 
 
@@ -101,10 +115,11 @@ def first_instance(scenario: Scenario, replication: int = 1) -> tuple[Instance, 
 
 def write_report(folder: str | os.PathLike[str]) -> Path:
     """Draw the plots, report.html and summary.tex in a results `folder`. Return the page's path."""
+    from simulator.questions.page import write_page
     from simulator.report import writing
 
     with stored_study(Path(folder)) as (tables, store):
-        return writing.write_report(tables, store)
+        return (write_page if has_answers(tables) else writing.write_report)(tables, store)
 
 
 @contextmanager

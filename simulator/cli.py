@@ -10,11 +10,17 @@ import sys
 import threading
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from simulator.api import first_instance, stored_study, tell
 from simulator.model.instance import Instance
 from simulator.model.pieces import uncut
 from simulator.model.profile import cache_profile, profile
+from simulator.questions import opening
+from simulator.questions.choosing import load_log_scenario, log_table
+from simulator.questions.logs import log_paths, sets_no_key
+from simulator.questions.outcomes import has_answers
+from simulator.questions.sheet import sheet_text
 from simulator.report.common.quantities import check_columns
 from simulator.report.outputs.terminal import (
     failure_lines,
@@ -32,7 +38,6 @@ from simulator.scenario.loading import Scenario, load_scenario
 from simulator.scenario.named_classes import POLICIES, policy_kind
 from simulator.scenario.plugins import find_plugin
 from simulator.scenario.toml_file import parse_assignment
-from simulator.study.job_list import design_study
 from simulator.study.running import Execution, run_study
 from simulator.support.compiling import thread_count
 from simulator.support.errors import InputError
@@ -70,7 +75,13 @@ def build_parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("scenario", nargs="?", type=Path, help="a TOML file; --example writes one to start from")
+    add(
+        "files",
+        nargs="*",
+        type=Path,
+        metavar="LOG or SCENARIO",
+        help="logs (files, a folder or a pattern), or one TOML file; --example writes one",
+    )
     add("--out", type=Path, metavar="DIR", help="the results folder (default: results/SCENARIO)")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="override a scenario key")
     add("--jobs", type=_workers, default=1, metavar="N", help="runs at once; 0 is one per core")
@@ -146,9 +157,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _is_study(arguments: argparse.Namespace) -> bool:
-    return bool(arguments.scenario) and not (
-        arguments.describe or arguments.export or arguments.draw
-    )
+    return bool(arguments.files) and not (arguments.describe or arguments.export or arguments.draw)
 
 
 def _run_command(arguments: argparse.Namespace) -> int:
@@ -162,28 +171,56 @@ def _run_command(arguments: argparse.Namespace) -> int:
         print(f"Wrote {', '.join(map(str, written))}. Run it with: duecache {written[0]}")
     elif arguments.report:
         with stored_study(arguments.report) as (tables, store):
-            _check_size_is_swept(arguments, tables.keys)
+            _check_flags(arguments, tables.keys, has_answers(tables))
             check_columns(arguments.plot, tables)
             tables.write(store.files)
             _present(tables, store, arguments)
-    elif arguments.scenario is None:
-        raise InputError("no scenario. Name a TOML file; `--example paper` writes one. See --help.")
+    elif not arguments.files:
+        raise InputError(
+            "no scenario. Name a log, or a TOML file; `--example paper` writes one. See --help."
+        )
     else:
-        scenario = load_scenario(arguments.scenario, dict(map(parse_assignment, arguments.set)))
-        if _is_study(arguments):
-            return _run(scenario, arguments)
-        _describe(scenario, arguments)
+        return _run_files(arguments)
     return DONE
+
+
+def _run_files(arguments: argparse.Namespace) -> int:
+    overrides = dict(map(parse_assignment, arguments.set))
+    logs = opening.named_logs(arguments.files)
+    if logs and _is_study(arguments):
+        return _run_logs(logs, overrides, arguments)
+    if logs:
+        scenario = load_log_scenario(log_table(log_paths(logs, tell)), overrides)
+    else:
+        (file,) = arguments.files
+        scenario = load_scenario(file, overrides)
+        if file.suffix.lower() != ".toml" and not overrides and sets_no_key(file):
+            tell(f"WARNING: {file} has no request and no key, so the default scenario is used.")
+    if _is_study(arguments):
+        return _run(scenario, arguments)
+    _describe(scenario, arguments)
+    return DONE
+
+
+def _run_logs(logs: list[Path], overrides: dict[str, Any], arguments: argparse.Namespace) -> int:
+    # The flags are checked first, because reading a long log takes a while.
+    folder_mode(arguments.overwrite, arguments.extend)
+    _check_flags(arguments, [], answers=True)
+    scenario, file = opening.scenario_for_logs(logs, overrides, arguments.out or Path(), tell)
+    status = _run(scenario, arguments)
+    if file:
+        print(f"Study:   {file} (edit it, and run duecache on it)")
+    return status
 
 
 def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:
     mode = folder_mode(arguments.overwrite, arguments.extend)
     if arguments.plot and arguments.no_report:
         raise InputError("--plot adds to the report, which --no-report skips. Leave one out.")
-    _check_size_is_swept(arguments, scenario.sweep.keys)
+    _check_flags(arguments, scenario.sweep.keys, scenario.questions is not None)
     if not any(p.setting.collectors or p.setting.processes for p in scenario.sweep.points):
         check_columns(arguments.plot)
-    design = design_study(scenario, hashing=True)
+    design = opening.design(scenario, hashing=True)
     events = {"csv": [EVENTS_CSV], "parquet": [EVENTS_PARQUET], None: []}
     files = (*[SCHEDULE] * arguments.save_schedules, *events[arguments.save_events])
     execution = Execution(
@@ -204,21 +241,35 @@ def _run(scenario: Scenario, arguments: argparse.Namespace) -> int:
     return arguments.status_so_far
 
 
-def _check_size_is_swept(arguments: argparse.Namespace, swept: list[str]) -> None:
-    if arguments.to_save and not set(swept) & set(SIZE_KEYS):
+def _check_flags(arguments: argparse.Namespace, swept: list[str], answers: bool) -> None:
+    if answers and arguments.plot:
+        raise InputError(
+            "--plot adds to the report of an ordinary study. Leave it out, or run a scenario "
+            "without [questions]."
+        )
+    if arguments.to_save and not answers and not set(swept) & set(SIZE_KEYS):
         raise InputError(f"--to-save compares caches' sizes. Sweep {' or '.join(SIZE_KEYS)}.")
 
 
 def _present(tables: Tables, store: Store, arguments: argparse.Namespace, engine: str = "") -> None:
     folder = store.folder
-    print(terminal_text(tables, arguments.to_save), flush=True)
+    print(
+        (sheet_text if has_answers(tables) else terminal_text)(tables, arguments.to_save),
+        flush=True,
+    )
     if tables.failures:
         print(
             *failure_lines(tables), f"Details: {folder / 'errors.txt'}", sep="\n", file=sys.stderr
         )
     print(f"\nEngine:  {engine}" if engine else "")
     print(f"Results: {folder / 'results.csv'}", flush=True)
-    if not arguments.no_report:
+    if arguments.no_report:
+        return
+    if has_answers(tables):
+        from simulator.questions.page import write_page
+
+        page = write_page(tables, store, arguments.to_save)
+    else:
         from simulator.report.writing import write_report
 
         # Plots take little memory, so they may use the cores that one run at a time leaves idle.
@@ -228,7 +279,7 @@ def _present(tables: Tables, store: Store, arguments: argparse.Namespace, engine
             else arguments.jobs
         )
         page = write_report(tables, store, jobs, arguments.plot, arguments.to_save)
-        print(f"Report:  {page}")
+    print(f"Report:  {page}")
 
 
 def _describe(scenario: Scenario, arguments: argparse.Namespace) -> None:

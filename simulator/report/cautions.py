@@ -17,7 +17,7 @@ def reading_warnings(notes: list[Note]) -> list[str]:
 
 def study_warnings(tables: Tables) -> list[str]:
     of_reading = reading_warnings(stored_notes(tables.manifest)) + log_warnings(tables)
-    return of_reading + pile_up_warnings(tables) + _negative_savings(tables) + _idle_keys(tables)
+    return of_reading + pile_up_warnings(tables) + _negative_savings(tables) + idle_keys(tables)
 
 
 def _negative_savings(tables: Tables) -> list[str]:
@@ -44,7 +44,7 @@ def _negative_savings(tables: Tables) -> list[str]:
     return [text + remedy]
 
 
-def _idle_keys(tables: Tables) -> list[str]:
+def idle_keys(tables: Tables) -> list[str]:
     """Name the keys that are set, but have nothing to act on anywhere in the study."""
     scenarios, warnings = [point["scenario"] for point in tables.points], []
     records = [run["record"] for run in tables.runs if run["status"] == "ok"]

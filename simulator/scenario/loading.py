@@ -13,6 +13,7 @@ from simulator.scenario.dotted_keys import with_values
 from simulator.scenario.given_workload import as_tables
 from simulator.scenario.options import KeyFault, known_keys, validate
 from simulator.scenario.plain_tables import TopLevel
+from simulator.scenario.questions_table import Questions, parse_questions
 from simulator.scenario.sweep import Sweep, expand_sweep
 from simulator.scenario.toml_file import line_of, read_scenario
 from simulator.support.errors import InputError, shorten
@@ -34,6 +35,7 @@ class Scenario:
     notes: list[str]
     names_bytes: bool
     """Whether it writes a size or a rate with a unit, such as "10 GB"."""
+    questions: Questions | None = None
 
 
 def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -59,6 +61,7 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
         top = validate(
             TopLevel, {k: v for k, v in table.items() if k in ("title", "run_time_limit")}, ""
         )
+        questions = parse_questions(table, sweep)
     notes += dict.fromkeys(note for point in sweep.points for note in point.setting.notes)
     return Scenario(
         path.stem,
@@ -68,6 +71,7 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
         top.run_time_limit,
         notes,
         _names_bytes(table),
+        questions,
     )
 
 

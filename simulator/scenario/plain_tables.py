@@ -50,6 +50,7 @@ class TopLevel(BaseModel):
     collectors: Any = []
     processes: Any = []
     sweep: Any = {}
+    questions: Any = None
 
 
 class CacheTable(BaseModel):

@@ -24,7 +24,7 @@ def read_scenario(path: Path, keys: Iterable[str]) -> tuple[dict[str, Any], str,
         text = decoder.decode(data, final=True)
     except OSError as error:
         raise InputError(
-            f"{path}: {error.strerror}. Name a scenario file, or see --example."
+            f"{path}: {error.strerror}. Name a log or a scenario file, or see --example."
         ) from None
     except UnicodeError:
         raise InputError(f"{path}: the text is cut short or damaged. Save it as UTF-8.") from None

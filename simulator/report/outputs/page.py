@@ -38,7 +38,7 @@ def page(tables: Tables, styles: Styles, images: Images, savings: Sequence[float
     body = _findings(tables, styles, savings)
     for heading, plots in images.items():
         if plots:
-            figures = "".join(_figure(caption, png) for caption, png in plots)
+            figures = "".join(figure(caption, png) for caption, png in plots)
             body.append(f'<h2>{escape(heading)}</h2><div class="plots">{figures}</div>')
     if notes := routine(stored_notes(manifest)):
         items = "".join(f"<li>{escape(note)}</li>" for note in notes)
@@ -50,11 +50,15 @@ def page(tables: Tables, styles: Styles, images: Images, savings: Sequence[float
         "<h2>Set-up</h2><details><summary>Scenario, seeds, inputs and versions</summary>"
         f"<pre>{listing}</pre></details>"
     )
+    return document(manifest["title"], body)
+
+
+def document(title: str, body: list[str]) -> str:
     css = resources.files("simulator.report.outputs").joinpath("page.css").read_text("utf-8")
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(manifest['title'])}</title><style>{css}</style></head>\n<body>\n"
+        f"<title>{escape(title)}</title><style>{css}</style></head>\n<body>\n"
         + "\n".join(body)
         + "\n</body></html>\n"
     )
@@ -74,24 +78,24 @@ def _findings(tables: Tables, styles: Styles, savings: Sequence[float]) -> list[
     headline, *findings = verdict(tables)
     return [
         f"<header><p>duecache: {escape(tables.manifest['title'])}</p><h1>{escape(headline)}</h1>",
-        *_paragraphs([f"Warning: {warning}" for warning in study_warnings(tables)], "warning"),
-        *_paragraphs(findings),
-        *_paragraphs(failure_lines(tables), "warning"),
+        *paragraphs([f"Warning: {warning}" for warning in study_warnings(tables)], "warning"),
+        *paragraphs(findings),
+        *paragraphs(failure_lines(tables), "warning"),
         "</header>",
         *_overviews("The link that is needed", [least_rate_overview(tables)]),
         *_overviews("What waiting saves", [savings_overview(tables)]),
         *_overviews("The smallest cache", smallest_caches(tables, savings)),
         "<h2>Comparison</h2>",
         *(_table(part, styles) for part in condensed(tables, table)),
-        *_paragraphs(table.footnotes, "note"),
+        *paragraphs(table.footnotes, "note"),
     ]
 
 
-def _paragraphs(texts: list[str], style: str = "") -> list[str]:
+def paragraphs(texts: list[str], style: str = "") -> list[str]:
     return [f'<p class="{style}">{escape(text)}</p>' for text in texts]
 
 
-def _figure(caption: str, png: bytes) -> str:
+def figure(caption: str, png: bytes) -> str:
     source, caption = base64.b64encode(png).decode(), escape(caption)
     return (
         f'<figure><img alt="{caption}" src="data:image/png;base64,{source}">'
@@ -111,13 +115,17 @@ def _framed(header: list[list[str]], rows: list[str]) -> str:
     return "\n".join([opening, *rows, "</tbody></table></div>"])
 
 
+def overview_table(overview: Overview) -> str:
+    return _framed(overview.header, [_row(cells) for cells in overview.rows])
+
+
 def _overviews(heading: str, overviews: Sequence[Overview | None]) -> list[str]:
     parts = []
     for overview in filter(None, overviews):
-        table = _framed(overview.header, [_row(cells) for cells in overview.rows])
+        table = overview_table(overview)
         if len(overview.rows) > _ROWS_SHOWN_AT_ONCE:
             table = _folded(table, f"{len(overview.rows):,} lines")
-        parts += [*_paragraphs([overview.title], "note"), table]
+        parts += [*paragraphs([overview.title], "note"), table]
     return [f"<h2>{heading}</h2>", *parts] if parts else []
 
 

@@ -63,7 +63,7 @@ def terminal_text(tables: Tables, savings: Sequence[float] = ()) -> str:
     blocks = [
         *map(_comparison_lines, parts),
         map(wrapped, notes),
-        *map(_overview_lines, filter(None, overviews)),
+        *map(overview_lines, filter(None, overviews)),
         map(wrapped, verdict(tables)),
         (wrapped(f"WARNING: {warning}") for warning in study_warnings(tables)),
     ]
@@ -90,7 +90,7 @@ def _comparison_lines(table: Comparison) -> list[str]:
     return lines
 
 
-def _overview_lines(overview: Overview) -> list[str]:
+def overview_lines(overview: Overview) -> list[str]:
     rows, left_out = overview.rows[:_LONGEST_TABLE], len(overview.rows[_LONGEST_TABLE:])
     widths = column_widths([*overview.header, *rows], _shown_width)
     lines = [wrapped(overview.title)]

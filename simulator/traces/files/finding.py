@@ -58,7 +58,7 @@ def listed(names: Iterable[str]) -> str:
     return ", ".join(names[:8]) + f" and {len(names) - 8:,} more" * (len(names) > 8)
 
 
-def _natural(name: object) -> str:
+def natural(name: object) -> str:
     return re.sub(r"\d+", lambda number: number[0].zfill(20), str(name))
 
 
@@ -83,12 +83,12 @@ def _matches(pattern: Path) -> list[Path]:
         _refuse_if_dangling(match)
     files = [match for match in matches if match.is_file()]
     if matches and not files:
-        return [part for match in sorted(matches, key=_natural) for part in _parquet_parts(match)]
+        return [part for match in sorted(matches, key=natural) for part in _parquet_parts(match)]
     if not files:
         hint = suggestion(rest, [path.name for path in folder.glob("*")])
         hint = hint if hint.startswith("Did") else "Paths are relative to the scenario file."
         raise InputError(f"{pattern}: no such file. {hint}")
-    return sorted(files, key=_natural)
+    return sorted(files, key=natural)
 
 
 def _refuse_if_dangling(path: Path) -> None:
@@ -107,7 +107,7 @@ def _parquet_parts(folder: Path) -> list[Path]:
         )
     parts = []
     for path in folder.rglob("*"):
-        if path.is_dir() or _is_auxiliary(path.relative_to(folder).as_posix()):
+        if path.is_dir() or is_auxiliary(path.relative_to(folder).as_posix()):
             continue
         _refuse_if_dangling(path)
         named = path.suffix.lower() == ".parquet"
@@ -119,10 +119,10 @@ def _parquet_parts(folder: Path) -> list[Path]:
         parts.append(path)
     if not parts:
         raise InputError(f"{folder}: this is a folder. Name a file, or a glob such as *.log.")
-    return sorted(parts, key=_natural)
+    return sorted(parts, key=natural)
 
 
-def _is_auxiliary(name: str) -> bool:
+def is_auxiliary(name: str) -> bool:
     return bool(_SYSTEM_FILES.search(name) or _DOCUMENTS.search(name))
 
 
@@ -138,13 +138,13 @@ def _expand_archive(
         raise InputError(f"{path}: this is an office document. Save it as .xlsx or CSV.")
     if depth == _DEEPEST_ARCHIVE:
         raise InputError(f"{path}: archives are nested too deep. Unpack the outer ones.")
-    names = sorted((name for name in members if not _SYSTEM_FILES.search(name)), key=_natural)
+    names = sorted((name for name in members if not _SYSTEM_FILES.search(name)), key=natural)
     chosen = _choose(path, [name for name in names if members[name]], wanted)
     inner = [Member.of(path, name, opener) for name in chosen if (opener := members[name])]
     _refuse_if_also_unpacked(list(inner), "members")
     parts = [part for member in inner for part in _expand_archive(member, (), spool, depth + 1)]
     plain = [part.path for part in parts if part.files == [part.path] and not part.is_workbook]
-    left_out = sorted(set(names) - set(chosen), key=_natural)
+    left_out = sorted(set(names) - set(chosen), key=natural)
     others = [part for part in parts if part.is_workbook or part.files != [part.path]]
     return [StoredFile(path, plain, left_out), *others]
 

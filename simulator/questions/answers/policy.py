@@ -1,0 +1,76 @@
+"""Which policy, and what does it gain over today's?"""
+
+from simulator.questions.answers.answer import Answer, percent, points
+from simulator.questions.outcomes import Outcomes, Unanswerable
+from simulator.questions.points import Part
+from simulator.questions.size_curve import LEAST_GAIN
+from simulator.report.common.formatting import listed
+from simulator.report.tables.overview import Overview
+from simulator.results.statistics import Row
+
+
+def answer(outcomes: Outcomes) -> Answer:
+    log, baseline, best = outcomes.log, outcomes.baseline, outcomes.best
+    runs = [run for run in outcomes.runs(Part.CHOSEN) if run["foresight"] == "past"]
+    if len(runs) == 1:
+        raise Unanswerable(f"There is no other deployable policy to compare {outcomes.today} with.")
+    gain, size = _gain(best, baseline), log.size(baseline["capacity"])
+    if gain < LEAST_GAIN:
+        verdict = f"Keep {outcomes.today}: at {size}, no policy tried gains {points(LEAST_GAIN)}."
+    else:
+        less = log.traffic(baseline["backhaul_volume"] - best["backhaul_volume"])
+        verdict = f"{best['policy']}: at {size} it saves {percent(best['backhaul_saved'])}, where "
+        verdict += f"{outcomes.today} saves {percent(baseline['backhaul_saved'])}. "
+        verdict += f"That is {less} less from the origin."
+    close = [run["policy"] for run in runs if run is not best and _gain(best, run) < LEAST_GAIN]
+    details = [f"Within {points(LEAST_GAIN)} of it: {listed(close)}."] if close else []
+    details = (
+        details * (gain >= LEAST_GAIN) + _largest_gain(outcomes, gain) + _chance(outcomes, runs)
+    )
+    runs.sort(key=lambda run: run["backhaul_volume"])
+    return Answer(verdict, [" ".join(details)] * bool(details), [_table(outcomes, runs)])
+
+
+def _gain(run: Row, over: Row) -> float:
+    return run["backhaul_saved"] - over["backhaul_saved"]
+
+
+def _largest_gain(outcomes: Outcomes, at_chosen_size: float) -> list[str]:
+    """Policies differ most in a cache that is too small, so the chosen size may hide a gain."""
+    today = outcomes.by_size[outcomes.today]
+    pairs = [
+        (run, today[size])
+        for runs in outcomes.by_size.values()
+        for size, run in runs.items()
+        if run["foresight"] == "past" and size in today and run["backhaul_saved"] > 0
+    ]
+    if not pairs:
+        return []
+    run, baseline = max(pairs, key=lambda pair: _gain(*pair))
+    if _gain(run, baseline) < at_chosen_size + LEAST_GAIN:
+        return []
+    return [
+        f"The choice matters most at {outcomes.log.size(run['capacity'])}, where {run['policy']} "
+        f"saves {percent(run['backhaul_saved'])} and {outcomes.today} "
+        f"{percent(baseline['backhaul_saved'])}."
+    ]
+
+
+def _chance(outcomes: Outcomes, runs: list[Row]) -> list[str]:
+    return []
+
+
+def _table(outcomes: Outcomes, runs: list[Row]) -> Overview:
+    log, baseline = outcomes.log, outcomes.baseline
+    rows = [
+        [
+            run["policy"],
+            percent(run["backhaul_saved"]),
+            "" if run is baseline else points(_gain(run, baseline)),
+            percent(run["hit_ratio"]),
+        ]
+        for run in runs
+    ]
+    title = f"At {log.size(baseline['capacity'])}. All know only the past, and none makes a "
+    title += "request wait."
+    return Overview(title, [["policy", "saved", "gain", "hits"]], rows)

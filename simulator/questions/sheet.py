@@ -1,0 +1,51 @@
+"""The five questions with their answers, and those as the terminal shows them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+from simulator.questions.answers import contents, headroom, policy, size, waiting
+from simulator.questions.answers.answer import Answer
+from simulator.questions.outcomes import Outcomes, Unanswerable
+from simulator.report.cautions import idle_keys, reading_warnings
+from simulator.report.outputs.terminal import overview_lines, wrapped
+from simulator.results.tables import Tables
+from simulator.support.notes import stored_notes
+
+
+def answer_sheet(outcomes: Outcomes, savings: Sequence[float] = ()) -> dict[str, Answer]:
+    """Map each numbered question to its answer."""
+    questions: dict[str, Callable[[Outcomes], Answer]] = {
+        "1. What is in this log?": contents.answer,
+        "2. How large a cache?": partial(size.answer, savings=savings),
+        "3. Which policy?": policy.answer,
+        "4. What would waiting save?": waiting.answer,
+        "5. How much more could any policy gain?": headroom.answer,
+    }
+    sheet = {}
+    for question, answer in questions.items():
+        try:
+            sheet[question] = answer(outcomes)
+        except Unanswerable as reason:
+            sheet[question] = Answer(str(reason))
+    return sheet
+
+
+def sheet_warnings(tables: Tables) -> list[str]:
+    """The answers themselves explain a negative saving, and no deadline is cut short."""
+    return reading_warnings(stored_notes(tables.manifest)) + idle_keys(tables)
+
+
+def sheet_text(tables: Tables, savings: Sequence[float] = ()) -> str:
+    blocks = []
+    for question, answer in answer_sheet(Outcomes(tables), savings).items():
+        blocks += [f"{question}\n{_paragraph(answer.verdict)}"]
+        blocks += map(_paragraph, answer.details)
+        for table in answer.tables:
+            lines = overview_lines(replace(table, title=""))[1:]
+            blocks += ["\n".join([_paragraph(table.title), *(f"     {line}" for line in lines)])]
+    return "\n\n".join(blocks + [wrapped(f"WARNING: {text}") for text in sheet_warnings(tables)])
+
+
+def _paragraph(text: str) -> str:
+    return wrapped(text, "   ").replace("\n     ", "\n   ")
