@@ -4,7 +4,7 @@ The names below, `simulator.testing.check_policy` and the names of `simulator.en
 interface. Every other module inside the package is private.
 """
 
-from simulator.api import load_instance, run, write_report
+from simulator.api import load_instance, load_results, run, write_report
 from simulator.engine.processes.user_process import Process, StationControl
 from simulator.model.collector import Collector, Run
 from simulator.model.decisions import Decisions
@@ -20,7 +20,7 @@ from simulator.model.schedule import Schedule
 from simulator.model.slot_policy import SlotPolicy, SlotView
 from simulator.model.trace_format import TraceFormat
 from simulator.model.workload import Workload
-from simulator.report.frames import Results, load_results
+from simulator.report.frames import Results
 from simulator.simulation import Simulation
 from simulator.support.compiling import compiled, prefetch, run_clock, thread_count
 from simulator.support.errors import InputError, PolicyError

@@ -10,6 +10,7 @@ from typing import Any, cast
 
 from simulator.model.instance import Instance
 from simulator.questions import opening
+from simulator.questions.frames import results_of
 from simulator.questions.outcomes import has_answers
 from simulator.questions.sheet import sheet_text, sheet_warnings
 from simulator.report.cautions import study_warnings
@@ -80,16 +81,25 @@ def run(
     if out is None:
         unstored: dict[str, bytes] = {}
         tables, engine = run_study(design, None, execution, unstored=unstored)
-        results = Results(tables, unstored.get)
+        results = results_of(tables, unstored.get)
     else:
         with study_folder(Path(out), loaded.name, design.manifest, mode, tell) as store:
             tables, engine = run_study(design, store, execution)
-        results = Results(tables, Store(Path(out).absolute()).attached)
+        results = results_of(tables, Store(Path(out).absolute()).attached)
     results.results.attrs.update(notes=design.manifest["notes"], warnings=study_warnings(tables))
     results.results.attrs["engine"] = engine
     if has_answers(tables):
         results.results.attrs.update(answers=sheet_text(tables), warnings=sheet_warnings(tables))
     return results if whole or files else results.results
+
+
+def load_results(folder: str | os.PathLike[str]) -> Results:
+    """Reopen a results folder.
+
+    Args:
+        folder: The folder that a finished study wrote, with its manifest.json.
+    """
+    return results_of(load_tables(Path(folder)), Store(Path(folder).absolute()).attached)
 
 
 def load_instance(

@@ -12,6 +12,7 @@ from simulator.questions.log_facts import LogFacts, log_facts, storable_volume
 from simulator.questions.points import compared_policies
 from simulator.questions.size_curve import LEAST_GAIN, knee
 from simulator.report.common.formatting import byte_unit
+from simulator.results.statistics import Row
 from simulator.scenario.dotted_keys import with_values
 from simulator.scenario.loading import Scenario, load_scenario
 from simulator.study.job_list import design_study, first_recipe
@@ -47,7 +48,7 @@ def choose_study(
     """Return the scenario as a table. The user's `overrides` count in each choice, and win."""
     table = log_table(logs)
     table["questions"] = {}
-    scenario = load_log_scenario(table, overrides)
+    scenario = load_log_scenario(table | {"cache": {"fraction": 1}}, overrides)
     say(f"Reading {table['title']}")
     recipe, inputs = first_recipe(scenario)
     instance = recipe.instance(inputs.workloads)
@@ -62,13 +63,21 @@ def choose_study(
     del instance, inputs
 
     say(f"Choosing cache sizes for its {facts.requests:,} requests")
-    curve = _probe(with_values(table, dict(overrides)), _ladder(stored))
+    sizes = _ladder(stored)
+    runs = _probe(
+        with_values(table, dict(overrides)), [*sizes, *["logged"] * facts.has_cache_status]
+    )
+    # A policy that fails here does so again in the study, which reports why.
+    curve = {size: run["backhaul_saved"] or 0 for size, run in zip(sizes, runs, strict=False)}
     capacity = knee(curve, max(curve.values())) or max(curve)
     table["cache"] = {"capacity": _size_text(capacity, facts)} | table["cache"]
     table["questions"] = {
         "sizes": [_size_text(size, facts) for size in _sizes_worth_showing(curve)],
         "deadlines": [] if "workload.deadline" in given else _deadlines(facts),
     }
+    # A log without a hit that can be reproduced says nothing about its cache's size.
+    if (check := runs[-1]["record"].get("log")) and check["logged"] and check["simulated"]:
+        table["questions"]["real_capacity"] = _size_text(runs[-1]["capacity"], facts)
     table["links"] = {"closed_loop": True, "on_time": 1}
     return with_values(table, dict(overrides))
 
@@ -114,14 +123,13 @@ def _ladder(stored: int) -> list[int]:
     return sizes[: int(np.searchsorted(sizes[:-1], stored)) + 1][-_SIZES_PROBED:]
 
 
-def _probe(table: dict[str, Any], sizes: list[int]) -> dict[int, float]:
-    """The share of the backhaul that today's policy saves at each size."""
+def _probe(table: dict[str, Any], sizes: list[int | str]) -> list[Row]:
+    """Run today's policy at each size."""
     plain = {key: table[key] for key in table if plain_name(key) in ("workload", "cache", "seed")}
     changes = {"workload.deadline": 0, "bound": "quick", "sweep.cache.capacity": sizes}
     scenario = load_scenario(plain | {"policies": compared_policies(table)[:1]}, changes)
     tables, _ = run_study(design_study(scenario, hashing=False), None, Execution())
-    # A policy that fails here does so again in the study, which reports why.
-    return {size: run["backhaul_saved"] or 0 for size, run in zip(sizes, tables.runs, strict=True)}
+    return tables.runs
 
 
 def _sizes_worth_showing(curve: dict[int, float]) -> list[int]:
@@ -136,8 +144,10 @@ def _sizes_worth_showing(curve: dict[int, float]) -> list[int]:
 
 
 def _size_text(size: int, facts: LogFacts) -> str | int:
+    """Four digits are kept. Rounding up could make room for one object more."""
     unit, scale = byte_unit(size)
-    return f"{size // int(scale)} {unit}" if facts.unit == "bytes" else size
+    size -= size % 10 ** max(len(str(size)) - 4, 0)
+    return f"{size / scale:.4g} {unit}" if facts.unit == "bytes" else size
 
 
 def _duration_text(seconds: float) -> str:

@@ -34,11 +34,16 @@ class LogFacts:
     uncacheable_requests: int
     uncacheable_sent: int
     has_ranges: bool
+    has_lifetimes: bool
     expires: bool
+    """Whether any lifetime is short enough to end within the log."""
     has_cache_status: bool
+    """Whether the log's second half, which is past the warm-up, says what a real cache did."""
 
     def size(self, value: float) -> str:
-        return volume(value) if self.unit == "bytes" else f"{amount(value)} {self.unit}"
+        if self.unit == "objects":
+            return f"{amount(value)} object{'s' * (value != 1)}"
+        return volume(value) if self.unit == "bytes" else f"{_abridged(value)} units"
 
     def traffic(self, value: float) -> str:
         return f"{amount(value)} fetches" if self.unit == "objects" else self.size(value)
@@ -46,7 +51,12 @@ class LogFacts:
     def rate(self, per_second: float) -> str:
         if self.unit == "bytes":
             return rate(per_second, of_bytes=True)
-        return f"{amount(per_second)} {'fetches' if self.unit == 'objects' else 'units'}/s"
+        return f"{_abridged(per_second)} {'fetches' if self.unit == 'objects' else 'units'}/s"
+
+
+def _abridged(value: float) -> str:
+    """Write 2,500,000 as 2.5M."""
+    return volume(value).removesuffix("B").replace(" ", "")
 
 
 def log_facts(instance: Instance, of_bytes: bool, name: str) -> LogFacts:
@@ -57,6 +67,7 @@ def log_facts(instance: Instance, of_bytes: bool, name: str) -> LogFacts:
     counts = np.bincount(requests.content)
     passes = facts.get("uncacheable", np.zeros(len(requests), bool))
     seconds = float(requests.time[-1] - requests.time[0])
+    lifetimes = [whole.lifetimes, facts.get("lifetime")]
     has_sizes = whole.sizes.max() > 1
     return LogFacts(
         requests=len(requests),
@@ -72,8 +83,11 @@ def log_facts(instance: Instance, of_bytes: bool, name: str) -> LogFacts:
         uncacheable_requests=int(passes.sum()),
         uncacheable_sent=int(sent[passes].sum()),
         has_ranges="start" in facts,
-        expires=whole.lifetimes is not None,
-        has_cache_status=bool(np.any(facts.get("logged_hit", np.zeros(0)) >= 0)),
+        has_lifetimes=whole.lifetimes is not None,
+        expires=any(np.any(one <= seconds + 1) for one in lifetimes if one is not None),
+        has_cache_status=bool(
+            np.any(facts.get("logged_hit", np.zeros(0))[len(requests) // 2 :] >= 0)
+        ),
     )
 
 

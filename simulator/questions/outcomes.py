@@ -64,6 +64,24 @@ class Outcomes:
         """The share of the traffic that a policy saves, by size."""
         return {size: run["backhaul_saved"] for size, run in self.by_size.get(policy, {}).items()}
 
+    @cached_property
+    def real_cache(self) -> Tables:
+        """A study of the one run that stands for the cache that wrote the log."""
+        return self.study_of(self.runs(Part.REAL) or self.runs(Part.CHOSEN, self.today), [])
+
+    def study_of(self, runs: list[Row], keys: list[str]) -> Tables:
+        """Some of the runs as an ordinary sweep over `keys`, which the usual report can read."""
+        numbers = {old: new for new, old in enumerate(dict.fromkeys(run["point"] for run in runs))}
+        wanted = {(run["point"], run["policy"]) for run in runs}
+        manifest = self.tables.manifest
+        rows = [row for row in manifest["rows"] if (row["point"], row["policy"]) in wanted]
+        manifest = manifest | {
+            "sweep": {"mode": "grid", "keys": keys},
+            "points": [self.tables.points[old] | {"along": keys} for old in numbers],
+            "rows": [row | {"point": numbers[row["point"]]} for row in rows],
+        }
+        return Tables(manifest, {run["run"]: run["record"] for run in runs})
+
     @property
     def waits(self) -> list[Row]:
         """Today's policy at the chosen size, for each wait from the shortest."""

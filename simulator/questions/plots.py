@@ -15,6 +15,7 @@ from simulator.questions.size_curve import knee
 from simulator.report.common.formatting import amount, duration
 from simulator.report.plots.colours import policy_styles
 from simulator.report.plots.legends import add_legend
+from simulator.report.plots.logged_plot import logged_plots
 from simulator.report.plots.style import BOUND_LINE, Plot, label_axis, truncated
 
 _MOST_TICKS = 6
@@ -24,6 +25,8 @@ def plots_by_question(outcomes: Outcomes) -> dict[int, Plot]:
     plots: dict[int, Plot] = {}
     with suppress(Unanswerable):
         today = outcomes.baseline["policy"]
+        for plot in logged_plots(outcomes.real_cache, policy_styles([today])):
+            plots[1] = plot
         if len(outcomes.curve(today)) > 1:
             caption = f"The origin's traffic that {today} saves, by the size of the cache."
             plots[2] = Plot("size", caption, partial(_draw_size, outcomes, outcomes.most_saved))
@@ -49,7 +52,13 @@ def _size_axes(outcomes: Outcomes, figure: Figure, label: str) -> Axes:
     axes, log, sizes = figure.subplots(), outcomes.log, list(outcomes.curve(outcomes.today))
     axes.set_xscale("log")
     ticks = sizes[:: -(-len(sizes) // _MOST_TICKS)]
-    axes.set_xticks(ticks, list(map(log.size if log.unit == "bytes" else amount, ticks)))
+    axes.set_xticks(
+        ticks,
+        [
+            log.size(one).removesuffix(" units") if log.unit != "objects" else amount(one)
+            for one in ticks
+        ],
+    )
     axes.xaxis.set_minor_locator(NullLocator())
     axes.set_xlabel("size of the cache" + f" ({log.unit})" * (log.unit != "bytes"))
     axes.yaxis.set_major_formatter(PercentFormatter(1))

@@ -26,6 +26,7 @@ class Part(StrEnum):
 
     NO_CACHE = "no cache"
     CHOSEN = "chosen size"
+    REAL = "real cache"
     SIZES = "sizes"
     UNLIMITED = "unlimited"
     WAITING = "waiting"
@@ -74,17 +75,29 @@ def _points(scenario: Scenario, questions: Questions) -> Iterator[Point]:
     today, labels = compared[0], [policy["label"] for policy in compared]
     waiting = today | {"label": f"{labels[0]}_waiting", "duecache": {"wait": True}}
     hindsight = [{"name": "hindsight", "wait": False}] * ("hindsight" not in labels)
-    both_waiting = [waiting, {"name": "hindsight", "label": "hindsight_waiting"}]
+    both_waiting: list[dict[str, Any]] = [
+        waiting,
+        {"name": "hindsight", "label": "hindsight_waiting"},
+    ]
     links = with_values(questions.table.get("links") or {}, {"backhaul_rate": "least"})
 
     yield point(Part.CHOSEN, compared + hindsight, {})
-    yield point(Part.NO_CACHE, [{"name": "none", "wait": False}], {})
+    yield point(Part.NO_CACHE, [{"name": "none", "wait": False}], {"bound": "quick"})
+    if questions.real_capacity is not None:
+        yield point(
+            Part.REAL, [today], {"cache.capacity": questions.real_capacity, "bound": "quick"}
+        )
     for size in questions.sizes:
         yield point(Part.SIZES, compared, {"cache.capacity": size})
-    yield point(Part.UNLIMITED, [{"name": "lru", "label": "unlimited"}], {"cache.fraction": 1})
+    yield point(
+        Part.UNLIMITED,
+        [{"name": "lru", "label": "unlimited"}],
+        {"cache.fraction": 1, "bound": "quick"},
+    )
     for deadline in questions.deadlines:
         yield point(Part.WAITING, both_waiting, {"workload.deadline": deadline})
-        yield point(Part.LINK, [today, waiting], {"workload.deadline": deadline, "links": links})
+        changes = {"workload.deadline": deadline, "links": links, "bound": "quick"}
+        yield point(Part.LINK, [today, waiting], changes)
     for size in questions.sizes * bool(questions.deadlines):
         changes = {"cache.capacity": size, "workload.deadline": questions.deadlines[-1]}
         yield point(Part.WAITING_SIZES, [waiting], changes | {"bound": "quick"})

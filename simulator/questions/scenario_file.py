@@ -28,6 +28,8 @@ _COMMENTS = {
     "questions": "This table asks for the five answers. Without it, this is an ordinary study.",
     "questions.sizes": "The cache sizes to try.",
     "questions.deadlines": 'How long a request may wait, such as "10s" or "5min".',
+    "questions.real_capacity": "The size of the cache that wrote this log, at which the simulation "
+    "is checked against it. This is the size that explains the log best. Put in the true one.",
     "links": "These apply only in the search for the link that is needed.",
     "links.closed_loop": "A fetch takes time, and requests for the same object join it meanwhile.",
     "links.on_time": "The share of the requests that the link must deliver within the deadline.",

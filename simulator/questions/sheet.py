@@ -1,5 +1,6 @@
 """The five questions with their answers, and those as the terminal shows them."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,6 +12,8 @@ from simulator.report.cautions import idle_keys, reading_warnings
 from simulator.report.outputs.terminal import overview_lines, wrapped
 from simulator.results.tables import Tables
 from simulator.support.notes import stored_notes
+
+_BEFORE_UNIT = re.compile(r"(?<=\d) (?=([kMGTP]?(B|bit)|s|min|h|d)\b)")
 
 
 def answer_sheet(outcomes: Outcomes, savings: Sequence[float] = ()) -> dict[str, Answer]:
@@ -48,4 +51,6 @@ def sheet_text(tables: Tables, savings: Sequence[float] = ()) -> str:
 
 
 def _paragraph(text: str) -> str:
-    return wrapped(text, "   ").replace("\n     ", "\n   ")
+    """A line never breaks between a number and its unit."""
+    bound = _BEFORE_UNIT.sub("\0", text)
+    return wrapped(bound, "   ").replace("\n     ", "\n   ").replace("\0", " ")

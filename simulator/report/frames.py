@@ -1,10 +1,8 @@
 """The results of a study, as DataFrames."""
 
 import io
-import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simulator.results.attachment_names import (
@@ -13,8 +11,7 @@ from simulator.results.attachment_names import (
     SCHEDULE,
     attachment_names,
 )
-from simulator.results.folder import Store
-from simulator.results.tables import Tables, load_tables
+from simulator.results.tables import Tables
 from simulator.support.errors import InputError
 from simulator.support.files import from_cell
 
@@ -148,12 +145,3 @@ def _dtype(column: str, values: tuple[Any, ...]) -> Any:
         return object if column in ("bound_kind", "overall_method", "note", "error") else float
     huge = any(type(value) is int and abs(value) > 2**53 for value in values)
     return object if huge and None in values else None
-
-
-def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Reopen a results folder.
-
-    Args:
-        folder: The folder that a finished study wrote, with its manifest.json.
-    """
-    return Results(load_tables(Path(folder)), Store(Path(folder).absolute()).attached)

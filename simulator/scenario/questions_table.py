@@ -17,12 +17,14 @@ _OTHERWISE = "or remove [questions] for an ordinary study"
 class QuestionsTable(BaseModel):
     sizes: list[Annotated[Size, Field(ge=1)]] = []
     deadlines: list[PositiveDuration] = []
+    real_capacity: Size | None = None
 
 
 @dataclass(frozen=True)
 class Questions:
     sizes: list[int]
     deadlines: list[float]
+    real_capacity: int | None
     table: dict[str, Any]
     """The whole scenario as it was written, from which each question's runs are derived."""
 
@@ -39,7 +41,7 @@ def parse_questions(table: dict[str, Any], sweep: Sweep) -> Questions | None:
     _check_keys(setting, origin)
     _check_policies(setting)
     deadlines = {*asked.deadlines, origin.slotting.deadline or 0} - {0}
-    return Questions(sorted(set(asked.sizes)), sorted(deadlines), table)
+    return Questions(sorted(set(asked.sizes)), sorted(deadlines), asked.real_capacity, table)
 
 
 def _check_keys(setting: Setting, origin: TraceSpec) -> None:

@@ -3,9 +3,11 @@
 from simulator.questions.answers.answer import Answer, counted, percent
 from simulator.questions.log_facts import LogFacts
 from simulator.questions.outcomes import Outcomes
+from simulator.questions.points import Part
 from simulator.questions.size_curve import LEAST_GAIN
 from simulator.report.cautions import reading_warnings
 from simulator.report.common.formatting import duration
+from simulator.report.findings.logged import against_the_log, log_warnings
 from simulator.support.notes import stored_notes
 
 _FEW_REQUESTS = 1000
@@ -25,7 +27,8 @@ def answer(outcomes: Outcomes) -> Answer:
     if most >= LEAST_GAIN:
         verdict += f" A cache of unlimited size saves {percent(most)} of the origin's traffic."
     else:
-        verdict += " Even a cache of unlimited size saves next to none of the origin's traffic."
+        verdict += " Even a cache of unlimited size saves none of the origin's traffic to speak of."
+    verdict += _verdict_on_trust(outcomes)
     details = [_limits(log), _base(outcomes), _UNITS.get(log.unit, ""), *_trust(outcomes)]
     return Answer(verdict, list(filter(None, details)))
 
@@ -39,6 +42,8 @@ def _limits(log: LogFacts) -> str:
         text += f"requests ({log.traffic(log.uncacheable_sent)}) may not be cached."
     if log.expires:
         return text + " Copies expire, and are then fetched again."
+    if log.has_lifetimes:
+        return text + " No copy expires within the time that the log covers."
     return text + " No lifetimes are given, so copies never expire here, which flatters a cache."
 
 
@@ -71,6 +76,23 @@ def _trust(outcomes: Outcomes) -> list[str]:
 
 
 def _against_the_real_cache(outcomes: Outcomes) -> list[str]:
-    return [
-        "The log does not say what a real cache did, so the figures cannot be checked against one."
-    ]
+    study = outcomes.real_cache
+    if not (sentences := against_the_log(study)):
+        return [
+            "The log does not say what a real cache did, so nothing here is checked against one."
+        ]
+    (run,), doubts = study.runs, log_warnings(study)
+    size = f"The real cache is taken to hold {outcomes.log.size(run['capacity'])}"
+    if run["part"] == Part.REAL:
+        size += ", which is fitted to the log unless you set questions.real_capacity"
+    return [*sentences, f"{size}.", *doubts]
+
+
+def _verdict_on_trust(outcomes: Outcomes) -> str:
+    if not against_the_log(outcomes.real_cache):
+        return ""
+    if log_warnings(outcomes.real_cache):
+        return (
+            " The simulation does not reproduce the real cache's hits, so treat all this with care."
+        )
+    return " The simulation reproduces the real cache's hits."

@@ -12,6 +12,8 @@ def answer(outcomes: Outcomes) -> Answer:
     best, size = outcomes.best, outcomes.log.size(outcomes.baseline["capacity"])
     if (limit := best["eviction_saved"]) is None:
         raise Unanswerable("No bound holds for these runs.")
+    if limit < LEAST_GAIN:
+        return Answer(f"Nothing: no policy that fetches on demand makes a cache of {size} pay.")
     room = limit - best["backhaul_saved"]
     verdict = "Next to nothing" if room < LEAST_GAIN else f"At most {points(room)}"
     verdict += f": at {size}, {best['policy']} saves {percent(best['backhaul_saved'])} knowing "
@@ -47,19 +49,23 @@ def _widest_gap(outcomes: Outcomes, at_chosen_size: float) -> list[str]:
 
 def _with_waiting(outcomes: Outcomes) -> list[Overview]:
     foreseen = {run["point"]: run for run in outcomes.runs(Part.WAITING, "hindsight_waiting")}
+    # Where nothing expires, no wait spares a fetch that an unlimited cache makes.
+    ceiling = 1 if outcomes.log.expires else outcomes.most_saved
     rows = [
         [
             duration(run["workload.deadline"]),
             percent(run["backhaul_saved"]),
             percent(foreseen[run["point"]]["backhaul_saved"]),
-            percent(run["overall_saved"]),
+            percent(min(run["overall_saved"], ceiling)),
         ]
         for run in outcomes.waits
         if run["overall_saved"] is not None and run["point"] in foreseen
     ]
     title = f"The saving at that size if requests may wait. {outcomes.today} knows only the past, "
     title += "and hindsight every request."
-    if outcomes.log.warmup_requests:
+    if outcomes.log.warmup_requests and any(
+        (run["overall_saved"] or 1) < ceiling for run in outcomes.waits
+    ):
         title += " This limit is generous: it lets a cache load anything at no cost before the "
         title += "counting starts."
     header = ["wait up to", outcomes.today, "hindsight", "limit"]

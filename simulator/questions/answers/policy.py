@@ -15,18 +15,24 @@ def answer(outcomes: Outcomes) -> Answer:
     if len(runs) == 1:
         raise Unanswerable(f"There is no other deployable policy to compare {outcomes.today} with.")
     gain, size = _gain(best, baseline), log.size(baseline["capacity"])
-    if gain < LEAST_GAIN:
-        verdict = f"Keep {outcomes.today}: at {size}, no policy tried gains {points(LEAST_GAIN)}."
+    if best["backhaul_saved"] < LEAST_GAIN:
+        verdict = f"None: at {size}, no policy tried makes a cache pay."
+    elif gain < LEAST_GAIN:
+        verdict = (
+            f"Keep {outcomes.today}: at {size}, no policy tried gains even {points(LEAST_GAIN)}."
+        )
     else:
         less = log.traffic(baseline["backhaul_volume"] - best["backhaul_volume"])
         verdict = f"{best['policy']}: at {size} it saves {percent(best['backhaul_saved'])}, where "
         verdict += f"{outcomes.today} saves {percent(baseline['backhaul_saved'])}. "
-        verdict += f"That is {less} less from the origin."
-    close = [run["policy"] for run in runs if run is not best and _gain(best, run) < LEAST_GAIN]
+        verdict += f"That spares the origin {less}."
+    close = [
+        run["policy"]
+        for run in runs
+        if run["policy"] != best["policy"] and _gain(best, run) < LEAST_GAIN
+    ]
     details = [f"Within {points(LEAST_GAIN)} of it: {listed(close)}."] if close else []
-    details = (
-        details * (gain >= LEAST_GAIN) + _largest_gain(outcomes, gain) + _chance(outcomes, runs)
-    )
+    details = details * (gain >= LEAST_GAIN) + _largest_gain(outcomes, gain) + _chance(runs)
     runs.sort(key=lambda run: run["backhaul_volume"])
     return Answer(verdict, [" ".join(details)] * bool(details), [_table(outcomes, runs)])
 
@@ -56,8 +62,10 @@ def _largest_gain(outcomes: Outcomes, at_chosen_size: float) -> list[str]:
     ]
 
 
-def _chance(outcomes: Outcomes, runs: list[Row]) -> list[str]:
-    return []
+def _chance(runs: list[Row]) -> list[str]:
+    if not (drawn := [run["policy"] for run in runs if run["record"].get("random_policy")]):
+        return []
+    return [f"For {listed(drawn)}, this is one random draw; --set seed=2 gives another."]
 
 
 def _table(outcomes: Outcomes, runs: list[Row]) -> Overview:

@@ -36,7 +36,7 @@ def _why_negative(outcomes: Outcomes) -> list[str]:
     if min(outcomes.curve(outcomes.today).values()) >= 0:
         return []
     chunk = outcomes.scenario["cache"].get("chunk")
-    fetched = f"whole pieces of {outcomes.log.size(chunk)}" if chunk else "the whole object"
+    fetched = "whole chunks" if chunk else "the whole object"
     return [
         f"A negative saving means more traffic than with no cache: a miss fetches {fetched}, even "
         "if the client took only a part, or only checked its own copy."

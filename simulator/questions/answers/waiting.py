@@ -29,12 +29,12 @@ def answer(outcomes: Outcomes) -> Answer:
         verdict += f"gains less than {points(LEAST_GAIN)} at {size}."
     else:
         verdict += f"takes the saving at {size} from {percent(baseline['backhaul_saved'])} to "
-        verdict += f"{percent(longest['backhaul_saved'])}, which is "
-        verdict += f"{log.traffic(gain * outcomes.traffic)} less from the origin."
+        verdict += f"{percent(longest['backhaul_saved'])}, which spares the origin "
+        verdict += f"{log.traffic(gain * outcomes.traffic)}."
     details = ["While a miss waits, others for the same object gather, and one fetch serves all."]
-    if log.in_whole_seconds and waits[0]["workload.deadline"] < _BLURRED_BELOW:
-        details[0] += " The log's times are whole seconds, so the shortest waits are rough."
     details[0] += _largest_gain(outcomes, gain)
+    if log.in_whole_seconds and waits[0]["workload.deadline"] < _BLURRED_BELOW:
+        details[0] += " The log's times are whole seconds, so figures for short waits are rough."
     tables = [_traffic_table(outcomes, waits)]
     details += _rates(outcomes)
     if log.unit == "objects":
@@ -88,7 +88,7 @@ def _traffic_table(outcomes: Outcomes, waits: list[Row]) -> Overview:
         [
             name,
             percent(run["backhaul_saved"]),
-            duration(run["mean_wait_seconds"]),
+            duration(round(run["mean_wait_seconds"], 4)),
             *(log.rate(run[column]) for column in rates),
         ]
         for name, run in named
@@ -110,7 +110,7 @@ def _served(outcomes: Outcomes, run: Row) -> str:
 
 
 def _link_verdict(outcomes: Outcomes, links: dict[float, list[Row]]) -> str:
-    """Name the slower of the two links at the shortest and at the longest deadline."""
+    """Name the slowest link that will do, at the shortest and at the longest deadline."""
     rates = {
         deadline: min(found)
         for deadline, pair in links.items()
@@ -120,10 +120,11 @@ def _link_verdict(outcomes: Outcomes, links: dict[float, list[Row]]) -> str:
         return ""
     ends = dict.fromkeys([min(rates), max(rates)])
     needs = [
-        f"{outcomes.log.rate(rates[deadline])} within {duration(deadline)}" for deadline in ends
+        f"{outcomes.log.rate(rates[deadline])} if the deadline is {duration(deadline)}"
+        for deadline in ends
     ]
     served = _served(outcomes, links[min(rates)][0])
-    return f" The link that delivers {served} in time is {', or '.join(needs)}."
+    return f" To deliver {served} in time, the link needs {', or '.join(needs)}."
 
 
 def _why_waiting_needs_more(links: dict[float, list[Row]]) -> list[str]:
