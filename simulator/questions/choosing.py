@@ -55,14 +55,13 @@ def choose_study(
     facts = log_facts(instance, inputs.size_unit.is_bytes(scenario), ", ".join(map(str, logs)))
     given = {plain_name(key) for key in overrides}
     table["workload"] |= _timing(uncut(instance), facts, given) | {"drain": True}
-    table["cache"], stored = {}, facts.stored
-    if facts.has_ranges and facts.unit == "bytes" and not recipe.cache.chunk:
-        in_chunks = storable_volume(cut_into_pieces(uncut(instance), _CHUNK))
-        if stored > _CHUNK_PAYS_FROM * in_chunks:
-            table["cache"], stored = {"chunk": "1 MiB"}, in_chunks
+    stored, in_chunks = facts.stored, _volume_in_chunks(instance, facts, given)
     del instance, inputs
 
     say(f"Choosing cache sizes for its {facts.requests:,} requests")
+    table["cache"] = {}
+    if stored > _CHUNK_PAYS_FROM * in_chunks and not _log_shows_whole(table, overrides, facts):
+        table["cache"], stored = {"chunk": "1 MiB"}, in_chunks
     sizes = _ladder(stored)
     runs = _probe(
         with_values(table, dict(overrides)), [*sizes, *["logged"] * facts.has_cache_status]
@@ -110,6 +109,22 @@ def _timing(whole: Instance, facts: LogFacts, given: set[str]) -> dict[str, Any]
 def _has_slot_column(whole: Instance) -> bool:
     """Times that decide the slots are counted from the first, or from workload.start."""
     return bool(whole.requests.time[0] > 0)
+
+
+def _volume_in_chunks(instance: Instance, facts: LogFacts, given: set[str]) -> int:
+    if not facts.has_ranges or facts.unit != "bytes" or "cache.chunk" in given:
+        return facts.stored
+    return storable_volume(cut_into_pieces(uncut(instance), _CHUNK))
+
+
+def _log_shows_whole(table: dict[str, Any], overrides: Mapping[str, Any], facts: LogFacts) -> bool:
+    """Whether fetching whole objects explains the real cache's hits better than chunks do."""
+
+    def agreement(chunk: int | None) -> float:
+        (run,) = _probe(with_values(table, {**overrides, "cache.chunk": chunk}), ["logged"])
+        return run["record"].get("log", {}).get("agreement", 0)
+
+    return facts.has_cache_status and agreement(None) > agreement(_CHUNK)
 
 
 def _deadlines(facts: LogFacts) -> list[str]:

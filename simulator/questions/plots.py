@@ -30,7 +30,7 @@ def plots_by_question(outcomes: Outcomes) -> dict[int, Plot]:
         if len(outcomes.curve(today)) > 1:
             caption = f"The origin's traffic that {today} saves, by the size of the cache."
             plots[2] = Plot("size", caption, partial(_draw_size, outcomes, outcomes.most_saved))
-            caption = f"What each policy saves more than {today}. None makes a request wait."
+            caption = f"How much more each policy saves than {today}. None makes a request wait."
             if len(outcomes.by_size) > 1:
                 plots[3] = Plot("policies", caption, partial(_draw_gains, outcomes))
             caption = (

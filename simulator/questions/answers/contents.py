@@ -7,11 +7,12 @@ from simulator.questions.points import Part
 from simulator.questions.size_curve import LEAST_GAIN
 from simulator.report.cautions import reading_warnings
 from simulator.report.common.formatting import duration
-from simulator.report.findings.logged import against_the_log, log_warnings
+from simulator.report.findings.logged import against_the_log, log_warnings, nearest_to_the_log
 from simulator.support.notes import stored_notes
 
 _FEW_REQUESTS = 1000
 _MOSTLY_NEW = 0.5
+_CLOSE_AGREEMENT = 0.95
 _UNITS = {
     "objects": "The log has no sizes, so caches are measured in objects and traffic in fetches.",
     "size units": "The log does not say that its sizes are bytes. If they are, give a size with a "
@@ -29,7 +30,13 @@ def answer(outcomes: Outcomes) -> Answer:
     else:
         verdict += " Even a cache of unlimited size saves none of the origin's traffic to speak of."
     verdict += _verdict_on_trust(outcomes)
-    details = [_limits(log), _base(outcomes), _UNITS.get(log.unit, ""), *_trust(outcomes)]
+    details = [
+        _limits(log),
+        _ranges(outcomes),
+        _base(outcomes),
+        _UNITS.get(log.unit, ""),
+        *_trust(outcomes),
+    ]
     return Answer(verdict, list(filter(None, details)))
 
 
@@ -45,6 +52,13 @@ def _limits(log: LogFacts) -> str:
     if log.has_lifetimes:
         return text + " No copy expires within the time that the log covers."
     return text + " No lifetimes are given, so copies never expire here, which flatters a cache."
+
+
+def _ranges(outcomes: Outcomes) -> str:
+    chunk = outcomes.scenario["cache"].get("chunk")
+    fetched = f"chunks of {outcomes.log.size(chunk)}" if chunk else "whole objects"
+    text = f"Some requests are for parts of objects. The cache fetches and keeps {fetched}."
+    return text * outcomes.log.has_ranges
 
 
 def _base(outcomes: Outcomes) -> str:
@@ -83,16 +97,19 @@ def _against_the_real_cache(outcomes: Outcomes) -> list[str]:
         ]
     (run,), doubts = study.runs, log_warnings(study)
     size = f"The real cache is taken to hold {outcomes.log.size(run['capacity'])}"
+    size += ", which is everything" * (run["capacity"] >= 0.999 * outcomes.log.stored)
     if run["part"] == Part.REAL:
-        size += ", which is fitted to the log unless you set questions.real_capacity"
+        size += ". That size is fitted to the log, unless you set questions.real_capacity"
     return [*sentences, f"{size}.", *doubts]
 
 
 def _verdict_on_trust(outcomes: Outcomes) -> str:
-    if not against_the_log(outcomes.real_cache):
+    if not (runs := nearest_to_the_log(outcomes.real_cache)):
         return ""
     if log_warnings(outcomes.real_cache):
         return (
             " The simulation does not reproduce the real cache's hits, so treat all this with care."
         )
+    if runs[0]["record"]["log"]["agreement"] < _CLOSE_AGREEMENT:
+        return " The simulation has the real cache's hit ratio, but often differs on which hit."
     return " The simulation reproduces the real cache's hits."

@@ -23,7 +23,7 @@ def answer(outcomes: Outcomes) -> Answer:
         "know every request in advance."
     ]
     details += [
-        f"{run['policy']} does, so it cannot be deployed; it saves "
+        f"The policy {run['policy']} does, so it cannot be deployed; it saves "
         f"{percent(run['backhaul_saved'])}."
         for run in outcomes.runs(Part.CHOSEN)
         if run["foresight"] == "all"

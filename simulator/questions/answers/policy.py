@@ -80,5 +80,5 @@ def _table(outcomes: Outcomes, runs: list[Row]) -> Overview:
         for run in runs
     ]
     title = f"At {log.size(baseline['capacity'])}. All know only the past, and none makes a "
-    title += "request wait."
+    title += "request wait. A point is 1% of the traffic with no cache."
     return Overview(title, [["policy", "saved", "gain", "hits"]], rows)

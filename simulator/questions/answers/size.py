@@ -56,5 +56,7 @@ def _table(outcomes: Outcomes) -> Overview:
         ]
         for size, run in outcomes.by_size[outcomes.today].items()
     ]
-    title = f"With {outcomes.today}, which stands for today's cache. Hits are a share of requests."
+    title = f"With the policy {outcomes.today}, which stands for today's"
+    title += " and evicts what was least recently used" * (outcomes.today == "lru")
+    title += ". Hits are a share of the requests."
     return Overview(title, [["cache", "saved", "from origin", "hits"]], rows)
