@@ -13,8 +13,9 @@ from simulator.engine.control.slot_control import (
     PolicyControl,
     SlotControl,
 )
-from simulator.engine.fast import eviction as fast_eviction
 from simulator.engine.fast import links as fast_links
+from simulator.engine.fast.network import lacks, run_network
+from simulator.engine.fast.single_cache import run_single_cache
 from simulator.engine.fast.slots import run_slots
 from simulator.engine.figures.deliveries import Deliveries
 from simulator.engine.figures.ledger import Ledger
@@ -26,7 +27,7 @@ from simulator.model.eviction_policy import EvictionPolicy
 from simulator.model.instance import Instance
 from simulator.model.joint_policies import JointPlanner, JointSlotPolicy
 from simulator.model.network import PARENT
-from simulator.model.pieces import cost_above_clients
+from simulator.model.pieces import cost_above_clients, expires
 from simulator.model.planner import Plan, Planner
 from simulator.model.schedule import Schedule
 from simulator.model.slot_policy import SlotPolicy
@@ -164,13 +165,13 @@ class _Run:
         if self._parent and (terms.copies == "down" or timed):
             above = control.for_parent(self._parent, self._parents_rng)
         if self.engine == "compiled":
-            self._fall_back_for(fast_eviction.lacks(control, above))
+            self._fall_back_for(lacks(control, above))
         if self.engine == "simpy":
             record = model.run_eviction_policy(control, above, self.processes)
         elif instance.network:
-            record = fast_eviction.run_network(control, above)
+            record = run_network(control, above)
         else:
-            record = fast_eviction.run_single_cache(control)
+            record = run_single_cache(control)
         self.asked_for_rents, self.note = control.asked_for_rents, _eviction_note(control, record)
         return record
 
@@ -215,6 +216,8 @@ def _eviction_note(control: EvictionControl, record: Record) -> str:
     if instance._versions and control.keeps_outdated_room():
         return "it may not have reused the room of outdated versions: give it on_outdated()"
     if instance.network or not len(record.hit) or record.hit.any():
+        return ""
+    if expires(instance):  # The copies may all have expired before they could be used.
         return ""
     # Some policies refuse whatever exceeds a part of the cache, which may be everything.
     fits = instance.sizes.min(initial=2**62) <= instance.capacity

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -16,9 +16,10 @@ from simulator.traces.formats.format_strings import (
     parse_template,
     readings,
 )
+from simulator.traces.formats.header_fields import find_headers
 from simulator.traces.formats.line_pattern import open_by_pattern
 from simulator.traces.formats.trace_file import TraceFile
-from simulator.traces.formats.web_fields import as_web_log, find_parts
+from simulator.traces.formats.web_fields import as_web_log, find_parts, part_of
 from simulator.traces.table import Table
 
 _PATTERNS = {
@@ -45,7 +46,7 @@ def open_by_log_format(file: TraceFile) -> Table:
     file, text = max(tried, key=lambda pair: _fit(pair[0], parse_template(pair[1])))
     template = parse_template(text)
     fields = [part for part in template if isinstance(part, Field)]
-    names = _names(fields)
+    names = _with_labels(_names(fields), template)
     parts = find_parts(names)
     if not (parts.keys() & {"line", "target"} or "content" in file.source.columns):
         raise InputError(
@@ -56,8 +57,9 @@ def open_by_log_format(file: TraceFile) -> Table:
         raise InputError(_misfit(file, template, fit[1]))
     table = replace(open_by_pattern("log", _pattern(template) + "$", file), names=names)
     table = web.with_cleaned(table, range(len(names)), _with_plain_quotes)
-    if times := [name for name in _TIMES if name in names]:
-        table = web.with_role(table, "time", times[0])
+    times = [name for name in _TIMES if name in names][:1]
+    if times := times or [name for name in ("date", "time_of_day") if name in names]:
+        table = web.with_role(table, "time", *times)
         written = fields[names.index(times[0])].written
         if order := re.search(r"%([de])\W%m|%m\W%[de]\W%[Yy]|%D", written):
             table = replace(table, day_first=bool(order[1]))
@@ -79,6 +81,19 @@ def _names(fields: list[Field]) -> list[str]:
     return [name if owner[name] == at else f"column {at + 1}" for at, name in enumerate(names)]
 
 
+def _with_labels(names: list[str], template: Template) -> list[str]:
+    """A variable of the operator's own is known by its label, as in "cache_status":"$verdict"."""
+    before = [text for text, part in pairwise(["", *template]) if isinstance(part, Field)]
+    for at, text in enumerate(before):
+        label = re.search(r'([\w.-]+)"? ?[:=] ?"?$', text) if isinstance(text, str) else None
+        is_known = part_of(names[at]) or find_headers([names[at]]) or names[at].startswith("http_")
+        if label and not (is_known or part_of(label[1])):
+            names[at] = (
+                label[1] if find_headers([label[1]]).keys() - find_headers(names) else names[at]
+            )
+    return names
+
+
 def _pattern(template: Template, length: int | None = None) -> str:
     """The pattern of a line, or of its first `length` parts."""
     pattern, quotes = "^", 0
@@ -96,7 +111,7 @@ def _pattern(template: Template, length: int | None = None) -> str:
 def _value(field: Field, following: str | Field, quoted: bool) -> str:
     known = (pattern for name, pattern in _PATTERNS.items() if re.fullmatch(name, field.name))
     if pattern := field.pattern or next(known, None):
-        return pattern
+        return pattern + "|" * quoted  # With escape=json, nginx writes nothing for no value.
     if isinstance(following, Field):  # As in $host$uri$is_args$args, the next begins with / or ?.
         return r'[^\s"?]*' if "uri" in field.name else r'[^\s"/?]*'
     if quoted:
@@ -120,6 +135,8 @@ def _fit(file: TraceFile, template: Template) -> tuple[int, int]:
 
 def _misfit(file: TraceFile, template: Template, followed: int) -> str:
     number, line = file.sample[0]
+    if 0 < followed < len(template) and isinstance(template[followed - 1], Field):
+        followed -= 1  # The field may have matched only the start of its value.
     rest = "".join(p.written if isinstance(p, Field) else p for p in template[followed:])
     cause = f"stops fitting workload.log_format at {shorten(rest, 40)}"
     return (
