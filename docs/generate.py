@@ -27,6 +27,7 @@ from simulator.results.tables import OPTIONAL_METRICS, Tables
 from simulator.scenario import plain_tables
 from simulator.scenario.network_table import NetworkTable, ParentTable
 from simulator.scenario.plugins import Plugin
+from simulator.scenario.questions_table import QuestionsTable
 from simulator.support import limits
 from simulator.traces.options import Format, Slotting, Source
 from simulator.workloads.base import Synthetic
@@ -39,6 +40,7 @@ _MODELS: dict[str, type[BaseModel]] = {
     "cache": plain_tables.CacheTable,
     "costs": plain_tables.CostsTable,
     "links": plain_tables.LinksTable,
+    "questions": QuestionsTable,
     "network": NetworkTable,
     "parent": ParentTable,
     "terms": plain_tables.TermsTable,

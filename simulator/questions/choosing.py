@@ -4,8 +4,6 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from simulator.model.instance import Instance
 from simulator.model.pieces import cut_into_pieces, uncut
 from simulator.questions.log_facts import LogFacts, log_facts, storable_volume
@@ -133,9 +131,11 @@ def _deadlines(facts: LogFacts) -> list[str]:
 
 
 def _ladder(stored: int) -> list[int]:
-    """Sizes in steps of 1, 2, 5, up to the first that holds everything."""
-    sizes = [step * 10**power for power in range(19) for step in (1, 2, 5)]
-    return sizes[: int(np.searchsorted(sizes[:-1], stored)) + 1][-_SIZES_PROBED:]
+    """Sizes in steps of 1, 2, 5, and then one of two digits that holds everything."""
+    last_digit = 10 ** max(len(str(stored)) - 2, 0)
+    everything = max(-(-stored // last_digit) * last_digit, 1)
+    sizes = (step * 10**power for power in range(19) for step in (1, 2, 5))
+    return [*(size for size in sizes if size < everything), everything][-_SIZES_PROBED:]
 
 
 def _probe(table: dict[str, Any], sizes: list[int | str]) -> list[Row]:

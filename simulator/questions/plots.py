@@ -51,7 +51,9 @@ def plots_by_question(outcomes: Outcomes) -> dict[int, Plot]:
 def _size_axes(outcomes: Outcomes, figure: Figure, label: str) -> Axes:
     axes, log, sizes = figure.subplots(), outcomes.log, list(outcomes.curve(outcomes.today))
     axes.set_xscale("log")
-    ticks = sizes[:: -(-len(sizes) // _MOST_TICKS)]
+    ticks, apart = sizes[:1], (sizes[-1] / sizes[0]) ** (1 / _MOST_TICKS)
+    for size in sizes:
+        ticks += [size] * (size > ticks[-1] * apart)
     axes.set_xticks(
         ticks,
         [

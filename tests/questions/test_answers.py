@@ -120,7 +120,7 @@ def test_a_log_without_times_or_sizes_says_what_it_cannot_answer():
     write("ids.txt", "a\nb\na\nc\n" * 10)
     _, (first, second, _, fourth, _) = answers("ids.txt")
     assert "40 requests for 3 objects, with no real times" in first and "has no sizes" in first
-    assert second.startswith("5 objects, which saves 92.5%")
+    assert second.startswith("3 objects, which saves 92.5%")
     assert fourth == "The log has no real times, so waits and rates cannot be told from it."
     with pytest.raises(simulator.InputError, match="no real times, so no request can wait"):
         answers("ids.txt", {"workload.deadline": "1min"})

@@ -57,7 +57,8 @@ def _limits(log: LogFacts) -> str:
 def _ranges(outcomes: Outcomes) -> str:
     chunk = outcomes.scenario["cache"].get("chunk")
     fetched = f"chunks of {outcomes.log.size(chunk)}" if chunk else "whole objects"
-    text = f"Some requests are for parts of objects. The cache fetches and keeps {fetched}."
+    text = f"Some requests are for parts of objects. The cache fetches and keeps {fetched}; "
+    text += "set cache.chunk if yours does otherwise."
     return text * outcomes.log.has_ranges
 
 
