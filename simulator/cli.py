@@ -206,7 +206,15 @@ def _run_logs(logs: list[Path], overrides: dict[str, Any], arguments: argparse.N
     # The flags are checked first, because reading a long log takes a while.
     folder_mode(arguments.overwrite, arguments.extend)
     _check_flags(arguments, [], answers=True)
-    scenario, file = opening.scenario_for_logs(logs, overrides, arguments.out or Path(), tell)
+    try:
+        scenario, file = opening.scenario_for_logs(logs, overrides, arguments.out or Path(), tell)
+    except InputError as error:
+        if "workload." not in str(error) or "as overridden" in str(error):
+            raise
+        raise InputError(
+            f"{error}\nWithout a scenario, give keys with --set, as in "
+            "--set workload.columns.content=2."
+        ) from None
     status = _run(scenario, arguments)
     if file:
         print(f"Study:   {file} (edit it, and run duecache on it)")

@@ -6,7 +6,7 @@ from typing import Any
 
 from simulator.model.instance import Instance
 from simulator.model.pieces import cut_into_pieces, uncut
-from simulator.questions.log_facts import LogFacts, log_facts, storable_volume
+from simulator.questions.log_facts import CLOSE_AGREEMENT, LogFacts, log_facts, storable_volume
 from simulator.questions.points import compared_policies
 from simulator.questions.size_curve import LEAST_GAIN, knee
 from simulator.report.common.formatting import byte_unit
@@ -116,13 +116,15 @@ def _volume_in_chunks(instance: Instance, facts: LogFacts, given: set[str]) -> i
 
 
 def _log_shows_whole(table: dict[str, Any], overrides: Mapping[str, Any], facts: LogFacts) -> bool:
-    """Whether fetching whole objects explains the real cache's hits better than chunks do."""
+    """Whether fetching whole objects explains the real cache's hits, and better than chunks do."""
 
     def agreement(chunk: int | None) -> float:
         (run,) = _probe(with_values(table, {**overrides, "cache.chunk": chunk}), ["logged"])
         return run["record"].get("log", {}).get("agreement", 0)
 
-    return facts.has_cache_status and agreement(None) > agreement(_CHUNK)
+    if not facts.has_cache_status:
+        return False
+    return (of_whole := agreement(None)) >= CLOSE_AGREEMENT and of_whole > agreement(_CHUNK)
 
 
 def _deadlines(facts: LogFacts) -> list[str]:

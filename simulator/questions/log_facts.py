@@ -13,6 +13,8 @@ from simulator.report.common.formatting import amount, rate, volume
 from simulator.support.errors import InputError
 
 Unit = Literal["bytes", "objects", "size units"]
+CLOSE_AGREEMENT = 0.95
+"""A simulation explains a log if it agrees with its cache status on this share of the requests."""
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ def test_the_figures_are_those_of_a_plain_count():
     assert f"percentile is {samples[-2] / 1000:.3g} kbit/s" in fourth
     waiting = frame[(frame.part == "waiting") & (frame.policy == "lru_waiting")].backhaul_saved
     assert f"from {saved(20000)} to {waiting.item():.1%}" in fourth
-    assert f"the link needs {8 * frame.least_rate.min() / 1000:.3g} kbit/s" in fourth
+    assert f"link needs {8 * frame.least_rate.min() / 1000:.3g} kbit/s" in fourth
     limit = float(re.search(r"no policy can save more than ([\d.]+)%", fifth)[1])
     assert 100 * frame[frame.part == "chosen size"].backhaul_saved.max() <= limit + 0.05
     assert limit < float(saved(10**9)[:-1]) and "cannot be deployed" in fifth
@@ -141,6 +141,19 @@ def test_small_ranges_of_large_files_get_chunks_and_no_false_promise():
     assert set(frame[frame.part == "unlimited"].backhaul_volume) == {30 * 2**20}
     assert "No size of cache pays" in second and "a miss fetches whole chunks" in second
     assert third.startswith("None") and fifth.startswith("Nothing")
+
+
+@pytest.mark.parametrize(("later_parts", "kept"), [("HIT", "whole objects"), ("MISS", "chunks")])
+def test_the_cache_status_shows_whether_the_real_cache_had_chunks(later_parts, kept):
+    rows = [
+        f"{at},/{at // 3},206,10,bytes {at % 3}0000000-{at % 3}0000009/90000000,"
+        + (later_parts if at % 3 else "MISS")
+        for at in range(30)
+    ]
+    write("parts.csv", "\n".join(["time,url,status,bytes,range,cache_status", *rows, ""]))
+    columns = {name: name for name in ("status", "range", "cache_status")}
+    changes = {"workload.columns": columns, "questions.deadlines": []}
+    assert f"fetches and keeps {kept}" in answers("parts.csv", changes)[1][0]
 
 
 @pytest.mark.parametrize("lies", [False, True])

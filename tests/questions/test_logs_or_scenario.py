@@ -78,6 +78,7 @@ def test_files_a_pattern_and_a_folder_are_read_together(named, cli):
         (["mixed"], "mixed: this folder has files of several kinds"),
         (["empty"], "empty: there is no log in this folder"),
         (["missing.log"], "Name a log or a scenario file"),
+        (["odd.csv"], "Without a scenario, give keys with --set"),
         (["*.gz"], "no such file"),
         (["a.log", "--plot", "hits"], "--plot adds to the report of an ordinary study"),
         (["a.log", "--out", "a.log"], "a.log: this is a file"),
@@ -96,6 +97,7 @@ def test_files_a_pattern_and_a_folder_are_read_together(named, cli):
 def test_bad_input_is_refused_and_leaves_nothing(arguments, message, cli):
     for name in ("a.log", "mixed/a.log", "mixed/a.jsonl"):
         write(name, LOG)
+    write("odd.csv", "left,right\nx,y\n")
     Path("empty").mkdir()
     status, _, error = cli(*arguments)
     assert status == 2 and message in error

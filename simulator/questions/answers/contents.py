@@ -1,7 +1,7 @@
 """What is in this log, how much of it can be cached, and can the simulation be trusted on it?"""
 
 from simulator.questions.answers.answer import Answer, counted, percent
-from simulator.questions.log_facts import LogFacts
+from simulator.questions.log_facts import CLOSE_AGREEMENT, LogFacts
 from simulator.questions.outcomes import Outcomes
 from simulator.questions.points import Part
 from simulator.questions.size_curve import LEAST_GAIN
@@ -12,7 +12,6 @@ from simulator.support.notes import stored_notes
 
 _FEW_REQUESTS = 1000
 _MOSTLY_NEW = 0.5
-_CLOSE_AGREEMENT = 0.95
 _UNITS = {
     "objects": "The log has no sizes, so caches are measured in objects and traffic in fetches.",
     "size units": "The log does not say that its sizes are bytes. If they are, give a size with a "
@@ -111,6 +110,6 @@ def _verdict_on_trust(outcomes: Outcomes) -> str:
         return (
             " The simulation does not reproduce the real cache's hits, so treat all this with care."
         )
-    if runs[0]["record"]["log"]["agreement"] < _CLOSE_AGREEMENT:
+    if runs[0]["record"]["log"]["agreement"] < CLOSE_AGREEMENT:
         return " The simulation has the real cache's hit ratio, but often differs on which hit."
     return " The simulation reproduces the real cache's hits."

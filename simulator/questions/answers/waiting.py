@@ -20,7 +20,7 @@ def answer(outcomes: Outcomes) -> Answer:
         raise Unanswerable("The log has no real times, so waits and rates cannot be told from it.")
     if not waits:
         tried = any(run["part"] == Part.WAITING for run in outcomes.tables.runs)
-        why = f"the log spans {duration(log.seconds)}, and questions.deadlines is empty"
+        why = f"the log spans {duration(log.seconds)}, and questions.deadlines lists none"
         verdict = "The runs that wait failed." if tried else f"No wait was tried: {why}."
         return Answer(verdict, _rates(outcomes) * has_rates(outcomes))
     longest, size = waits[-1], log.size(baseline["capacity"])
@@ -120,11 +120,11 @@ def _link_verdict(outcomes: Outcomes, links: dict[float, list[Row]]) -> str:
         return ""
     ends = dict.fromkeys([min(rates), max(rates)])
     needs = [
-        f"{outcomes.log.rate(rates[deadline])} if the deadline is {duration(deadline)}"
-        for deadline in ends
+        f"{outcomes.log.rate(rates[deadline])} if {subject} is {duration(deadline)}"
+        for subject, deadline in zip(["the deadline", "it"], ends, strict=False)
     ]
     served = _served(outcomes, links[min(rates)][0])
-    return f" To deliver {served} in time, the link needs {', or '.join(needs)}."
+    return f" To deliver {served} in time, that cache's link needs {', or '.join(needs)}."
 
 
 def _why_waiting_needs_more(links: dict[float, list[Row]]) -> list[str]:
