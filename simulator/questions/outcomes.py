@@ -37,6 +37,8 @@ class Outcomes:
     @property
     def baseline(self) -> Row:
         """Today's policy at the chosen size, without waiting."""
+        if not self.log.stored:
+            raise Unanswerable("This does not apply, since nothing in the log may be cached.")
         return self.run(Part.CHOSEN, self.today)
 
     @property

@@ -45,4 +45,5 @@ def _section(answer: Answer, plot: str) -> list[str]:
         for one in answer.tables
         for part in [*paragraphs([one.title], "note"), overview_table(one)]
     )
-    return parts + [f'<div class="plots"><div>{tables}</div>{plot}</div>'] * bool(tables or plot)
+    columns = f"<div>{tables}</div>" * bool(tables) + plot
+    return parts + [f'<div class="plots">{columns}</div>'] * bool(columns)

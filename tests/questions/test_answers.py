@@ -172,6 +172,15 @@ def test_the_simulation_is_checked_against_the_logged_cache(lies):
     assert bool(re.search(r"on 100% of them.* hold (10|10\.\d|11) kB", first)) != lies
 
 
+def test_a_log_in_which_nothing_may_be_cached_gets_no_size():
+    rows = "".join(f"{7 * at},/a,200,100,no-store\n" for at in range(30))
+    write("private.csv", "time,url,status,bytes,cache_control\n" + rows)
+    columns = {"workload.columns": {"status": "status", "lifetime": "cache_control"}}
+    _, (first, *others) = answers("private.csv", columns)
+    assert "Every reply is marked as one that may not be cached" in first
+    assert others == ["This does not apply, since nothing in the log may be cached."] * 4
+
+
 def test_a_failed_policy_gives_status_1_and_no_figure(cli):
     zipf_log(50)
     code = "from simulator import EvictionPolicy\nclass Bad(EvictionPolicy):\n"

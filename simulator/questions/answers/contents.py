@@ -30,7 +30,7 @@ def answer(outcomes: Outcomes) -> Answer:
         verdict += " Even a cache of unlimited size saves none of the origin's traffic to speak of."
     verdict += _verdict_on_trust(outcomes)
     details = [
-        _limits(log),
+        _limits(log, outcomes.scenario["workload"]["versions"]),
         _ranges(outcomes),
         _base(outcomes),
         _UNITS.get(log.unit, ""),
@@ -39,18 +39,23 @@ def answer(outcomes: Outcomes) -> Answer:
     return Answer(verdict, list(filter(None, details)))
 
 
-def _limits(log: LogFacts) -> str:
+def _limits(log: LogFacts, changes: bool) -> str:
     """Name what keeps a cache from saving everything."""
+    if not log.stored:
+        return "Every reply is marked as one that may not be cached."
     text = f"Each object must be fetched once, and {percent(log.requested_once / log.objects)} of "
     text += "them are never asked for again."
     if log.uncacheable_requests:
         text += f" The replies to {percent(log.uncacheable_requests / log.requests)} of the "
         text += f"requests ({log.traffic(log.uncacheable_sent)}) may not be cached."
+    if changes:
+        text += " An object that changes counts as a new one."
     if log.expires:
         return text + " Copies expire, and are then fetched again."
     if log.has_lifetimes:
         return text + " No copy expires within the time that the log covers."
-    return text + " No lifetimes are given, so copies never expire here, which flatters a cache."
+    never = "never expire" + " or change" * (not changes)
+    return text + f" No lifetimes are given, so objects {never} here, which flatters a cache."
 
 
 def _ranges(outcomes: Outcomes) -> str:
@@ -100,7 +105,7 @@ def _against_the_real_cache(outcomes: Outcomes) -> list[str]:
     size += ", which is everything" * (run["capacity"] >= 0.999 * outcomes.log.stored)
     if run["part"] == Part.REAL:
         size += ". That size is fitted to the log, unless you set questions.real_capacity"
-    return [*sentences, f"{size}.", *doubts]
+    return [*sentences, *[f"{size}."] * bool(run["logged_hit_ratio"]), *doubts]
 
 
 def _verdict_on_trust(outcomes: Outcomes) -> str:

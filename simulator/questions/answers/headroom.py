@@ -49,8 +49,9 @@ def _widest_gap(outcomes: Outcomes, at_chosen_size: float) -> list[str]:
 
 def _with_waiting(outcomes: Outcomes) -> list[Overview]:
     foreseen = {run["point"]: run for run in outcomes.runs(Part.WAITING, "hindsight_waiting")}
-    # Where nothing expires, no wait spares a fetch that an unlimited cache makes.
-    ceiling = 1 if outcomes.log.expires else outcomes.most_saved
+    # Where nothing expires or changes, no wait spares a fetch that an unlimited cache makes.
+    goes_stale = outcomes.log.expires or outcomes.scenario["workload"]["versions"]
+    ceiling = 1 if goes_stale else outcomes.most_saved
     rows = [
         [
             duration(run["workload.deadline"]),
@@ -61,12 +62,14 @@ def _with_waiting(outcomes: Outcomes) -> list[Overview]:
         for run in outcomes.waits
         if run["overall_saved"] is not None and run["point"] in foreseen
     ]
-    title = f"The saving at that size if requests may wait. {outcomes.today} knows only the past, "
-    title += "and hindsight every request."
+    title = (
+        f"The saving at {outcomes.log.size(outcomes.baseline['capacity'])} if requests may wait. "
+    )
+    title += f"{outcomes.today} knows only the past, and hindsight every request."
     if outcomes.log.warmup_requests and any(
         (run["overall_saved"] or 1) < ceiling for run in outcomes.waits
     ):
         title += " This limit is generous: it lets a cache load anything at no cost before the "
         title += "counting starts."
-    header = ["wait up to", outcomes.today, "hindsight", "limit"]
+    header = ["wait", outcomes.today, "hindsight", "limit"]
     return [Overview(title, [header], rows)] * bool(rows)
