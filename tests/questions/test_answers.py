@@ -77,6 +77,7 @@ def test_the_figures_are_those_of_a_plain_count():
     assert sorted(Path().iterdir()) == [Path("access.csv")]
 
 
+@pytest.mark.slow
 def test_the_written_scenario_gives_the_same_page_and_can_be_edited(cli):
     zipf_log()
     status, output, _ = cli("access.csv", *FEW_FLAGS)
@@ -173,7 +174,7 @@ def test_the_simulation_is_checked_against_the_logged_cache(lies):
 
 
 def test_a_log_in_which_nothing_may_be_cached_gets_no_size():
-    rows = "".join(f"{7 * at},/a,200,100,no-store\n" for at in range(30))
+    rows = "".join(f"{7 * at},/{at % 3},200,100,no-store\n" for at in range(30))
     write("private.csv", "time,url,status,bytes,cache_control\n" + rows)
     columns = {"workload.columns": {"status": "status", "lifetime": "cache_control"}}
     _, (first, *others) = answers("private.csv", columns)
