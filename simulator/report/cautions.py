@@ -18,7 +18,7 @@ def reading_warnings(notes: list[Note]) -> list[str]:
 
 def study_warnings(tables: Tables) -> list[str]:
     of_reading = reading_warnings(stored_notes(tables.manifest)) + log_warnings(tables)
-    idle = idle_key_warnings(tables)
+    idle = idle_key_warnings(tables) + _rates_of_a_sample(tables)
     return of_reading + pile_up_warnings(tables) + _negative_savings(tables) + idle
 
 
@@ -43,4 +43,18 @@ def _negative_savings(tables: Tables) -> list[str]:
     if worst["kind"] != "eviction":
         text += f"{worst['policy']} also pays for loads that serve few requests. "
     remedy = "Try a smaller cache.chunk." if chunk else 'Set cache.chunk, such as "1 MiB".'
+    if not worst["record"]["in_ranges"]:
+        remedy = "No request here is for a range, so cache.chunk cannot help; a larger cache can."
     return [text + remedy]
+
+
+def _rates_of_a_sample(tables: Tables) -> list[str]:
+    shown = tables.has_links or "bill" in tables.metrics
+    if not (
+        shown and any(point["scenario"]["workload"].get("sample", 1) < 1 for point in tables.points)
+    ):
+        return []
+    return [
+        "Rates, latencies and the bill are those of the sample, and a sample's peaks do not scale "
+        "up to the whole trace's. Size a link on the whole trace."
+    ]

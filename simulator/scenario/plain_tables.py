@@ -54,6 +54,7 @@ class TopLevel(BaseModel):
     collectors: Any = []
     processes: Any = []
     sweep: Any = {}
+    questions: Any = None
 
 
 class CacheTable(BaseModel):

@@ -20,6 +20,7 @@ from simulator.engine.terms import Links, depends_on_links
 from simulator.model.due_times import can_wait, cut_deadlines
 from simulator.model.network import Network
 from simulator.model.pieces import cost_above_clients, expires, uncut, unsent_volume
+from simulator.model.requests import facts_of
 from simulator.results.lower_bounds import KINDS
 from simulator.scenario.policy_terms import is_joint
 from simulator.study import attachments
@@ -111,6 +112,7 @@ def _web_facts(record: Record, facts: dict[str, Any]) -> dict[str, Any]:
             changed[name] = max(facts[name] - above, 0)
     if steps := facts.get("convergence"):
         changed["convergence"] = [[step, one - above, other - above] for step, one, other in steps]
+    changed["in_ranges"] = "start" in facts_of(uncut(instance).requests)
     return changed | {"unsent_volume": unsent_volume(instance), "expires": expires(instance)}
 
 

@@ -102,7 +102,17 @@ def _least_rates(tables: Tables) -> list[str]:
             text += " A rate that lets some be late can lie below that."
         if any(row["kind"] != "eviction" and not row["no_cache"] for row in rows):
             text += " So can that of a policy that loads contents before they are requested."
+        if any(
+            row["no_cache"] and tables.runs_of(row)[0]["record"].get("unsent_volume")
+            for row in rows
+        ):
+            text += " Having no cache may need less, since it fetches only the bytes that are sent."
         sentences.append(text)
+    if not tables.sizes_are_bytes:
+        sentences.append(
+            "Rates are in size units a second. If sizes are bytes, give the capacity a unit, as "
+            'in "1 GB", to get them in bit/s.'
+        )
     return sentences
 
 

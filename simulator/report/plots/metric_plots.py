@@ -34,7 +34,7 @@ def sweep_plot(tables: Tables, found: list[Curve], shown: Quantity, styles: Styl
     key, rows = found[0].key, usable(row for curve in found for row in curve.every_row)
     caption = f"{capitalised(shown.title)} against {key_title(key, True)}, the key {key}."
     if shown.bound and len(found) <= MOST_PANELS:
-        caption += " The black line is the bound, which no policy shown can pass."
+        caption += " The black line is the bound, which no cache that keeps its deadlines can pass."
     caption += _HITS * shown.metric.endswith("hit_ratio")
     draw = partial(draw_sweep, found, shown, styles)
     name = f"{file_stem(shown.name)}_vs_{file_stem(key)}"

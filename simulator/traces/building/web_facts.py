@@ -12,6 +12,9 @@ from simulator.traces.rows.replies import NOT_MODIFIED, PARTIAL
 from simulator.traces.table import Columns
 from simulator.traces.values.byte_ranges import Span
 
+_MATTERS = 0.01
+"""What concerns a smaller share of the requests gets a note, and no warning."""
+
 
 def byte_facts(
     rows: KeptRequests, content: np.ndarray, whole: WholeSizes, further: Sequence[Sequence[Span]]
@@ -52,13 +55,13 @@ def byte_facts(
         ("contents that never have a size, taken as 1", whole.size == 0),
     ]:
         rows.count(what, np.count_nonzero(marked))
-    if unsized := len(np.unique(content[(status == NOT_MODIFIED) & (whole.size == 0)[content]])):
-        rows.notes.append(
-            warning(
-                f"{unsized:,} contents appear only with status 304 and no size, so their fetches "
-                "count as 1 byte each. Log the origin's Content-Length."
-            )
+    unsized = content[(status == NOT_MODIFIED) & (whole.size == 0)[content]]
+    if len(unsized):
+        text = (
+            f"{len(np.unique(unsized)):,} contents appear only with status 304 and no size, so "
+            "their fetches count as 1 byte each. Log the origin's Content-Length."
         )
+        rows.notes.append(Note(text, is_warning=len(unsized) >= _MATTERS * len(content)))
     placed = (status == PARTIAL) & ~unplaced
     if count := np.count_nonzero(placed & ~whole.is_known[content]):
         rows.notes.append(
