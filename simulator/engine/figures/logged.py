@@ -39,8 +39,8 @@ def beside_the_log(record: Record) -> dict[str, Any] | None:
         "logged": float(logged.mean()),
         "simulated": float(simulated.mean()),
         "agreement": float((logged == simulated).mean()),
-        "holds_all": bool(record.instance.capacity >= record.instance.sizes.sum()),
-        "evidence": _evidence(clients, known, logged),
+        "holds_all": bool(record.instance.capacity >= 0.99 * record.instance.sizes.sum()),
+        "evidence": _evidence(record, clients, known, logged),
         "curve": {
             name: [round(float(values[own].mean()), 4) for own in stretches]
             for name, values in [("time", time), ("logged", logged), ("simulated", simulated)]
@@ -48,11 +48,14 @@ def beside_the_log(record: Record) -> dict[str, Any] | None:
     }
 
 
-def _evidence(clients: Clients, known: np.ndarray, logged: np.ndarray) -> dict[str, float]:
+def _evidence(
+    record: Record, clients: Clients, known: np.ndarray, logged: np.ndarray
+) -> dict[str, float]:
     """The shares on which the two differ, by what the difference points to."""
     content, simulated = clients.requests.content[known], clients.hit[known]
-    is_first = np.zeros(len(clients.hit), bool)
-    is_first[first_requests(clients.instance)[content]] = True
+    is_first = np.zeros(len(record.hit), bool)
+    is_first[first_requests(record.instance)[record.instance.requests.content]] = True
+    is_first = clients.latest(is_first)
     passes = facts_of(clients.requests).get("uncacheable", np.zeros(len(clients.hit), bool))[known]
     never_hits = ((np.bincount(content, logged) == 0) & (np.bincount(content) >= _OFTEN))[content]
     only_logged, only_simulated = logged & ~simulated, simulated & ~logged
