@@ -29,6 +29,7 @@ if hasattr(providers, "_get_local_constants"):
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "200")  # Output must not depend on the terminal of the tests.
 
 
 @pytest.fixture

@@ -40,7 +40,9 @@ def test_the_examples_on_a_page(page, cli):
             assert load_scenario(write("block.toml", code)).sweep.points
         elif language == "sh":
             for command in re.findall(r"^duecache (.*)", code, re.MULTILINE):
-                status, output, error = cli(*shlex.split(command, comments=True), "--no-report")
+                words = shlex.split(command, comments=True)
+                needs_report = {"--plot", "--table"} & {*words}
+                status, output, error = cli(*words, *["--no-report"] * (not needs_report))
                 assert status == 0, (command, error)
                 printed += (output + error).splitlines()
         elif language == "output":

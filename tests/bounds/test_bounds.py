@@ -82,6 +82,7 @@ def test_rents_come_close_to_the_lp(instance):
     assert 0.99 * relaxed - 1 <= overall_bound(replace(instance, costs=BACKHAUL)).cost <= relaxed
 
 
+@pytest.mark.slow
 def test_the_search_finds_rents_far_above_those_that_it_starts_from():
     instance = simulator.load_instance({"cache": {"fraction": 0.02}})  # windows outlast any stay
     best = play(instance, "hindsight").total_cost

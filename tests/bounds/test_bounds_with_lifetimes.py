@@ -132,6 +132,7 @@ def test_contents_that_are_requested_once_leave_the_lp_exact():
     assert overall_bound(with_lifetimes(instance, [math.inf, 0])) == (6, "exact LP")
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(expiring(SMALL))
 def test_no_policy_beats_the_best_possible_or_the_bound(instance):

@@ -168,6 +168,7 @@ def test_a_view_is_read_only_and_leads_to_no_other_request():
     assert not any(found is THREE for found in gc.get_referents(*gc.get_referents(view)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ONLINE)
 @pytest.mark.parametrize("lookahead", [0, 1, 3])
 def test_requests_beyond_the_lookahead_change_no_earlier_decision(policy, lookahead):

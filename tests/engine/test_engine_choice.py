@@ -34,6 +34,7 @@ def test_the_model_runs_what_the_fast_path_lacks_and_says_so():
     assert "lacks policies in Python in a network" in said
 
 
+@pytest.mark.slow
 def test_the_papers_scenario_runs_on_the_model(cli):
     status, output, _ = cli(ROOT / "scenarios" / "paper.toml", "--no-report")
     assert status == 0 and f"Engine:  {MODEL}\n" in output
@@ -47,6 +48,7 @@ def stored(folder):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", ["", "network = { cells = 3, parent.fraction = 0.3 }"])
 def test_both_engines_store_the_same_files(more, cli):
     write("s.toml", STUDY + more)

@@ -189,6 +189,7 @@ def test_the_shortest_path_is_the_best_of_all(instance, seed):
         assert cost(row, path.chosen) == pytest.approx(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["tiny", "small_1", "small_2"])
 def test_reference_optima(brief, name):
     instance, optimum = reference(name), int(EXPECTED[name]["optimum"])

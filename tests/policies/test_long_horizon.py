@@ -67,6 +67,7 @@ def test_room_tree_equals_an_array(slots, seed):
         assert fits(tree) == (spare >= 0).all()
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(instances(contents=3, slots=70, requests=40), SEEDS)
 def test_sparse_pricing_equals_dense_pricing(instance, seed):
@@ -112,6 +113,7 @@ def test_refitting_finds_the_best_stays_in_the_room_left(instance, seed):
         ] @ prices
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(instances())
 def test_plans_bracket_the_optimum(always_long, instance):

@@ -131,6 +131,7 @@ def test_the_compact_table_is_policy_by_size():
         alone.gains()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [3, 12])
 def test_the_table_of_many_traces_takes_one_page(count, cli, unrendered_plots):
     traces = [log(f"50% #{n}_$.csv", "abacab") for n in range(count)]

@@ -179,6 +179,7 @@ def test_many_slots_are_drawn_as_means_of_stretches():
     assert figure.axes[0].get_xlabel() == "slot (means of 3)"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workload", [{"users": 0}, {"slots": 1}])
 @pytest.mark.parametrize("fails", [False, True])
 def test_a_report_is_drawn_whatever_happened(workload, fails):

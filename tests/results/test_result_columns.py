@@ -91,6 +91,7 @@ def test_what_is_derived_for_format_1():
     assert rows[rows.kind == "planner"].mean_wait_seconds.isna().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hit_cost", [0, 0.3, 1])
 def test_the_migration_agrees_with_a_new_run(hit_cost):
     scenario = {"workload": SMALL, "costs": {"cache": hit_cost}, "lookahead": 2}

@@ -158,6 +158,7 @@ def test_a_helper_follows_a_later_cell(decorator):
     assert space["study"]() == 3 * first > 0
 
 
+@pytest.mark.slow
 def test_a_scripts_helpers_reach_a_worker():
     helpers = """
 @compiled

@@ -45,6 +45,7 @@ def runs(folder):
     return {path.name: path.stat().st_mtime_ns for path in Path(folder, "runs").iterdir()}
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(STUDIES, STUDIES)
 def test_an_extended_study_equals_a_fresh_one_and_keeps_what_applies(first, second):

@@ -90,6 +90,7 @@ def test_one_cell_gives_the_results_of_no_network():
     pd.testing.assert_frame_equal(plain.drop(columns="seconds"), one.drop(columns="seconds"))
 
 
+@pytest.mark.slow
 def test_the_verdict_names_the_share_that_costs_least(cli):
     write("t.csv", "time,content,cell\n" + "".join(f"{t},{t % 2},{t // 2}\n" for t in range(4)))
     top = "policies = ['lru']\nworkload.path = 't.csv'\ncache.capacity = 2\n[network]\n"
@@ -106,6 +107,7 @@ def test_a_saving_above_the_parent_is_told_beside_the_cells_links():
     assert (before, after) == (25, 35) and "own links carry 40% more" in results._repr_html_()
 
 
+@pytest.mark.slow
 def test_both_links_are_told_and_drawn_along_a_sweep():
     waiting = {"name": "lru", "label": "all", "wait": True, "cooperation": "all"}
     study(["lru", waiting], sweep={"network.parent.capacity": [0, 20]}, **WAITING)

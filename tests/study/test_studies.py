@@ -129,6 +129,7 @@ def test_grid_and_one_at_a_time():
     assert len(each.merge(grid, on=[*sweep, "total_cost"])) == 5
 
 
+@pytest.mark.slow
 def test_results_are_the_same_for_any_number_of_workers_and_a_trace_is_parsed_once(
     study, monkeypatch
 ):

@@ -60,6 +60,7 @@ def curve(count):
     )
 
 
+@pytest.mark.slow
 @on_linux
 def test_forked_workers_give_the_same_results_and_nothing_heavy_is_imported():
     expected = figures(simulator.run(curve(20_000)))
@@ -87,6 +88,7 @@ class Locates(simulator.SlotPolicy):
         return []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room_on_disk", [True, False])
 def test_new_workers_map_one_copy_of_a_large_trace(monkeypatch, room_on_disk):
     def full(*_):

@@ -53,11 +53,12 @@ class EvictionControl:
         `most_requests` is for a parent that learns of its requests only as they come.
         """
         self.instance, self.cells, self.terms, self._policies = instance, cells, terms, policies
-        self.links, margin = links, 0.0 if terms.margin == "auto" else terms.margin
+        margin = 0.0 if terms.margin == "auto" else terms.margin
         self.fetch_time = fetch_times(instance, margin) if terms.wait else instance.requests.time
         """When each request stops waiting, unless it is paced."""
         self.can_wait = _any_later(self.fetch_time, instance.requests.time)
         self.is_paced = terms.margin == "auto" and self.can_wait and links != Links()
+        self.links = links if links.closed_loop or self.is_paced else Links()
         self.link_free_at = np.zeros((len(cells), 1))
         self.arriving = np.zeros((len(cells), len(instance.sizes)), bool)
         self.waiting = np.zeros((len(cells), len(instance.sizes)), np.int32)

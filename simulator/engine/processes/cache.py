@@ -6,7 +6,7 @@ from simulator.engine.processes.clock import SlotClock
 from simulator.engine.processes.request import TimedRequest
 from simulator.engine.processes.server import Copy
 from simulator.engine.record import Stays
-from simulator.model.instance import Instance, renews_for_free, slots_between_loads
+from simulator.model.instance import Instance, slots_between_loads
 
 
 class Cache:
@@ -47,13 +47,14 @@ class Cache:
 class SlotCache(Cache):
     """A load is fresh for as many whole slots as its lifetime has, and is then repeated."""
 
-    def __init__(self, clock: SlotClock, instance: Instance) -> None:
+    def __init__(self, clock: SlotClock, instance: Instance, renews_for_free: np.ndarray) -> None:
+        """The last says for each content whether a load over a held copy costs no bytes."""
         super().__init__(clock, instance)
         self._slot_length, self._loaded_in = instance.slot_length, dict[int, int]()
         self.awaited: set[Copy] = set()
         """The loads that have their room, but are still on their way."""
         self._fresh_slots = None if instance.lifetimes is None else slots_between_loads(instance)
-        self._renews_for_free = None if instance.lifetimes is None else renews_for_free(instance)
+        self._renews_for_free = renews_for_free
 
     def can_serve(self, request: TimedRequest) -> bool:
         copy = self.held.get(request.content)
@@ -66,8 +67,7 @@ class SlotCache(Cache):
         )
 
     def revalidates(self, copy: Copy) -> bool:
-        free = self._renews_for_free
-        return free is not None and copy.content in self.held and free[copy.content]
+        return copy.content in self.held and self._renews_for_free[copy.content]
 
     def reserve(self, copy: Copy) -> None:
         self.store(copy)

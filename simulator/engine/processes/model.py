@@ -21,7 +21,7 @@ from simulator.engine.processes.station import SlotStation, Station, Surrounding
 from simulator.engine.processes.user_process import UserProcesses
 from simulator.engine.record import Record
 from simulator.engine.terms import Links
-from simulator.model.instance import Instance
+from simulator.model.instance import Instance, renews_for_free
 from simulator.model.requests import read_only
 from simulator.support.errors import Place
 
@@ -30,11 +30,11 @@ def run_slot_policy(control: SlotControl, links: Links, processes: UserProcesses
     """A planner or a slot policy says what each cache holds as each slot starts."""
     instance, clock = control.instance, _new_clock(control.instance)
     around = Surroundings(clock, Server(instance, control.has_cache), Recorder(clock))
-    stations = []
+    stations, free = [], renews_for_free(instance)
     for number, cell in enumerate(control.cells):
         arriving = np.zeros(len(instance.sizes) * links.closed_loop, bool)
         backhaul = Backhaul(clock, links, LAST, np.zeros(1), arriving)
-        cache = SlotCache(clock, cell.instance)
+        cache = SlotCache(clock, cell.instance, free)
         stations.append(SlotStation(around, number, cache, backhaul, control.has_cache))
 
     def update_caches() -> None:
