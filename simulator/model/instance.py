@@ -1,7 +1,7 @@
 """An instance: a workload, a cache to serve it from, and what each transfer costs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -63,7 +63,8 @@ class Instance(Workload):
     """The `Costs` of a size unit from each source."""
     network: Network | None = None
     """The `Network`, if there are several caches. `capacity` is then that of all together."""
-    _freshness: Freshness = field(default_factory=Freshness)
+    # A default on the class also serves the instances that release 1.1 pickled.
+    _freshness: Freshness = Freshness()  # noqa: RUF009
     _pieces: Pieces | None = None
 
     @cached_property

@@ -1,5 +1,6 @@
 """Instances and objects in; events, schedules, classes and the user's own columns out."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -163,3 +164,12 @@ def test_a_faulty_collector_fails_its_rows_and_says_why(answer, message):
 
     rows = simulator.run({"workload": SMALL, "collectors": [Bad()]}, policies=["none"])
     assert rows.status[0] == "failed" and rows.error.str.contains(message)[0]
+
+
+def test_an_instance_that_release_1_1_pickled_still_runs():
+    instance = simulator.load_instance({"workload": SMALL})
+    old = pickle.loads(pickle.dumps(instance))
+    for name in ("_freshness", "_pieces", "_lifetimes", "_real_times"):
+        del vars(old)[name]
+    costs = [simulator.run(one, policies=["lru"]).total_cost[0] for one in (old, instance)]
+    assert costs[0] == costs[1]
