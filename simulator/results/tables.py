@@ -51,7 +51,7 @@ _CACHE_COLUMNS = "capacity requests hits hit_ratio hits_for_neighbours backhaul_
 _OTHER_NAMES = """policy replication replications status failed kind knowledge capacity note error
     extra_cost cheapest_policy class point record run instance effort no_cache load_cost bounded_by
     waited partly_known mixed"""
-_LATER_KEYS = {"traces", "engine", "processes"}
+_LATER_KEYS = {"traces", "engine", "processes", "questions"}
 """Collectors could use these names before they were keys, and none of them can be swept."""
 _NUMBER = (int, float, type(None))
 

@@ -173,3 +173,13 @@ def test_an_instance_that_release_1_1_pickled_still_runs():
         del vars(old)[name]
     costs = [simulator.run(one, policies=["lru"]).total_cost[0] for one in (old, instance)]
     assert costs[0] == costs[1]
+
+
+@pytest.mark.parametrize("name", ["traces", "engine", "processes", "questions"])
+def test_a_collector_keeps_a_column_whose_name_became_a_key(name):
+    class Own(Collector):
+        def collect(self, run):
+            return {name: 7}
+
+    rows = simulator.run({"workload": SMALL, "collectors": [Own]}, policies=["lru"])
+    assert rows[name].tolist() == [7]
