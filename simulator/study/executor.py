@@ -47,7 +47,9 @@ class Executor:
                 self._instance = None
                 self._simulated.clear()
                 self._instance, self._key = job.recipe.instance(traces), job.recipe.key
-            if job.on_time and job.recipe.deadline_kind(self._instance) == "none":
+            # A replication that drew no requests does not show that deadlines are missing.
+            searches = job.on_time and len(self._instance.requests)
+            if searches and job.recipe.deadline_kind(self._instance) == "none":
                 raise InputError(
                     'links.backhaul_rate: "least" is the least that keeps deadlines, but there '
                     'are none. Set the latency to meet, as in workload.deadline = "2s".'

@@ -259,6 +259,15 @@ def test_it_says_why_no_rate_is_enough(policy, links, cause):
     assert "no backhaul rate is enough" in row.note and cause in row.note
 
 
+def test_a_point_without_requests_has_no_least_rate_and_stops_no_study():
+    demand = {"kind": "poisson", "slots": 1, "deadline": 9}
+    scenario = {"workload": demand, "links": {"backhaul_rate": "least"}, "bound": "quick"}
+    scenario["sweep"] = {"workload.requests_per_slot": [0, 10]}
+    rows = simulator.run(scenario, policies=["lru"])
+    assert rows.status.tolist() == ["ok", "ok"]
+    assert rows.least_rate.isna().tolist() == [True, False]
+
+
 def test_the_least_rate_needs_deadlines():
     with pytest.raises(InputError, match=r"latency to meet.*workload\.deadline"):
         study(workload([0, 5]), backhaul_rate="least")
