@@ -51,6 +51,8 @@ class Pieces(NamedTuple):
     """For each client's request, the position of the request for its first piece."""
     content: np.ndarray
     """For each piece, the content that it is a part of."""
+    sizes: np.ndarray
+    """The size of each piece as it was cut, which shows whether a program has replaced them."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

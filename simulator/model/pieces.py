@@ -18,6 +18,10 @@ from simulator.support import limits
 _WHOLE = 2**62
 _LARGER_CHUNK = "Set a larger cache.chunk."
 _PASSED_TO_PIECES = ("uncacheable", "lifetime", "validator", "due_by_slot")
+_UNCHANGED_BY_CUT = (
+    *("capacity", "costs", "_freshness"),
+    *("slots", "slot_length", "warmup_slots", "drain_slots"),
+)
 
 
 class _Spans(NamedTuple):
@@ -59,7 +63,7 @@ def cut_into_pieces(whole: Instance, chunk: int | None) -> Instance:
         network=whole.network and replace(whole.network, zone=whole.network.zone[request]),
         _versions=whole._versions and _of_pieces(whole._versions, of_content[~alone], first),
         _lifetimes=lifetimes,
-        _pieces=Pieces(whole, chunk, cut, read_only(first[:-1]), read_only(of_content)),
+        _pieces=Pieces(whole, chunk, cut, read_only(first[:-1]), read_only(of_content), sizes),
     )
 
 
@@ -73,8 +77,7 @@ def uncut(instance: Instance) -> Instance:
     """The instance as the clients see it."""
     if (pieces := pieces_of(instance)) is None:
         return instance
-    own = ("capacity", "costs", "warmup_slots", "_freshness")
-    return replace(pieces.whole, **{name: getattr(instance, name) for name in own})
+    return replace(pieces.whole, **{name: getattr(instance, name) for name in _UNCHANGED_BY_CUT})
 
 
 def sent_volumes(workload: Workload) -> np.ndarray:

@@ -10,6 +10,7 @@ from simulator.model.generator import WorkloadGenerator
 from simulator.model.instance import Instance
 from simulator.model.network import Network
 from simulator.model.pieces import pieces_of, uncut
+from simulator.model.requests import facts_of
 from simulator.model.workload import Workload
 from simulator.support.text import plain_name
 
@@ -36,8 +37,7 @@ def as_tables(table: dict[str, Any]) -> dict[str, Any]:
     key = next((key for key in table if plain_name(key) == "workload"), None)
     if key is None or not isinstance(given := table[key], Workload):
         return table
-    pieces = pieces_of(given) if isinstance(given, Instance) else None
-    given = uncut(given) if isinstance(given, Instance) else given
+    given, chunk = _before_cutting(given) if isinstance(given, Instance) else (given, None)
     workload = Workload(**{field.name: getattr(given, field.name) for field in fields(Workload)})
     timing = {"slot_length": given.slot_length, "warmup_slots": given.warmup_slots}
     table = table | {key: {"kind": Given, "workload": workload, **timing}}
@@ -52,9 +52,23 @@ def as_tables(table: dict[str, Any]) -> dict[str, Any]:
         for name in table:
             if plain_name(name) == "network" and isinstance(table[name], dict):
                 table[name] = own["network"] | table[name]
-    own["cache"] |= {"chunk": pieces.chunk} if pieces and pieces.chunk else {}
+    own["cache"] |= {"chunk": chunk} if chunk else {}
     own["cache"] |= given._freshness._asdict() if given._freshness != Freshness() else {}
     return {name: part for name, part in own.items() if name not in map(plain_name, table)} | table
+
+
+def _before_cutting(given: Instance) -> tuple[Instance, int | None]:
+    """The instance as the clients see it, with all that a program has replaced, and its chunk."""
+    if given._pieces and not np.array_equal(given.sizes, given._pieces.sizes):
+        # The bytes that were sent say nothing of contents with other sizes.
+        facts = {name: one for name, one in facts_of(given.requests).items() if name != "sent"}
+        return replace(given, requests=replace(given.requests, _facts=facts)), None
+    if (pieces := pieces_of(given)) is None:
+        return given, None
+    network = given.network
+    if network and len(network.zone) == len(given.requests):
+        network = replace(network, zone=network.zone[pieces.first])
+    return replace(uncut(given), network=network), pieces.chunk
 
 
 def _network_tables(network: Network) -> dict[str, Any]:

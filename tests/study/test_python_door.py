@@ -183,3 +183,25 @@ def test_a_collector_keeps_a_column_whose_name_became_a_key(name):
 
     rows = simulator.run({"workload": SMALL, "collectors": [Own]}, policies=["lru"])
     assert rows[name].tolist() == [7]
+
+
+@pytest.mark.parametrize("cache", [{}, {"chunk": 60}])
+def test_changes_to_the_instance_of_a_web_log_count(cache):
+    log = pd.DataFrame({"time": [0, 9, 20], "url": "/a", "status": [200, 304, 200]})
+    log = log.assign(bytes=[100, 0, 100], cache_control="public")
+    scenario = {"workload": {"data": log}, "cache": cache | {"capacity": 500}, "bound": "quick"}
+    instance = simulator.load_instance(scenario)
+
+    def ran(changed):
+        return simulator.run(changed, policies=["lru"], whole=True)
+
+    pieces = len(instance.sizes)
+    assert ran(instance).results.total_cost[0] == 200 + 9 * 100
+    unit_sizes = replace(instance, sizes=np.ones(pieces, int))
+    assert ran(unit_sizes).results.total_cost[0] == (3 + 9) * pieces
+    assert len(ran(replace(instance, slots=5)).slots) == 5
+    homes = np.repeat([[0], [0], [1]], pieces, axis=0)
+    in_two_cells = instance.over(simulator.Network.build(homes, [500, 500]))
+    assert ran(in_two_cells).results.backhaul_volume[0] == 200
+    in_a_network = simulator.load_instance(scenario | {"network": {"cells": 3}})
+    assert "neighbour_hit_ratio" not in ran(replace(in_a_network, network=None)).results
