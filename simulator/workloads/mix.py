@@ -53,6 +53,7 @@ class Mix(WorkloadGenerator):
             slot_length=slot_length,
             **_web_arguments(parts),
         )
+        mixed = replace(mixed, _real_times=all(part._real_times for part in parts))
         by_slot = np.array([np.all(due_by_slot(part)) for part in parts])
         if not (exact and by_slot.any()):
             return mixed

@@ -205,3 +205,12 @@ def test_changes_to_the_instance_of_a_web_log_count(cache):
     assert ran(in_two_cells).results.backhaul_volume[0] == 200
     in_a_network = simulator.load_instance(scenario | {"network": {"cells": 3}})
     assert "neighbour_hit_ratio" not in ran(replace(in_a_network, network=None)).results
+
+
+def test_a_mix_has_no_peak_rate_if_a_class_has_only_slots():
+    class InSlots(simulator.WorkloadGenerator):
+        def generate(self, rng, slot_length):
+            return simulator.Workload.build(content=[0, 0], sizes=[3], slot=[1, 2])
+
+    mix = {"kind": "mix", "classes": [{"kind": InSlots}, SMALL]}
+    assert "peak_rate" not in simulator.run({"workload": mix}, policies=["lru"])
