@@ -39,6 +39,9 @@ class Workload:
     def __post_init__(self) -> None:
         object.__setattr__(self, "sizes", read_only(self.sizes, np.int64))
         object.__setattr__(self, "ids", read_only(self.ids))
+        # `dataclasses.replace` with another catalogue hands on the lifetimes of the old one.
+        if self._lifetimes is not None and len(self._lifetimes) != len(self.sizes):
+            object.__setattr__(self, "_lifetimes", None)
 
     @cached_property
     def lifetimes(self) -> np.ndarray | None:

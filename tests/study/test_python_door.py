@@ -214,3 +214,10 @@ def test_a_mix_has_no_peak_rate_if_a_class_has_only_slots():
 
     mix = {"kind": "mix", "classes": [{"kind": InSlots}, SMALL]}
     assert "peak_rate" not in simulator.run({"workload": mix}, policies=["lru"])
+
+
+def test_another_catalogue_does_not_inherit_lifetimes():
+    made = simulator.Workload.build(content=[0, 0], sizes=[3], time=[0, 9], lifetimes=[5])
+    requests = replace(made.requests, content=[1, 1])
+    other = replace(made, sizes=np.array([3, 4]), ids=np.array([1, 2]), requests=requests)
+    assert simulator.run(simulator.Instance.of(other, 9), policies=["lru"]).hits[0] == 1
