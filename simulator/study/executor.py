@@ -22,6 +22,9 @@ from simulator.study.run_facts import chance_facts, run_facts
 from simulator.support.compiling import run_clock
 from simulator.support.errors import InputError, PolicyError
 
+_INSTANT = 1e-6
+"""A transfer of this many seconds stands for one that takes no time."""
+
 
 class _Simulated(NamedTuple):
     outcome: Outcome
@@ -100,7 +103,14 @@ class Executor:
         """The job on the least backhaul that it needs, and the columns that say which that is."""
         assert job.links is not None and job.on_time is not None
 
+        def changeable(links: Links) -> Links:
+            """A process cannot change an unlimited link, so a very fast one stands in for it."""
+            if links.backhaul_rate or not job.processes:
+                return links
+            return replace(links, backhaul_rate=float(instance.sizes.max(initial=1)) / _INSTANT)
+
         def deliver(links: Links) -> Deliveries:
+            links = changeable(links)
             outcome = self._simulate(replace(job, links=links), instance, traces).outcome
             return outcome.deliver(links)
 
@@ -108,7 +118,7 @@ class Executor:
         guess = bound if 0 < bound < np.inf else float(instance.sizes.max(initial=1))
         rate, why = least_rate(deliver, instance, job.terms, job.links, job.on_time, guess)
         columns = {"least_rate": rate, "rate_bound": bound if bound < np.inf else None, "note": why}
-        return replace(job, links=replace(job.links, backhaul_rate=rate)), columns
+        return replace(job, links=changeable(replace(job.links, backhaul_rate=rate))), columns
 
 
 def _timed_simulation(

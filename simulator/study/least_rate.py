@@ -81,6 +81,8 @@ def _why_no_rate(at_best: Deliveries, clients: Instance, terms: Terms, links: Li
         else of_waiting: ~too_soon & ~after_backhaul,
     }
     cause = max(causes, key=lambda text: np.count_nonzero(late & causes[text]))
+    if at_best.backhaul.rate_changes or at_best.radio.rate_changes:
+        cause = f"a process slows a link, or because {cause}"
     return (
         f"no backhaul rate is enough. Even on an unlimited one, which its figures are for, "
         f"{100 * late.mean():.3g}% of the requests would be late with the shortest of transfers, "

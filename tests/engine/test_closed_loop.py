@@ -268,6 +268,31 @@ def test_a_point_without_requests_has_no_least_rate_and_stops_no_study():
     assert rows.least_rate.isna().tolist() == [True, False]
 
 
+class Outage(simulator.Process):
+    def __init__(self, seconds: float):
+        self.seconds = seconds
+
+    def run(self, env, stations, rng):
+        usual, stations[0].backhaul_rate = stations[0].backhaul_rate, 0
+        yield env.timeout(self.seconds)
+        stations[0].backhaul_rate = usual
+
+
+@pytest.mark.parametrize("closed_loop", [False, True])
+def test_the_least_rate_allows_for_an_outage(closed_loop):
+    """A content of 100 is due at 11 s, so after 6 s of outage it has 5 s to cross."""
+    made = simulator.Workload.build(content=[0], sizes=[100], time=[1], due=[11])
+    scenario = {"workload": made, "links": {"backhaul_rate": "least", "closed_loop": closed_loop}}
+    short, long = (
+        simulator.run(scenario | {"processes": [{"name": Outage, "seconds": s}]}, policies=["lru"])
+        for s in (6, 12)
+    )
+    assert short.status[0] == long.status[0] == "ok"
+    assert 20 <= short.least_rate[0] <= 20.2
+    assert "no backhaul rate is enough" in long.note[0] and "process" in long.note[0]
+    assert long.peak_rate[0] == pytest.approx(100 / 300)
+
+
 def test_the_least_rate_needs_deadlines():
     with pytest.raises(InputError, match=r"latency to meet.*workload\.deadline"):
         study(workload([0, 5]), backhaul_rate="least")
