@@ -35,7 +35,7 @@ UNCACHEABLE = -math.inf
 
 
 def with_lifetime(workload: Workload, seconds: float | None) -> Workload:
-    """Give this lifetime to the replies that have none. With None, drop all lifetimes."""
+    """Give this lifetime to the contents that have none. With None, drop all lifetimes."""
     requests, facts = workload.requests, dict(facts_of(workload.requests))
     of_replies, lifetimes = facts.pop("lifetime", None), None
     if seconds is not None:
@@ -44,8 +44,7 @@ def with_lifetime(workload: Workload, seconds: float | None) -> Workload:
         if (given := workload._lifetimes) is not None:
             lifetimes = np.where(np.isnan(given), seconds, given)
         if of_replies is not None:
-            facts["lifetime"] = np.where(np.isnan(of_replies), seconds, of_replies)
-            np.maximum.at(lifetimes, requests.content, facts["lifetime"])
+            facts["lifetime"] = of_replies
     return replace(workload, requests=replace(requests, _facts=facts), _lifetimes=lifetimes)
 
 
@@ -61,8 +60,9 @@ class Replies(NamedTuple):
         if workload.lifetimes is None:
             return Replies(np.zeros(0), np.zeros(0), np.zeros(0, np.int32))
         facts, by_content = facts_of(workload.requests), workload.lifetimes.copy()
-        lifetime = facts.get("lifetime", np.zeros(0))
-        lifetime = np.where(np.isnan(lifetime), np.inf, lifetime)
+        if len(lifetime := facts.get("lifetime", np.zeros(0))):
+            # A reply that names none has its content's, which bounds take to be the longest.
+            lifetime = np.where(np.isnan(lifetime), by_content[workload.requests.content], lifetime)
         if (passes := facts.get("uncacheable")) is not None:
             by_content[workload.requests.content[passes]] = UNCACHEABLE
             lifetime[passes[: len(lifetime)]] = UNCACHEABLE

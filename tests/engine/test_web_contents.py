@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -333,3 +334,12 @@ def test_a_miss_is_put_down_to_expiry_by_the_copy_of_its_own_cell():
     scenario = {"workload": instance, "policies": ["lru"], "bound": "quick"}
     events = simulator.run(scenario, events=True).events
     assert events.reason.tolist() == ["first_request", "first_request", "expired"]
+
+
+@pytest.mark.parametrize("key", [{}, {"lifetime": 500}])
+def test_a_reply_without_a_lifetime_has_that_of_its_content(key):
+    """Its copy must not last for ever, or the policy would cost less than the bound."""
+    log = {"time": [0, 10, 30, 60, 90], "url": "/a", "status": 200, "bytes": 10}
+    log["cache_control"] = ["max-age=5", "max-age=9", "", "", ""]
+    row = study({"data": pd.DataFrame(log)} | key)
+    assert row.backhaul_volume == 50 and row.overall_gap == 0
