@@ -1,7 +1,7 @@
 """An instance: a workload, a cache to serve it from, and what each transfer costs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -51,6 +51,8 @@ class Pieces(NamedTuple):
     """For each client's request, the position of the request for its first piece."""
     content: np.ndarray
     """For each piece, the content that it is a part of."""
+    sizes: np.ndarray
+    """The size of each piece as it was cut, which shows whether a program has replaced them."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -63,7 +65,8 @@ class Instance(Workload):
     """The `Costs` of a size unit from each source."""
     network: Network | None = None
     """The `Network`, if there are several caches. `capacity` is then that of all together."""
-    _freshness: Freshness = field(default_factory=Freshness)
+    # A default on the class also serves the instances that release 1.1 pickled.
+    _freshness: Freshness = Freshness()  # noqa: RUF009
     _pieces: Pieces | None = None
 
     @cached_property

@@ -1,5 +1,6 @@
 """Instances and objects in; events, schedules, classes and the user's own columns out."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -163,3 +164,60 @@ def test_a_faulty_collector_fails_its_rows_and_says_why(answer, message):
 
     rows = simulator.run({"workload": SMALL, "collectors": [Bad()]}, policies=["none"])
     assert rows.status[0] == "failed" and rows.error.str.contains(message)[0]
+
+
+def test_an_instance_that_release_1_1_pickled_still_runs():
+    instance = simulator.load_instance({"workload": SMALL})
+    old = pickle.loads(pickle.dumps(instance))
+    for name in ("_freshness", "_pieces", "_lifetimes", "_real_times"):
+        del vars(old)[name]
+    costs = [simulator.run(one, policies=["lru"]).total_cost[0] for one in (old, instance)]
+    assert costs[0] == costs[1]
+
+
+@pytest.mark.parametrize("name", ["traces", "engine", "processes", "questions"])
+def test_a_collector_keeps_a_column_whose_name_became_a_key(name):
+    class Own(Collector):
+        def collect(self, run):
+            return {name: 7}
+
+    rows = simulator.run({"workload": SMALL, "collectors": [Own]}, policies=["lru"])
+    assert rows[name].tolist() == [7]
+
+
+@pytest.mark.parametrize("cache", [{}, {"chunk": 60}])
+def test_changes_to_the_instance_of_a_web_log_count(cache):
+    log = pd.DataFrame({"time": [0, 9, 20], "url": "/a", "status": [200, 304, 200]})
+    log = log.assign(bytes=[100, 0, 100], cache_control="public")
+    scenario = {"workload": {"data": log}, "cache": cache | {"capacity": 500}, "bound": "quick"}
+    instance = simulator.load_instance(scenario)
+
+    def ran(changed):
+        return simulator.run(changed, policies=["lru"], whole=True)
+
+    pieces = len(instance.sizes)
+    assert ran(instance).results.total_cost[0] == 200 + 9 * 100
+    unit_sizes = replace(instance, sizes=np.ones(pieces, int))
+    assert ran(unit_sizes).results.total_cost[0] == (3 + 9) * pieces
+    assert len(ran(replace(instance, slots=5)).slots) == 5
+    homes = np.repeat([[0], [0], [1]], pieces, axis=0)
+    in_two_cells = instance.over(simulator.Network.build(homes, [500, 500]))
+    assert ran(in_two_cells).results.backhaul_volume[0] == 200
+    in_a_network = simulator.load_instance(scenario | {"network": {"cells": 3}})
+    assert "neighbour_hit_ratio" not in ran(replace(in_a_network, network=None)).results
+
+
+def test_a_mix_has_no_peak_rate_if_a_class_has_only_slots():
+    class InSlots(simulator.WorkloadGenerator):
+        def generate(self, rng, slot_length):
+            return simulator.Workload.build(content=[0, 0], sizes=[3], slot=[1, 2])
+
+    mix = {"kind": "mix", "classes": [{"kind": InSlots}, SMALL]}
+    assert "peak_rate" not in simulator.run({"workload": mix}, policies=["lru"])
+
+
+def test_another_catalogue_does_not_inherit_lifetimes():
+    made = simulator.Workload.build(content=[0, 0], sizes=[3], time=[0, 9], lifetimes=[5])
+    requests = replace(made.requests, content=[1, 1])
+    other = replace(made, sizes=np.array([3, 4]), ids=np.array([1, 2]), requests=requests)
+    assert simulator.run(simulator.Instance.of(other, 9), policies=["lru"]).hits[0] == 1
