@@ -23,6 +23,8 @@ _START = r"^\s*(?:\[[\w.-]+\]\s+)?"  # lancache starts each line with a tag.
 _HOST = r"(?P<host>\S+)\s+"
 _LINE = rf"{_START}{_HOST}[^\[]*{_FROM_TIME}"
 _STANDARD_LINE = rf'^\s*\S+\s+\S+\s+[^\[\s][^\[]*(?=[^"]*"\S){_FROM_TIME}'
+# A quoted site or method after the time would pass for the start of a garbled request line.
+_QUOTED_WORD_FIRST = r'[^"]*\]\s+"[^"\s]*"\s+"'
 _SITE = r"(?:[\w.*-]*[A-Za-z_][\w.-]*(?::\d+)?|[\d.]+:\d+)"
 _CLIENT = r"(?:[\w-]+(?:\.[\w-]+)+|[\dA-Fa-f]*:[\dA-Fa-f:.]+|localhost),?"
 _WORD = r"[^\[\s]+\s+"
@@ -86,4 +88,8 @@ def _about_other_names(rests: list[str]) -> list[Note]:
     ]
 
 
-CLF = FileFormat("clf", lambda file: matches_pattern(_LINE, file), _open)
+def _recognises(file: TraceFile) -> bool:
+    return matches_pattern(_LINE, file) and not matches_pattern(_QUOTED_WORD_FIRST, file)
+
+
+CLF = FileFormat("clf", _recognises, _open)
