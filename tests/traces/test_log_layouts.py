@@ -146,6 +146,7 @@ def test_a_wrong_format_string_is_refused(log_format, message):
         '{ip}{proxies} [{local}] {site} "{method} {uri} HTTP/1.1" {status} {size} {verdict}',
         '{ip} - - [{local}] "{site}" "{method} {uri} HTTP/1.1" {status} {size} {verdict}',
         '{site} {ip} - [{local}] "{method}" "{uri}" "HTTP/1.1" {status} {size} {verdict}',
+        "{iso} {ip} {site} {method} {uri} 443 {status} {size} {verdict}",
         "{epoch}.000 {ip} {site} {method} {uri} HTTP/1.1 {status} {size} {verdict}",
         "{verdict}|{status}|{epoch}000|{size}|77|{ip}|-|{method}|https://{site}{uri}|{agent}",
         "{iso}\t{ip}\t{site}\t{method} {uri} HTTP/1.1\t{status}\t{size}\t{verdict}",

@@ -44,7 +44,11 @@ def columns_by_shape(rows: Sequence[Sequence[str]]) -> dict[str, int]:
     if request is None:
         return {part: at for part, at in found.items() if part == "time"}
     if "status" in found:
-        found["status"] = min(fitting["status"], key=lambda at: (at < request, abs(at - request)))
+        # The port 443 also has the shape of a status, but its column never holds 200.
+        found["status"] = min(
+            fitting["status"],
+            key=lambda at: ("200" not in columns[at], at < request, abs(at - request)),
+        )
     numbers = [at for at in fitting["size"] if at not in (*fitting["time"], found.get("status"))]
     statuses = columns[found["status"]] if "status" in found else ["200"] * len(columns[0])
     sizes = [at for at in numbers if _follows_url(columns[at], columns[request], statuses)]
