@@ -56,6 +56,10 @@ NGINX = (
 APACHE = r"%v %h %l %u %t \"%r\" %>s %b \"%{User-Agent}i\" %{cache-status}e"
 JSON = '{{"t":{epoch},"h":"{site}","m":"{method}",'
 JSON += '"u":"{uri}","s":{status},"b":{size},"c":"{verdict}"}}'
+NAMED = (
+    '{{"time":{epoch},"host":"{site}","method":"{method}","uri":"{uri}","status":{status},'
+    '"bytes":{size},"cache_status":"{verdict}"}}'
+)
 
 
 def read(lines, **keys):
@@ -173,12 +177,20 @@ def test_fields_are_found_by_their_shapes(line):
     ],
 )
 def test_a_prefix_changes_nothing(wrap):
-    named = (
-        '{{"time":{epoch},"host":"{site}","method":"{method}","uri":"{uri}","status":{status},'
-        '"bytes":{size},"cache_status":"{verdict}"}}'
-    )
-    assert rows_of(COMBINED, wrap) == rows_of(named, wrap) == EXPECTED
+    assert rows_of(COMBINED, wrap) == rows_of(NAMED, wrap) == EXPECTED
     assert rows_of(COMBINED, wrap, log_format=NGINX) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "prefix", ["Mar  1 08:00:08 web1 nginx: @cee:", "2024-03-01T08:00:08Z\tweb.log\t", "a/b nginx "]
+)
+def test_json_is_read_behind_any_prefix(prefix):
+    assert rows_of(NAMED, prefix.__add__) == EXPECTED
+
+
+def test_json_in_a_last_field_does_not_hide_the_fields_before_it():
+    line = '{iso}\t{ip}\t{site}\t{method}\t{uri}\t{status}\t{size}\t{verdict}\t{{"a":1}}'
+    assert rows_of(line) == EXPECTED
 
 
 def test_sites_after_the_size_are_not_merged_in_silence():

@@ -11,6 +11,8 @@ from simulator.traces.formats.json_values import read_columns
 
 _ISO = r"\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[-+][\d:]+)?"
 _DOCKER_JSON = r'\{"log":".*"stream":"std'
+# Shippers' prefixes vary too much to list. One with a URL would be part of the log itself.
+_BEFORE_JSON = r'(?:[^{"/\n]|[\w\]]/)*[\s:](\{\s*".*\}\s*)$'
 _PREFIXES = [
     rf"<\d+>1 {_ISO} \S+ \S+ \S+ \S+ (?:-|(?:\[[^\]]*\])+) ",  # RFC 5424
     rf"(?:<\d+>)?(?:[A-Z][a-z]{{2}} +\d\d? [\d:.]+|{_ISO}) (?:\S+ )?[A-Za-z(][^\s:]*: ",  # RFC 3164
@@ -23,6 +25,8 @@ _PREFIXES = [
 
 def find_prefix(lines: list[str]) -> str | None:
     """The pattern of the prefix that most of these lines have."""
+    if lines and all(re.match(_BEFORE_JSON, line) for line in lines):
+        return _BEFORE_JSON
     for prefix in _PREFIXES:
         if 2 * sum(bool(re.match(prefix, line[:2000])) for line in lines) > len(lines):
             return prefix
@@ -38,6 +42,7 @@ def without_prefix(prefix: str, block: TextBlock) -> TextBlock:
         lines = pc.coalesce(pc.replace_substring_regex(inner, r"[\r\n]", ""), lines)
         lines = pc.binary_join_element_wise(pc.utf8_rtrim(lines, "\n"), "\n", "")
     else:
-        lines = pc.replace_substring_regex(lines, f"^{prefix}", "", max_replacements=1)
+        kept = r"\1" if prefix == _BEFORE_JSON else ""
+        lines = pc.replace_substring_regex(lines, f"^{prefix}", kept, max_replacements=1)
     data = lines.buffers()[2][: pc.sum(pc.binary_length(lines)).as_py()].to_pybytes()
     return TextBlock(data, block.count, block.first_line)
