@@ -334,3 +334,12 @@ def test_most_of_twitters_keys_may_hold_commas():
     keys = ["a,b", 'c,"d,,e', "f", "a,b"]
     trace = read([f"{at},{key},1,9,3,get,0" for at, key in enumerate(keys)], strict=True)
     assert trace.ids[trace.content].tolist() == keys
+
+
+@pytest.mark.parametrize(
+    ("date", "time"), [("day", "time"), ("date", "timestamp"), ("log_date", "log_time")]
+)
+def test_a_date_joins_the_time_of_day_under_other_names(date, time):
+    days = [{date: f"2024-03-0{day}", time: "08:00:00", "uri": "/a"} for day in (1, 2, 4)]
+    times = read(map(json.dumps, days)).columns["time"]
+    assert (times - times[0]).tolist() == [0, 86400, 3 * 86400]

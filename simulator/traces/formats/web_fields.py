@@ -46,6 +46,8 @@ _CLIENT = re.compile(r"(remote|client|src)(addr|address|ip|host)?$|^(c?ip|idorig
 _PREFIX = re.compile(r"^(?:cs|sc|sr|rs|c|s|r|x)[-_]", re.IGNORECASE)
 _ADDRESS = re.compile(r"[\d.]+|[\da-f]*:[\da-f]*:[\da-f:.]*")
 _STATUS = r"\d{3}([.,]0+| \D.*)?|\d[.,]\d+[eE]\+?0?2|0"
+_TIME_OF_DAY = r"\d\d?:\d\d:\d\d([.,]\d+)?"
+_DAY = r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/.](\d\d?|[A-Za-z]{3})[-/.]\d{4}"
 _MOST_SITES_IN_A_SAMPLE = 20
 
 Parts = dict[str, list[str]]
@@ -96,6 +98,15 @@ def find_parts(names: list[str], examples: Callable[[str], list[str]] = lambda n
     is_best = time and parts.get("time", [time])[0] == time
     if time and is_best and _mostly_match(values_of(time), r"\d\d?[:.]\d\d\b.*"):
         parts |= {"time": [time]} | ({"date": [date]} if date else {})
+
+    def holding(pattern: str, candidates: list[str]) -> list[str]:
+        return [n for n in candidates if values_of(n) and _mostly_match(values_of(n), pattern)]
+
+    # Under other names, such as `day` and `log_time`, the two are known by their values.
+    clocks = parts.get("time") or [name for name in names if "time" in name.lower()]
+    if "date" not in parts and (clocks := holding(_TIME_OF_DAY, clocks[:1])):
+        dates = holding(_DAY, [name for name in names if re.search("(?i)date|day", name)])
+        parts |= {"time": clocks, "date": dates} if len(dates) == 1 else {}
     return parts
 
 
