@@ -343,3 +343,17 @@ def test_a_date_joins_the_time_of_day_under_other_names(date, time):
     days = [{date: f"2024-03-0{day}", time: "08:00:00", "uri": "/a"} for day in (1, 2, 4)]
     times = read(map(json.dumps, days)).columns["time"]
     assert (times - times[0]).tolist() == [0, 86400, 3 * 86400]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "server.address http.request.method url.path http_code bytes_written result_type",
+        "host request_verb request_url elb_status_code resp_bytes properties.cacheStatus",
+        "host method uri resp_status resp_body_size s-action",
+    ],
+)
+def test_the_names_of_further_servers_are_known(names):
+    header = ",".join(["time", *names.split()])
+    line = "{epoch},{site},{method},{uri},{status},{size},{verdict}"
+    assert rows_of(line, lambda row: f"{header}\n" * row.startswith(str(START)) + row) == EXPECTED

@@ -26,10 +26,12 @@ _FIELDS = {
     "date": rf"{_ANY_REPLY}date",
     "ttl": r"(?:obj|cache|beresp)?(?:ttl|lifetime)(?:s|secs?|seconds|ms)?",
     "cache_status": (
-        rf"(?:{_ANY_REPLY}|cache)?(?:cf|x)?cachestatus|{_REPLY}?xcache|(?:varnish)?handling"
+        rf"(?:{_ANY_REPLY}|cache|properties)?(?:cf|x)?cachestatus|{_REPLY}?xcache|(?:varnish)?handling"
         r"|xedgeresulttype|fastlyinfostate|responsestate|cachestate"
     ),
-    "hit_flag": r"(?:varnish)?hitmiss|cache(?:d|result)?|(?:httprequest)?cachehit",
+    "hit_flag": (
+        r"(?:varnish)?hitmiss|cache(?:d|result)?|(?:httprequest)?cachehit|resulttype|saction"
+    ),
     "etag": rf"{_ANY_REPLY}?etag",
     "last_modified": rf"{_ANY_REPLY}?lastmodified",
     "vary": rf"{_ANY_REPLY}?vary",

@@ -21,19 +21,20 @@ _NAMES = {
     "timelocal starttime datetime time timestampms xtimestamp gmttime localtime requesttime "
     "startusec startmsec reqtimesec",
     "host": "clientrequesthost requesthost vhost virtualhost xhostheader cshost httphost host "
-    "reqhost urldomain authority requestaddr servername domain ssitename",
+    "reqhost urldomain authority requestaddr servername domain ssitename serveraddress",
     "target": "clientrequesturi requesturi requesturl urloriginal urlfull csuri url uri csuristem "
-    "csuripath uristem uripath requestpath clientrequestpath reqpath path",
+    "csuripath uristem uripath requestpath clientrequestpath reqpath urlpath path",
     "line": "request requestline req",
     "query": "csuriquery uriquery clientrequestquery querystring requestquery urlquery "
     "querystr args query",
     "method": "clientrequestmethod requestmethod csmethod httpmethod reqmethod method "
-    "httpverb verb",
+    "httpverb requestverb verb",
     "status": "edgeresponsestatus downstreamstatus scstatus status statuscode responsestatus "
-    "responsecode httpstatus httpstatuscode code response",
+    "responsecode httpstatus httpstatuscode respstatus httpcode elbstatuscode code response",
     "size": "edgeresponsebodybytes edgeresponsebytes downstreamcontentsize responsebodylen "
     "bodybytessent responsebodybytes responsebodysize scbytes bytessent responsesize "
-    "responsebytes responselength sentbytes bytesout size bytes sccontentlen",
+    "responsebytes responselength sentbytes bytesout size bytes sccontentlen "
+    "respbodysize respbytes byteswritten",
 }
 _PART_OF = {name: part for part, names in _NAMES.items() for name in names.split()}
 # Fields nested in these are about something other than the client's request and its answer.
