@@ -193,10 +193,26 @@ def test_json_in_a_last_field_does_not_hide_the_fields_before_it():
     assert rows_of(line) == EXPECTED
 
 
-def test_sites_after_the_size_are_not_merged_in_silence():
-    line = '{ip} - - [{local}] "GET {uri} HTTP/1.1" 200 {size} "-" "-" "{site}"'
-    notes = read([line.format(**one) for one in REQUESTS]).notes
-    assert any(note.is_warning and "log_format" in note.text for note in notes)
+@pytest.mark.parametrize(
+    ("line", "doubt"),
+    [
+        ('{ip} - - [{local}] "GET {uri} HTTP/1.1" 200 {size} "-" "-" "{site}"', "are sites"),
+        ('{ip} - - [{local}] "GET {uri} HTTP/1.1" 200 {size} host={site}', "are sites"),
+        ('{ip}:80 [{local}] 200 {size} {{{site}}} "GET {uri} HTTP/1.1"', "like the site"),
+        ("{ip} [{local}] GET {path} q={size} 200 {size}", None),
+        ("{ip} [{local}] GET {path} {arguments} 200 {size}", "like the query"),
+        ('{{"time":{epoch},"hostname":"{site}","uri":"{uri}"}}', "like the site"),
+        ('{{"time":{epoch},"host":"w{size}.lan","domain":"{site}","uri":"/"}}', "like the site"),
+        ('{{"time":{epoch},"host":"{site}","domain":"{site}","uri":"{uri}"}}', None),
+        ('{{"time":{epoch},"hostname":"web.lan","referer":"{site}","uri":"{uri}"}}', None),
+        ('{{"time":{epoch},"rc":{status},"uri":"{uri}"}}', "like the status"),
+    ],
+)
+def test_fields_that_would_change_the_counts_are_not_dropped_in_silence(line, doubt):
+    arguments = ["-", "-", "-", "a=1", "a=2"] * 5
+    lines = [line.format(**one, arguments=arguments[at]) for at, one in enumerate(REQUESTS)]
+    warnings = [note.text for note in read(lines).notes if note.is_warning]
+    assert [doubt in text for text in warnings] == [True] * bool(doubt)
 
 
 @given(

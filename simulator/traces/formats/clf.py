@@ -76,7 +76,8 @@ def _address(host: pa.Array, client: pa.Array, url: pa.Array) -> pa.Array:
 
 def _about_other_names(rests: list[str]) -> list[Note]:
     """A name elsewhere in the line could be that of a site, but also that of a server or a user."""
-    fields = [field.strip('"') for rest in rests for field in re.findall(r'"[^"]*"|\S+', rest)]
+    words = (word for rest in rests for word in re.findall(r'"[^"]*"|\S+', rest))
+    fields = [re.sub(r"^\w+=", "", word).strip('"') for word in words]
     names = sorted({field for field in fields if re.fullmatch(DOMAIN, field)})
     if len(names) < 2 or sum(map(fields.count, names)) < len(rests):
         return []

@@ -11,12 +11,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.support.errors import InputError
+from simulator.support.notes import Note
 from simulator.traces.formats import web
 from simulator.traces.formats.further_fields import with_further_fields
 from simulator.traces.formats.line_pattern import open_by_pattern
 from simulator.traces.formats.log_format import open_by_log_format
 from simulator.traces.formats.shapes import ADDRESS, DATE, SHAPES, columns_by_shape
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
+from simulator.traces.formats.unread_fields import about_unread_fields
 from simulator.traces.formats.web_fields import Parts, as_web_log, find_parts
 from simulator.traces.table import Table
 
@@ -30,6 +32,7 @@ class _Fields(NamedTuple):
     """What stands before each value, such as `status=`, or else nothing."""
     names: list[str]
     parts: Parts
+    notes: list[Note]
 
 
 def _value(separator: str) -> str:
@@ -70,7 +73,11 @@ def _find_fields(file: TraceFile) -> _Fields | None:
                 parts[part] = [names[at]]
         is_request = "line" in parts or ("target" in parts and parts.keys() & {"method", "size"})
         if is_request and parts.keys() >= {"time", "status"}:
-            return _Fields(separator, labels, names, parts)
+            examples = {
+                name: [value if label else own + value for own, value in cells]
+                for name, label, cells in zip(names, labels, columns, strict=True)
+            }
+            return _Fields(separator, labels, names, parts, about_unread_fields(examples, parts))
     return None
 
 
@@ -90,7 +97,7 @@ def _open(file: TraceFile) -> Table:
             "cannot find a time, a URL and a status in its lines. Paste the server's format into "
             "workload.log_format."
         )
-    separator, labels, names, parts = fields
+    separator, labels, names, parts, notes = fields
     used = {name for found in parts.values() for name in found}
     last = max(at for at, name in enumerate(names) if name in used or labels[at])
     # A field that has moved must break its line, and not pass for another.
@@ -103,6 +110,7 @@ def _open(file: TraceFile) -> Table:
     pattern = f"^(?P<rest>{pattern}(?:{_between(separator)}.*)?)$"
     table = open_by_pattern("log", pattern, file, [*(f"f{at}" for at in range(last + 1)), "rest"])
     table = replace(table, names=[*names[: last + 1], "rest"])
+    table.notes.extend(notes * ("content" not in file.source.columns))
     table = web.with_cleaned(table, range(last + 1), _unwrapped)
     spaced = partial(_with_spaces, separator)
     table = web.with_column(as_web_log(table, parts), "spaced", ["rest"], spaced)

@@ -16,6 +16,7 @@ from simulator.traces.files.streams import TextBlock, parsed_ahead
 from simulator.traces.formats.header_fields import RARE_KEYS, find_headers
 from simulator.traces.formats.json_values import Keys, leaves, parse_object, read_columns, text_of
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
+from simulator.traces.formats.unread_fields import about_unread_fields
 from simulator.traces.formats.web_fields import as_web_log, find_parts, key_pattern, part_of
 from simulator.traces.table import Batch, Table, bare_name, position_of, usual_roles
 from simulator.traces.values.numbers import as_text, matches
@@ -96,6 +97,8 @@ def _open(file: TraceFile) -> Table:
             )
 
     table = Table("jsonl", names, batches)
+    if not (chosen or file.source.filter):
+        table.notes.extend(about_unread_fields({n: fields[n].examples for n in of_requests}, parts))
     # Zeek omits the status of a request that got no answer, so none is assumed for its logs.
     return as_web_log(
         table if "id.orig_h" in fields else _with_assumed_fields(table, parts, file), parts

@@ -6,6 +6,7 @@ from functools import cache
 
 from simulator.traces.formats.header_fields import plain
 from simulator.traces.formats.shapes import SHAPES
+from simulator.traces.formats.unread_fields import about_unread_fields
 from simulator.traces.formats.web_fields import as_web_log, find_parts
 from simulator.traces.options import Source
 from simulator.traces.table import Table, find_columns, first_cells
@@ -35,5 +36,8 @@ def with_web_rules(table: Table, source: Source) -> Table:
     )
     has_lines = any(map(examples, parts.get("line", [])))
     if is_own or has_lines or (has_urls and is_http and not is_research):
+        # Tables without a head, such as Parquet, would have to be read once for each column.
+        if table.head and not source.filter:
+            table.notes.extend(about_unread_fields({n: examples(n) for n in table.names}, parts))
         return replace(as_web_log(table, parts), corrected=True)
     return table
