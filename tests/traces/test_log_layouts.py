@@ -373,3 +373,12 @@ def test_the_names_of_further_servers_are_known(names):
     header = ",".join(["time", *names.split()])
     line = "{epoch},{site},{method},{uri},{status},{size},{verdict}"
     assert rows_of(line, lambda row: f"{header}\n" * row.startswith(str(START)) + row) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("numbers", "warns"), [("{status} {size}", True), ("{epoch} {size}", True), ("{size} 7", False)]
+)
+def test_another_number_in_the_place_of_the_size_is_pointed_out(numbers, warns):
+    line = '{ip} - - [{local}] "{method} {uri} HTTP/1.1" {status} ' + numbers
+    notes = read([line.format(**one) for one in REQUESTS]).notes
+    assert any("looks more like" in note.text for note in notes) == warns

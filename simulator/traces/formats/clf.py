@@ -10,7 +10,7 @@ from simulator.traces.formats import web
 from simulator.traces.formats.clf_words import cut_usual_lines
 from simulator.traces.formats.further_fields import shows_further_fields, with_further_fields
 from simulator.traces.formats.line_pattern import REQUEST_LINE, matches_pattern, open_by_pattern
-from simulator.traces.formats.shapes import ADDRESS, DOMAIN
+from simulator.traces.formats.shapes import ADDRESS, DOMAIN, follows_url
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
@@ -60,7 +60,7 @@ def _open(file: TraceFile) -> Table:
         examples, shortcut = lines, None
     further = re.findall(r"\?P<(\w+)>", front)
     table = open_by_pattern("clf", pattern, file, [*_COLUMNS, *further, "rest"], shortcut)
-    table.notes.extend(notes)
+    table.notes.extend(notes + _about_sizes(found) * ("size" not in file.source.columns))
     if further == ["site"]:
         table = web.with_address(table, "site", "url", None)
     elif further:
@@ -85,6 +85,21 @@ def _about_other_names(rests: list[str]) -> list[Note]:
         warning(
             f"names such as {names[0]} and {names[1]} are not read. If they are sites, equal "
             "paths on them count as one content; set workload.log_format to keep them apart."
+        )
+    ]
+
+
+def _about_sizes(lines: list[re.Match[str]]) -> list[Note]:
+    """Operators put $request_length or $upstream_status where the format has the size."""
+    urls, statuses, sizes = ([line[name] for line in lines] for name in ("url", "status", "bytes"))
+    following = [(line["rest"] or "").partition(" ")[0] for line in lines]
+    is_better = all(map(str.isdecimal, following)) and follows_url(following, urls, statuses)
+    if not is_better or follows_url(sizes, urls, statuses):
+        return []
+    return [
+        warning(
+            "the number after the status is taken as the size, but the next one looks more like "
+            "it. If that is the size, set workload.log_format."
         )
     ]
 

@@ -51,7 +51,7 @@ def columns_by_shape(rows: Sequence[Sequence[str]]) -> dict[str, int]:
         )
     numbers = [at for at in fitting["size"] if at not in (*fitting["time"], found.get("status"))]
     statuses = columns[found["status"]] if "status" in found else ["200"] * len(columns[0])
-    sizes = [at for at in numbers if _follows_url(columns[at], columns[request], statuses)]
+    sizes = [at for at in numbers if follows_url(columns[at], columns[request], statuses)]
     # As in the Common Log Format, a size usually follows the status.
     beside = found.get("status", -2) + 1
     if beside in sizes or (beside in numbers and not sizes):
@@ -65,7 +65,7 @@ def _has_shape(cells: Sequence[str], part: str) -> bool:
     return matching >= 0.9 * (len(filled) if part == "size" else len(cells)) > 0
 
 
-def _follows_url(cells: Sequence[str], urls: Sequence[str], statuses: Sequence[str]) -> bool:
+def follows_url(cells: Sequence[str], urls: Sequence[str], statuses: Sequence[str]) -> bool:
     """Whether the numbers differ between URLs, and mostly repeat when a URL does."""
     pairs = [(u, c) for u, c, status in zip(urls, cells, statuses, strict=True) if status == "200"]
     repeats = len(pairs) - len(dict(pairs))
