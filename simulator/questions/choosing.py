@@ -13,6 +13,7 @@ from simulator.report.common.formatting import byte_unit
 from simulator.results.statistics import Row
 from simulator.scenario.dotted_keys import with_values
 from simulator.scenario.loading import Scenario, load_scenario
+from simulator.scenario.policy_table import as_entries
 from simulator.study.job_list import design_study, first_recipe
 from simulator.study.running import Execution, run_study
 from simulator.support.errors import InputError
@@ -45,7 +46,8 @@ def choose_study(
 ) -> dict[str, Any]:
     """Return the scenario as a table. The user's `overrides` count in each choice, and win."""
     table = log_table(logs)
-    table["questions"] = {}
+    waits = _names_waiting_policy(table, overrides)
+    table |= {} if waits else {"questions": {}}
     scenario = load_log_scenario(table | {"cache": {"fraction": 1}}, overrides)
     say(f"Reading {table['title']}")
     recipe, inputs = first_recipe(scenario)
@@ -68,6 +70,11 @@ def choose_study(
     curve = {size: run["backhaul_saved"] or 0 for size, run in zip(sizes, runs, strict=False)}
     capacity = knee(curve, max(curve.values())) or max(curve)
     table["cache"] = {"capacity": _size_text(capacity, facts)} | table["cache"]
+    if waits:
+        say("A policy waits, so this is an ordinary study, without the five answers")
+        if deadlines := _deadlines(facts):
+            table["workload"]["deadline"] = deadlines[-1]
+        return with_values(table, dict(overrides))
     table["questions"] = {
         "sizes": [_size_text(size, facts) for size in _sizes_worth_showing(curve)],
         "deadlines": [] if "workload.deadline" in given else _deadlines(facts),
@@ -88,6 +95,13 @@ def load_log_scenario(table: dict[str, Any], overrides: Mapping[str, Any]) -> Sc
         if not place.startswith("scenario"):
             raise
         raise InputError(f"{table['title']}, as overridden: {fault}") from None
+
+
+def _names_waiting_policy(table: dict[str, Any], overrides: Mapping[str, Any]) -> bool:
+    """The questions decide themselves which runs wait, so they cannot take such a policy."""
+    load_log_scenario(table, overrides)  # This words any fault in the overrides.
+    entries = as_entries(with_values(table, dict(overrides))["policies"])
+    return any(entry.get("wait") is True for entry in entries)
 
 
 def _timing(whole: Instance, facts: LogFacts, given: set[str]) -> dict[str, Any]:

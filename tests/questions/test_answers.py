@@ -194,3 +194,13 @@ def test_a_failed_policy_gives_status_1_and_no_figure(cli):
 def test_the_knee_is_the_smallest_size_with_nine_tenths_of_the_most():
     assert knee({1: 0.2, 2: 0.46, 5: 0.5}, 0.5) == 2
     assert knee({1: 0.2}, 0.5) is None and knee({1: -0.5, 2: 0.001}, 0.001) is None
+
+
+def test_a_policy_that_waits_makes_it_an_ordinary_study(cli):
+    zipf_log()
+    policies = 'policies=[lru,{name="lru",wait=true,label="w"}]'
+    status, _, error = cli("access.csv", "--set", policies, "--no-report")
+    assert status == 0 and "ordinary study" in error
+    assert 'deadline = "5min"' in Path("access.toml").read_text("utf-8")
+    rows = simulator.load_results("results/access").results.set_index("policy")
+    assert rows["mean_wait_seconds"]["w"] > rows["mean_wait_seconds"]["lru"] == 0

@@ -90,7 +90,10 @@ def test_files_a_pattern_and_a_folder_are_read_together(named, cli):
         (["a.log", "--set", "links.backhaul_rate=9"], "find the rate that is needed"),
         (["a.log", "--set", "policies=[lru,pbc]"], "compare eviction policies"),
         (["a.log", "--set", "policies=[belady,lru]"], "cannot know the future"),
-        (["a.log", "--set", "policies.lru.wait=true"], "compared without waiting"),
+        (
+            ["a.log", "--set", "policies.lru.wait=true", "--set", "questions={}"],
+            "compared without waiting",
+        ),
         (["a.log", "--set", "workload.filter.status=500"], "a.log"),
     ],
 )
