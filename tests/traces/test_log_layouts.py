@@ -102,6 +102,14 @@ def rows_of(line, wrap=str, **keys):
             r"%{%d/%m/%Y %T}t.%{msec_frac}t\t%V:%p\t%m\t%U%q\t%s\t%>s\t%O\t%{X-Cache}o\t100%%",
             "{european}.000\t{site}:443\t{method}\t{uri}\t302\t{status}\t{size}\t{verdict}\t100%",
         ),
+        *(
+            (
+                f"$msec ${site} $request_method $document_uri$is_args$args $status $bytes_sent "
+                "$upstream_cache_status",
+                "{epoch}.000 {site} {method} {uri} {status} {size} {verdict}",
+            )
+            for site in ("ssl_server_name", "http_x_forwarded_host")
+        ),
         (
             "%{%d/%m/%Y}t %v %{%T}t %m %U%q %s %b %{X-Cache}o",
             "{european:.10} {site} {clock} {method} {uri} {status} {size} {verdict}",

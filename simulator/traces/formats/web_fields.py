@@ -21,9 +21,10 @@ _NAMES = {
     "timelocal starttime datetime time timestampms xtimestamp gmttime localtime requesttime "
     "startusec startmsec reqtimesec",
     "host": "clientrequesthost requesthost vhost virtualhost xhostheader cshost httphost host "
-    "reqhost urldomain authority requestaddr servername domain ssitename serveraddress",
+    "reqhost urldomain authority requestaddr servername domain ssitename serveraddress "
+    "sslservername httpxforwardedhost",
     "target": "clientrequesturi requesturi requesturl urloriginal urlfull csuri url uri csuristem "
-    "csuripath uristem uripath requestpath clientrequestpath reqpath urlpath path",
+    "csuripath uristem uripath requestpath clientrequestpath reqpath urlpath documenturi path",
     "line": "request requestline req",
     "query": "csuriquery uriquery clientrequestquery querystring requestquery urlquery "
     "querystr args query",
