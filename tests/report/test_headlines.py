@@ -161,3 +161,10 @@ def test_a_key_with_no_effect_is_warned_of_once(scenario, key):
 def test_a_key_that_acts_at_some_points_is_not_warned_of():
     policies = [{"name": "lru", "cooperation": "all"}]
     assert not study_warnings(tables_of(policies=policies, sweep={"network.cells": [1, 2]}))
+
+
+def test_a_win_of_no_cache_does_not_read_as_a_win_of_nobody():
+    rows = "".join(f"{t},{t},100000,bytes 0-9/100000\n" for t in range(20))
+    log = write("r.csv", "time,id,bytes,content_range\n" + rows)
+    tables = tables_of(workload={"path": log}, policies=["lru", "none"], cache={"fraction": 1})
+    assert "the policy none wins" in headline(tables)

@@ -63,6 +63,11 @@ def span(style: Callable[[float], str], values: Iterable[float]) -> str:
     return " to ".join(dict.fromkeys([style(ordered[0]), style(ordered[-1])]))
 
 
+def policy_words(label: str) -> str:
+    """As the subject of a sentence, a bare "none" would mean that no policy does it."""
+    return "the policy none" if label == "none" else label
+
+
 def listed(names: Iterable[str]) -> str:
     *others, last = dict.fromkeys(names)
     return f"{', '.join(others)} and {last}" if others else last

@@ -9,6 +9,7 @@ from simulator.report.common.formatting import (
     amount,
     capitalised,
     listed,
+    policy_words,
     share,
     span,
     with_interval,
@@ -49,8 +50,9 @@ class PointRanking:
     @property
     def outcome(self) -> str:
         if self.winner:
-            return f"{self.winner} wins"
-        return f"{listed(self.contenders)} {'tie' if self.tied else 'are too close to call'}"
+            return f"{policy_words(self.winner)} wins"
+        names = listed(map(policy_words, self.contenders))
+        return f"{names} {'tie' if self.tied else 'are too close to call'}"
 
 
 def rank_policies(tables: Tables, rows: list[Row]) -> PointRanking:
@@ -150,7 +152,7 @@ def _at_one_point(tables: Tables, ranking: PointRanking) -> str:
     if ranking.winner or by_backhaul:
         return f"{ranking.outcome}{_margins(tables, [ranking], detail)}."
     if ranking.tied:
-        return f"there is a tie: {listed(ranking.contenders)} cost the same."
+        return f"there is a tie: {listed(map(policy_words, ranking.contenders))} cost the same."
     only_these_two = len(ranking.contenders) == 2 and ranking.second["policy"] in ranking.contenders
     return f"{ranking.outcome}{detail * only_these_two}."
 
@@ -210,7 +212,7 @@ def _win_counts(wins: list[tuple[str, int]], points: int) -> str:
     total = f"{points:,} point{'s' * (points > 1)}"
     if not wins:
         return f"there is no clear winner at any of {total}."
-    counts = [f"{wins[0][0]} wins at {wins[0][1]:,} of {total}"]
-    counts += [f"{policy} at {count:,}" for policy, count in wins[1:]]
+    counts = [f"{policy_words(wins[0][0])} wins at {wins[0][1]:,} of {total}"]
+    counts += [f"{policy_words(policy)} at {count:,}" for policy, count in wins[1:]]
     undecided = points - sum(count for _, count in wins)
     return listed(counts) + f"; at {undecided:,} there is no clear winner" * bool(undecided) + "."

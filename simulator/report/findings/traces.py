@@ -2,7 +2,7 @@
 
 from statistics import fmean
 
-from simulator.report.common.formatting import listed, share
+from simulator.report.common.formatting import listed, policy_words, share
 from simulator.report.common.gains import (
     Gains,
     baseline_row,
@@ -56,7 +56,7 @@ def _outcome(tables: Tables, found: Gains, best: str, group: str) -> str:
     figures, baseline = found.figures(best), found.baseline
     text = f"none of {group} gains over {baseline}: the next best, {best},"
     if _gain(tables, found, best) > 0:
-        text = f"{best} gains most among {group}: it"
+        text = f"{policy_words(best)} gains most among {group}: it"
     ours, theirs = map(share, _shares_saved(tables, found, best))
     text += (
         f" needs less backhaul than {baseline} in {figures['better']:,} of {figures['cases']:,} "

@@ -1,7 +1,7 @@
 """What the study found, in sentences. Policies compete only with those that know as much."""
 
 from simulator.report.common.curves import cost_points, rows_at
-from simulator.report.common.formatting import amount, listed, share, span
+from simulator.report.common.formatting import amount, listed, policy_words, share, span
 from simulator.report.common.groups import GROUPS, by_heading, knowing, usable
 from simulator.report.findings.bandwidth import bandwidth_needs, bills
 from simulator.report.findings.chance import one_draw_caveat
@@ -72,7 +72,7 @@ def _unequal_foresight(rows: list[Row]) -> list[str]:
 
 def _alone(tables: Tables, rows: list[Row]) -> str:
     """Compare a policy that has no rival with the bound, since it cannot be said to win."""
-    names = listed(row["policy"] for row in rows)
+    names = listed(policy_words(row["policy"]) for row in rows)
     if len({row["policy"] for row in rows}) > 1:
         return f"{names} have no result at the same point."
     text = f"{names} is the only one{' with a result' * bool(tables.failures)}: it "
