@@ -168,3 +168,10 @@ def test_a_win_of_no_cache_does_not_read_as_a_win_of_nobody():
     log = write("r.csv", "time,id,bytes,content_range\n" + rows)
     tables = tables_of(workload={"path": log}, policies=["lru", "none"], cache={"fraction": 1})
     assert "the policy none wins" in headline(tables)
+
+
+def test_the_check_against_the_log_names_its_point_in_words():
+    rows = "".join(f"{t},{t % 4},100,{'HIT' if t > 3 else 'MISS'}\n" for t in range(20))
+    log = write("v.csv", "time,id,bytes,cache_status\n" + rows)
+    tables = tables_of(workload={"path": log}, sweep={"cache.fraction": [0.5, 1]})
+    assert "lru, which comes nearest at a cache size of 100% of" in " ".join(verdict(tables))

@@ -1,6 +1,7 @@
 """How well the simulation reproduces the real cache, where the log has its verdicts."""
 
 from simulator.report.common.formatting import share
+from simulator.report.common.places import point_words
 from simulator.results.statistics import NEAR_THE_LOG, Row, grouped
 from simulator.results.tables import Tables
 
@@ -57,8 +58,8 @@ def _scenario(tables: Tables, run: Row) -> Row:
 
 
 def _named(tables: Tables, run: Row) -> str:
-    place = tables.place_of(run["point"])
-    return run["policy"] + f", the nearest here, at {place}," * bool(place)
+    place = point_words(tables, run["point"])
+    return run["policy"] + f", which comes nearest{place}," * bool(place)
 
 
 def _causes(run: Row, scenario: Row) -> list[str]:
