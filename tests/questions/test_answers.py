@@ -204,3 +204,20 @@ def test_a_policy_that_waits_makes_it_an_ordinary_study(cli):
     assert 'deadline = "5min"' in Path("access.toml").read_text("utf-8")
     rows = simulator.load_results("results/access").results.set_index("policy")
     assert rows["mean_wait_seconds"]["w"] > rows["mean_wait_seconds"]["lru"] == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("policies", "drawn"),
+    [
+        (["lru", "fifo"], []),
+        (["lru", "random"], ["random"]),
+        (["random"], ["random"]),
+        (["lru", {"name": "fifo", "admission": {"chance": 0.5}}], ["fifo"]),
+    ],
+)
+def test_the_answers_admit_to_chance(policies, drawn):
+    zipf_log(60)
+    overrides = {"policies": policies, "questions.deadlines": []}
+    answers = " ".join(simulator.run("access.csv", overrides=overrides).attrs["answers"].split())
+    assert re.findall(r"For (\w+), this is one random draw", answers) == drawn

@@ -1,10 +1,11 @@
 """Which policy, and what does it gain over today's?"""
 
 from simulator.questions.answers.answer import Answer, percent, points
-from simulator.questions.outcomes import Outcomes, Unanswerable
+from simulator.questions.outcomes import Outcomes
 from simulator.questions.points import Part
 from simulator.questions.size_curve import LEAST_GAIN
 from simulator.report.common.formatting import listed
+from simulator.report.findings.chance import admits_by_chance
 from simulator.report.tables.overview import Overview
 from simulator.results.statistics import Row
 
@@ -13,7 +14,8 @@ def answer(outcomes: Outcomes) -> Answer:
     log, baseline, best = outcomes.log, outcomes.baseline, outcomes.best
     runs = [run for run in outcomes.runs(Part.CHOSEN) if run["foresight"] == "past"]
     if len(runs) == 1:
-        raise Unanswerable(f"There is no other deployable policy to compare {outcomes.today} with.")
+        alone = f"There is no other deployable policy to compare {outcomes.today} with."
+        return Answer(alone, _chance(outcomes))
     gain, size = _gain(best, baseline), log.size(baseline["capacity"])
     if best["backhaul_saved"] < LEAST_GAIN:
         verdict = f"None: at {size}, no policy tried makes a cache pay."
@@ -32,7 +34,8 @@ def answer(outcomes: Outcomes) -> Answer:
         if run["policy"] != best["policy"] and _gain(best, run) < LEAST_GAIN
     ]
     details = [f"Within {points(LEAST_GAIN)} of it: {listed(close)}."] if close else []
-    details = details * (gain >= LEAST_GAIN) + _largest_gain(outcomes, gain) + _chance(runs)
+    details = details * (gain >= LEAST_GAIN) + _largest_gain(outcomes, gain)
+    details += _chance(outcomes)
     runs.sort(key=lambda run: run["backhaul_volume"])
     return Answer(verdict, [" ".join(details)] * bool(details), [_table(outcomes, runs)])
 
@@ -62,8 +65,12 @@ def _largest_gain(outcomes: Outcomes, at_chosen_size: float) -> list[str]:
     ]
 
 
-def _chance(runs: list[Row]) -> list[str]:
-    if not (drawn := [run["policy"] for run in runs if run["record"].get("random_policy")]):
+def _chance(outcomes: Outcomes) -> list[str]:
+    """A policy may evict nothing at the chosen size, but draw at the smaller ones of the curve."""
+    runs = outcomes.runs(Part.CHOSEN) + outcomes.runs(Part.SIZES)
+    drawn = [run["policy"] for run in runs if run["record"].get("random_policy")]
+    drawn += [one["label"] for one in outcomes.scenario["policies"] if admits_by_chance(one)]
+    if not drawn:
         return []
     return [f"For {listed(drawn)}, this is one random draw; --set seed=2 gives another."]
 

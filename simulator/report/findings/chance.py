@@ -44,12 +44,12 @@ def _drawn_inputs(tables: Tables, scenario: dict[str, Any]) -> Iterator[str]:
     ):
         yield "the users' places"
     for policy in scenario["policies"]:
-        if any(map(_admits_by_chance, [policy, policy.get("parent")])):
+        if any(map(admits_by_chance, [policy, policy.get("parent")])):
             yield f"what {policy['label']} admits"
         if (policy.get("forecast") or {}).get("noise"):
             yield f"the forecast of {policy['label']}"
 
 
-def _admits_by_chance(policy: Row | None) -> bool:
+def admits_by_chance(policy: Row | None) -> bool:
     admission = isinstance(policy, dict) and (policy | policy.get("duecache", {})).get("admission")
     return isinstance(admission, dict) and 0 < admission.get("chance", 1) < 1
