@@ -97,3 +97,8 @@ def test_the_cost_of_freshness_runs_from_the_longest_lifetime_to_the_shortest():
 )
 def test_a_key_with_nothing_to_act_on_is_warned_of(scenario, key):
     assert [key in text for text in study_warnings(tables_of(TWO_AT_ONCE, **scenario))] == [True]
+
+
+def test_the_rate_that_no_cache_needs_does_not_read_as_needed_by_nobody():
+    tables = tables_of(TWO_AT_ONCE, {"deadline": 4}, sweep=RATES, policies=["lru", "none"])
+    assert "the policy none needs" in verdict(tables)[0]

@@ -5,7 +5,14 @@ from functools import partial
 from math import inf
 
 from simulator.report.common.curves import MOST_CURVES, Curve, curves, focus_point
-from simulator.report.common.formatting import amount, duration, rate, share, with_interval
+from simulator.report.common.formatting import (
+    amount,
+    duration,
+    policy_words,
+    rate,
+    share,
+    with_interval,
+)
 from simulator.report.common.groups import Rows, answer_for_each, knowing, least_informed, usable
 from simulator.report.common.places import point_words, setting_words, value_words
 from simulator.report.common.quantities import key_title, on_time_target
@@ -42,12 +49,13 @@ def _headline(
     kept, knows = _what_is_kept(tables, group[best]), knowing(group[best])
     if need(group[best]) == inf:
         return f"None of the policies that {knows} delivers {kept}{place} at any rate tried."
-    text = f"To deliver {kept}{place}, {best} needs a {link} of {words(group[best])}"
+    text = f"To deliver {kept}{place}, {policy_words(best)} needs a {link} of {words(group[best])}"
     rival = next((policy for policy in group if policy != best), None)
     if rival is None:
         return f"{text}, and it {knowing(group[best], one=True)}."
     other = words(group[rival]) if need(group[rival]) < inf else "more than was tried"
-    return f"{text}, which is the least among the policies that {knows}; {rival} needs {other}."
+    text += f", which is the least among the policies that {knows}"
+    return f"{text}; {policy_words(rival)} needs {other}."
 
 
 def _least_rate(rows: list[Row]) -> float:
