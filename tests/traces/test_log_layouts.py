@@ -390,3 +390,9 @@ def test_another_number_in_the_place_of_the_size_is_pointed_out(numbers, warns):
     line = '{ip} - - [{local}] "{method} {uri} HTTP/1.1" {status} ' + numbers
     notes = read([line.format(**one) for one in REQUESTS]).notes
     assert any("looks more like" in note.text for note in notes) == warns
+
+
+def test_stored_runs_are_stale_where_a_field_or_a_prefix_was_not_understood():
+    assert read(['{"time":1,"uri":"/a","server":{"address":"a.org"}}']).is_corrected
+    assert read(['web1 @cee: {"time":1,"uri":"/a"}']).is_corrected
+    assert not read(['{"time":1,"uri":"/a"}']).is_corrected

@@ -96,7 +96,7 @@ def _open(file: TraceFile) -> Table:
                 Note(f"lines of other kinds than requests skipped: {others:,}", others > rows)
             )
 
-    table = Table("jsonl", names, batches)
+    table = Table("jsonl", names, batches, corrected=bool(file.prefix))
     if not (chosen or file.source.filter):
         table.notes.extend(about_unread_fields({n: fields[n].examples for n in of_requests}, parts))
     # Zeek omits the status of a request that got no answer, so none is assumed for its logs.

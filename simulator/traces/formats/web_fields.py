@@ -38,6 +38,11 @@ _NAMES = {
     "respbodysize respbytes byteswritten",
 }
 _PART_OF = {name: part for part, names in _NAMES.items() for name in names.split()}
+# Release 1.1 did not know these names, so its stored runs of logs that use them are stale.
+_NEWER_NAMES = re.compile(
+    r"serveraddress|sslservername|forwardedhost|urlpath|documenturi|requestverb|httpcode"
+    r"|resp(status|bodysize|bytes)|byteswritten"
+)
 # Fields nested in these are about something other than the client's request and its answer.
 _UNRELATED = re.compile(
     r"header|upstream|origin$|backend|tls|ssl|refer|agent|geo|log$|file|kubernetes|docker|error"
@@ -149,6 +154,8 @@ def as_web_log(table: Table, parts: Parts) -> Table:
         table = _with_request_line(table, parts)
     if "target" not in parts:
         return table
+    if any(_NEWER_NAMES.search(plain(name)) for names in parts.values() for name in names):
+        table = replace(table, corrected=True)
     chosen = {}
     for part in ("target", "host", "query"):
         if part in parts:
