@@ -56,6 +56,10 @@ NGINX = (
 APACHE = r"%v %h %l %u %t \"%r\" %>s %b \"%{User-Agent}i\" %{cache-status}e"
 JSON = '{{"t":{epoch},"h":"{site}","m":"{method}",'
 JSON += '"u":"{uri}","s":{status},"b":{size},"c":"{verdict}"}}'
+NAMED = (
+    '{{"time":{epoch},"host":"{site}","method":"{method}","uri":"{uri}","status":{status},'
+    '"bytes":{size},"cache_status":"{verdict}"}}'
+)
 
 
 def read(lines, **keys):
@@ -97,6 +101,14 @@ def rows_of(line, wrap=str, **keys):
         (
             r"%{%d/%m/%Y %T}t.%{msec_frac}t\t%V:%p\t%m\t%U%q\t%s\t%>s\t%O\t%{X-Cache}o\t100%%",
             "{european}.000\t{site}:443\t{method}\t{uri}\t302\t{status}\t{size}\t{verdict}\t100%",
+        ),
+        *(
+            (
+                f"$msec ${site} $request_method $document_uri$is_args$args $status $bytes_sent "
+                "$upstream_cache_status",
+                "{epoch}.000 {site} {method} {uri} {status} {size} {verdict}",
+            )
+            for site in ("ssl_server_name", "http_x_forwarded_host")
         ),
         (
             "%{%d/%m/%Y}t %v %{%T}t %m %U%q %s %b %{X-Cache}o",
@@ -144,6 +156,9 @@ def test_a_wrong_format_string_is_refused(log_format, message):
         '{ip} - - [{local}] {site} "{method} {uri} HTTP/1.1" {status} {size} "{agent}" {verdict}',
         '{iso} {verdict} {status} {ip} {site} "{method} {uri} HTTP/1.1" 7 {size} "{agent}"',
         '{ip}{proxies} [{local}] {site} "{method} {uri} HTTP/1.1" {status} {size} {verdict}',
+        '{ip} - - [{local}] "{site}" "{method} {uri} HTTP/1.1" {status} {size} {verdict}',
+        '{site} {ip} - [{local}] "{method}" "{uri}" "HTTP/1.1" {status} {size} {verdict}',
+        "{iso} {ip} {site} {method} {uri} 443 {status} {size} {verdict}",
         "{epoch}.000 {ip} {site} {method} {uri} HTTP/1.1 {status} {size} {verdict}",
         "{verdict}|{status}|{epoch}000|{size}|77|{ip}|-|{method}|https://{site}{uri}|{agent}",
         "{iso}\t{ip}\t{site}\t{method} {uri} HTTP/1.1\t{status}\t{size}\t{verdict}",
@@ -170,18 +185,42 @@ def test_fields_are_found_by_their_shapes(line):
     ],
 )
 def test_a_prefix_changes_nothing(wrap):
-    named = (
-        '{{"time":{epoch},"host":"{site}","method":"{method}","uri":"{uri}","status":{status},'
-        '"bytes":{size},"cache_status":"{verdict}"}}'
-    )
-    assert rows_of(COMBINED, wrap) == rows_of(named, wrap) == EXPECTED
+    assert rows_of(COMBINED, wrap) == rows_of(NAMED, wrap) == EXPECTED
     assert rows_of(COMBINED, wrap, log_format=NGINX) == EXPECTED
 
 
-def test_sites_after_the_size_are_not_merged_in_silence():
-    line = '{ip} - - [{local}] "GET {uri} HTTP/1.1" 200 {size} "-" "-" "{site}"'
-    notes = read([line.format(**one) for one in REQUESTS]).notes
-    assert any(note.is_warning and "log_format" in note.text for note in notes)
+@pytest.mark.parametrize(
+    "prefix", ["Mar  1 08:00:08 web1 nginx: @cee:", "2024-03-01T08:00:08Z\tweb.log\t", "a/b nginx "]
+)
+def test_json_is_read_behind_any_prefix(prefix):
+    assert rows_of(NAMED, prefix.__add__) == EXPECTED
+
+
+def test_json_in_a_last_field_does_not_hide_the_fields_before_it():
+    line = '{iso}\t{ip}\t{site}\t{method}\t{uri}\t{status}\t{size}\t{verdict}\t{{"a":1}}'
+    assert rows_of(line) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("line", "doubt"),
+    [
+        ('{ip} - - [{local}] "GET {uri} HTTP/1.1" 200 {size} "-" "-" "{site}"', "are sites"),
+        ('{ip} - - [{local}] "GET {uri} HTTP/1.1" 200 {size} host={site}', "are sites"),
+        ('{ip}:80 [{local}] 200 {size} {{{site}}} "GET {uri} HTTP/1.1"', "like the site"),
+        ("{ip} [{local}] GET {path} q={size} 200 {size}", None),
+        ("{ip} [{local}] GET {path} {arguments} 200 {size}", "like the query"),
+        ('{{"time":{epoch},"hostname":"{site}","uri":"{uri}"}}', "like the site"),
+        ('{{"time":{epoch},"host":"w{size}.lan","domain":"{site}","uri":"/"}}', "like the site"),
+        ('{{"time":{epoch},"host":"{site}","domain":"{site}","uri":"{uri}"}}', None),
+        ('{{"time":{epoch},"hostname":"web.lan","referer":"{site}","uri":"{uri}"}}', None),
+        ('{{"time":{epoch},"rc":{status},"uri":"{uri}"}}', "like the status"),
+    ],
+)
+def test_fields_that_would_change_the_counts_are_not_dropped_in_silence(line, doubt):
+    arguments = ["-", "-", "-", "a=1", "a=2"] * 5
+    lines = [line.format(**one, arguments=arguments[at]) for at, one in enumerate(REQUESTS)]
+    warnings = [note.text for note in read(lines).notes if note.is_warning]
+    assert [doubt in text for text in warnings] == [True] * bool(doubt)
 
 
 @given(
@@ -319,3 +358,41 @@ def test_most_of_twitters_keys_may_hold_commas():
     keys = ["a,b", 'c,"d,,e', "f", "a,b"]
     trace = read([f"{at},{key},1,9,3,get,0" for at, key in enumerate(keys)], strict=True)
     assert trace.ids[trace.content].tolist() == keys
+
+
+@pytest.mark.parametrize(
+    ("date", "time"), [("day", "time"), ("date", "timestamp"), ("log_date", "log_time")]
+)
+def test_a_date_joins_the_time_of_day_under_other_names(date, time):
+    days = [{date: f"2024-03-0{day}", time: "08:00:00", "uri": "/a"} for day in (1, 2, 4)]
+    times = read(map(json.dumps, days)).columns["time"]
+    assert (times - times[0]).tolist() == [0, 86400, 3 * 86400]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "server.address http.request.method url.path http_code bytes_written result_type",
+        "host request_verb request_url elb_status_code resp_bytes properties.cacheStatus",
+        "host method uri resp_status resp_body_size s-action",
+    ],
+)
+def test_the_names_of_further_servers_are_known(names):
+    header = ",".join(["time", *names.split()])
+    line = "{epoch},{site},{method},{uri},{status},{size},{verdict}"
+    assert rows_of(line, lambda row: f"{header}\n" * row.startswith(str(START)) + row) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("numbers", "warns"), [("{status} {size}", True), ("{epoch} {size}", True), ("{size} 7", False)]
+)
+def test_another_number_in_the_place_of_the_size_is_pointed_out(numbers, warns):
+    line = '{ip} - - [{local}] "{method} {uri} HTTP/1.1" {status} ' + numbers
+    notes = read([line.format(**one) for one in REQUESTS]).notes
+    assert any("looks more like" in note.text for note in notes) == warns
+
+
+def test_stored_runs_are_stale_where_a_field_or_a_prefix_was_not_understood():
+    assert read(['{"time":1,"uri":"/a","server":{"address":"a.org"}}']).is_corrected
+    assert read(['web1 @cee: {"time":1,"uri":"/a"}']).is_corrected
+    assert not read(['{"time":1,"uri":"/a"}']).is_corrected

@@ -10,7 +10,7 @@ from simulator.traces.formats import web
 from simulator.traces.formats.clf_words import cut_usual_lines
 from simulator.traces.formats.further_fields import shows_further_fields, with_further_fields
 from simulator.traces.formats.line_pattern import REQUEST_LINE, matches_pattern, open_by_pattern
-from simulator.traces.formats.shapes import ADDRESS, DOMAIN
+from simulator.traces.formats.shapes import ADDRESS, DOMAIN, follows_url
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
 
@@ -23,6 +23,8 @@ _START = r"^\s*(?:\[[\w.-]+\]\s+)?"  # lancache starts each line with a tag.
 _HOST = r"(?P<host>\S+)\s+"
 _LINE = rf"{_START}{_HOST}[^\[]*{_FROM_TIME}"
 _STANDARD_LINE = rf'^\s*\S+\s+\S+\s+[^\[\s][^\[]*(?=[^"]*"\S){_FROM_TIME}'
+# A quoted site or method after the time would pass for the start of a garbled request line.
+_QUOTED_WORD_FIRST = r'[^"]*\]\s+"[^"\s]*"\s+"'
 _SITE = r"(?:[\w.*-]*[A-Za-z_][\w.-]*(?::\d+)?|[\d.]+:\d+)"
 _CLIENT = r"(?:[\w-]+(?:\.[\w-]+)+|[\dA-Fa-f]*:[\dA-Fa-f:.]+|localhost),?"
 _WORD = r"[^\[\s]+\s+"
@@ -58,7 +60,7 @@ def _open(file: TraceFile) -> Table:
         examples, shortcut = lines, None
     further = re.findall(r"\?P<(\w+)>", front)
     table = open_by_pattern("clf", pattern, file, [*_COLUMNS, *further, "rest"], shortcut)
-    table.notes.extend(notes)
+    table.notes.extend(notes + _about_sizes(found) * ("size" not in file.source.columns))
     if further == ["site"]:
         table = web.with_address(table, "site", "url", None)
     elif further:
@@ -74,7 +76,8 @@ def _address(host: pa.Array, client: pa.Array, url: pa.Array) -> pa.Array:
 
 def _about_other_names(rests: list[str]) -> list[Note]:
     """A name elsewhere in the line could be that of a site, but also that of a server or a user."""
-    fields = [field.strip('"') for rest in rests for field in re.findall(r'"[^"]*"|\S+', rest)]
+    words = (word for rest in rests for word in re.findall(r'"[^"]*"|\S+', rest))
+    fields = [re.sub(r"^\w+=", "", word).strip('"') for word in words]
     names = sorted({field for field in fields if re.fullmatch(DOMAIN, field)})
     if len(names) < 2 or sum(map(fields.count, names)) < len(rests):
         return []
@@ -86,4 +89,23 @@ def _about_other_names(rests: list[str]) -> list[Note]:
     ]
 
 
-CLF = FileFormat("clf", lambda file: matches_pattern(_LINE, file), _open)
+def _about_sizes(lines: list[re.Match[str]]) -> list[Note]:
+    """Operators put $request_length or $upstream_status where the format has the size."""
+    urls, statuses, sizes = ([line[name] for line in lines] for name in ("url", "status", "bytes"))
+    following = [(line["rest"] or "").partition(" ")[0] for line in lines]
+    is_better = all(map(str.isdecimal, following)) and follows_url(following, urls, statuses)
+    if not is_better or follows_url(sizes, urls, statuses):
+        return []
+    return [
+        warning(
+            "the number after the status is taken as the size, but the next one looks more like "
+            "it. If that is the size, set workload.log_format."
+        )
+    ]
+
+
+def _recognises(file: TraceFile) -> bool:
+    return matches_pattern(_LINE, file) and not matches_pattern(_QUOTED_WORD_FIRST, file)
+
+
+CLF = FileFormat("clf", _recognises, _open)

@@ -21,21 +21,28 @@ _NAMES = {
     "timelocal starttime datetime time timestampms xtimestamp gmttime localtime requesttime "
     "startusec startmsec reqtimesec",
     "host": "clientrequesthost requesthost vhost virtualhost xhostheader cshost httphost host "
-    "reqhost urldomain authority requestaddr servername domain ssitename",
+    "reqhost urldomain authority requestaddr servername domain ssitename serveraddress "
+    "sslservername httpxforwardedhost",
     "target": "clientrequesturi requesturi requesturl urloriginal urlfull csuri url uri csuristem "
-    "csuripath uristem uripath requestpath clientrequestpath reqpath path",
+    "csuripath uristem uripath requestpath clientrequestpath reqpath urlpath documenturi path",
     "line": "request requestline req",
     "query": "csuriquery uriquery clientrequestquery querystring requestquery urlquery "
     "querystr args query",
     "method": "clientrequestmethod requestmethod csmethod httpmethod reqmethod method "
-    "httpverb verb",
+    "httpverb requestverb verb",
     "status": "edgeresponsestatus downstreamstatus scstatus status statuscode responsestatus "
-    "responsecode httpstatus httpstatuscode code response",
+    "responsecode httpstatus httpstatuscode respstatus httpcode elbstatuscode code response",
     "size": "edgeresponsebodybytes edgeresponsebytes downstreamcontentsize responsebodylen "
     "bodybytessent responsebodybytes responsebodysize scbytes bytessent responsesize "
-    "responsebytes responselength sentbytes bytesout size bytes sccontentlen",
+    "responsebytes responselength sentbytes bytesout size bytes sccontentlen "
+    "respbodysize respbytes byteswritten",
 }
 _PART_OF = {name: part for part, names in _NAMES.items() for name in names.split()}
+# Release 1.1 did not know these names, so its stored runs of logs that use them are stale.
+_NEWER_NAMES = re.compile(
+    r"serveraddress|sslservername|forwardedhost|urlpath|documenturi|requestverb|httpcode"
+    r"|resp(status|bodysize|bytes)|byteswritten"
+)
 # Fields nested in these are about something other than the client's request and its answer.
 _UNRELATED = re.compile(
     r"header|upstream|origin$|backend|tls|ssl|refer|agent|geo|log$|file|kubernetes|docker|error"
@@ -46,6 +53,8 @@ _CLIENT = re.compile(r"(remote|client|src)(addr|address|ip|host)?$|^(c?ip|idorig
 _PREFIX = re.compile(r"^(?:cs|sc|sr|rs|c|s|r|x)[-_]", re.IGNORECASE)
 _ADDRESS = re.compile(r"[\d.]+|[\da-f]*:[\da-f]*:[\da-f:.]*")
 _STATUS = r"\d{3}([.,]0+| \D.*)?|\d[.,]\d+[eE]\+?0?2|0"
+_TIME_OF_DAY = r"\d\d?:\d\d:\d\d([.,]\d+)?"
+_DAY = r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[-/.](\d\d?|[A-Za-z]{3})[-/.]\d{4}"
 _MOST_SITES_IN_A_SAMPLE = 20
 
 Parts = dict[str, list[str]]
@@ -96,6 +105,15 @@ def find_parts(names: list[str], examples: Callable[[str], list[str]] = lambda n
     is_best = time and parts.get("time", [time])[0] == time
     if time and is_best and _mostly_match(values_of(time), r"\d\d?[:.]\d\d\b.*"):
         parts |= {"time": [time]} | ({"date": [date]} if date else {})
+
+    def holding(pattern: str, candidates: list[str]) -> list[str]:
+        return [n for n in candidates if values_of(n) and _mostly_match(values_of(n), pattern)]
+
+    # Under other names, such as `day` and `log_time`, the two are known by their values.
+    clocks = parts.get("time") or [name for name in names if "time" in name.lower()]
+    if "date" not in parts and (clocks := holding(_TIME_OF_DAY, clocks[:1])):
+        dates = holding(_DAY, [name for name in names if re.search("(?i)date|day", name)])
+        parts |= {"time": clocks, "date": dates} if len(dates) == 1 else {}
     return parts
 
 
@@ -136,6 +154,8 @@ def as_web_log(table: Table, parts: Parts) -> Table:
         table = _with_request_line(table, parts)
     if "target" not in parts:
         return table
+    if any(_NEWER_NAMES.search(plain(name)) for names in parts.values() for name in names):
+        table = replace(table, corrected=True)
     chosen = {}
     for part in ("target", "host", "query"):
         if part in parts:
