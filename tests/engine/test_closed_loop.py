@@ -181,6 +181,7 @@ def test_a_process_changes_the_link_that_the_policy_waits_for():
     assert events.delivered.tolist() == [15, 15, 16]
 
 
+@pytest.mark.slow
 @ENGINES
 @pytest.mark.parametrize("closed_loop", [True, False])
 def test_pacing_waits_as_long_as_the_link_allows(engine, closed_loop):
@@ -223,6 +224,7 @@ def test_the_rate_bound_is_the_densest_interval(instance, round_trip):
     assert rate_bound(instance, round_trip) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("closed_loop", [True, False])
 @pytest.mark.parametrize("policy", ["lru", WAITING | {"margin": "auto"}, "none", "pbc", "rcga"])
 def test_the_least_rate_is_enough_and_a_lower_one_is_not(policy, closed_loop):

@@ -189,7 +189,7 @@ def test_requests_beyond_the_lookahead_change_no_earlier_decision(policy, lookah
     assert policy == "none" or one != other
 
 
-@pytest.mark.parametrize("policy", slow(BUILT_IN, but=set(BUILT_IN) - {"rcga_plus"}))
+@pytest.mark.parametrize("policy", slow(BUILT_IN, but=["lru", "pbc", "rcga", "none"]))
 def test_every_built_in_passes_the_edge_cases(policy):
     assert check_policy(policy) is None
 

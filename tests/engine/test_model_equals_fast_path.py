@@ -249,6 +249,7 @@ def eviction_in_a_network(seed, policy, copies, parents):
     assert_equal(rng, random_instance(rng, cells=3), policy, terms, parent)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copies", ["everywhere", *slow(["down"])])
 @settings(max_examples=150)
 @given(SEEDS)

@@ -200,6 +200,7 @@ def test_cells_and_their_parent_restart_apart():
     assert script.seen[-1] == [("1", 4, [0], 3, 0), ("2", 4, [0], 2, 1), ("parent", 6, [0], 4, 2)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["lru", "pbc", "none", HookLru, BatchLru, *slow(["belady"])])
 @settings(max_examples=40)
 @given(SEEDS, st.sampled_from([0, 3]), st.booleans())
@@ -291,6 +292,7 @@ def study(body, table='name = "mine.py:Mine"'):
 WAIT = "yield env.timeout(self.at)\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("body", "parts"),
     [

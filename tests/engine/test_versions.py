@@ -88,6 +88,7 @@ def test_versions_equal_a_plain_simulation(policy, frame, deadline):
 
 
 # `clock` and `fifo` share their rules with `sieve`.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "policy", [name for name in BUILT_IN if name not in ("clock", "fifo", "ilp", "rcga_plus")]
 )

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import SMALL, BatchLru, CallsItsHooks, HookLru, make, play, write
+from support import SMALL, BatchLru, CallsItsHooks, HookLru, make, play, slow, write
 
 import simulator
 from policies import BUILT_IN
@@ -110,7 +110,7 @@ def test_waiting_equals_a_plain_simulation(policy, instance, margin):
     }
 
 
-@pytest.mark.parametrize("policy", EVICTION)
+@pytest.mark.parametrize("policy", slow(EVICTION, but=["lru", "sieve", "belady"]))
 @given(instance=timed_instances())
 def test_every_policy_serves_in_time_and_a_long_margin_is_not_waiting(policy, instance):
     outcome = play(instance, policy, wait=True)

@@ -107,6 +107,7 @@ def leaving(cache, rng, chance):
     return rng.permutation(sorted(cache.held))[:count].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [pytest.param(name, {}, marks=[pytest.mark.slow] * (name not in QUICK)) for name in EVICTION]

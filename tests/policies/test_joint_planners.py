@@ -254,6 +254,7 @@ def test_ilp_with_sizes_in_bytes():
     assert plan.schedules[0].content.tolist() == [0, 2]
 
 
+@pytest.mark.slow
 def test_the_exported_model_has_the_total_cost(tmp_path):
     plan = planned(Ilp(export=tmp_path / "model.lp"), reference("tiny", parent=12))
     solver = highspy.Highs()

@@ -81,6 +81,7 @@ def test_sparse_pricing_equals_dense_pricing(instance, seed):
         assert saving - prices @ usage == (dense_saving - dense_held @ prices) @ demand.sizes
 
 
+@pytest.mark.slow
 @given(instances(contents=1, slots=7, requests=12, warmups=False), SEEDS)
 def test_sparse_pricing_equals_enumeration(instance, seed):
     instance = simulator.Instance.of(instance, 100, Costs(2, 1))

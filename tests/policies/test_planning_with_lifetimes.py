@@ -227,6 +227,7 @@ def test_ilp_counts_lifetimes_towards_its_size():
         plan_of(with_lifetimes(instance, 1000), "ilp")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", ["rcga_plus", "ilp", "static"])
 @pytest.mark.parametrize("lifetime", [1, inf])
 def test_joint_planners_say_that_they_ignore_lifetimes(policy, lifetime):

@@ -149,6 +149,7 @@ def test_a_stored_run_is_kept_only_if_it_is_sure_to_be_the_same(use, runs, capsy
     assert capsys.readouterr().out.count("generating") == runs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decorator", ["compiled", "numba.njit", "functools.cache"])
 def test_a_helper_follows_a_later_cell(decorator):
     space = cell(f"N = 1\n@{decorator}\ndef g(): return N\n@{decorator}\ndef f(): return g()")

@@ -224,6 +224,7 @@ def test_a_faulty_plugin_file(source, message):
         simulator.run({"workload": SMALL, "policies": ["p.py:Mine"]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arguments", [["--help"], ["--version"], ["--list-policies"], ["s.toml"]])
 def test_help_and_errors_import_nothing_heavy(arguments):
     write(

@@ -46,6 +46,7 @@ def ids_of(read):
     return [str(name) for name in read.ids[read.content]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMS)
 @settings(max_examples=15)
 @given(st.lists(st.tuples(st.integers(0, 900), st.integers(2, 30), st.booleans()), max_size=30))
@@ -252,6 +253,7 @@ PLUGIN = """
 """
 
 
+@pytest.mark.slow
 def test_a_format_of_the_users_own(cli):
     write("mine.py", PLUGIN)
     write("t", "t=3 u=a b=5 op=get\nt=4 u=b b=1 op=put\nb=7 t=9 u=c op=get\n")

@@ -362,6 +362,7 @@ def replies(draw):
     return reply | draw(st.sampled_from(kinds))
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(st.lists(replies(), min_size=3, max_size=20), st.randoms(), st.booleans())
 def test_facts_follow_their_requests(some, random, versions):

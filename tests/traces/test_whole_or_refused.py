@@ -83,6 +83,7 @@ def test_a_cut_file_is_whole_or_refused(name):
             assert read_back(name, data[:cut]) == rows, cut
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMS)
 def test_a_damaged_file_is_whole_or_refused(name):
     rows, rng, refused = random_requests(2), np.random.default_rng(2), 0
