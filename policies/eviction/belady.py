@@ -54,10 +54,10 @@ class Belady(CompiledEviction):
 
     def new_state(self) -> heap.Heap:
         future, contents = self.view.future, len(self.view.sizes)
-        assert future is not None and self.view.future_times is not None
+        assert future is not None
+        # Times are read only where something expires, and a view made by hand may have none.
+        times = np.zeros(0) if self.view.future_times is None else self.view.future_times
         never = np.full(contents, -len(future), np.int32)
-        found = _NextRequests(
-            np.empty_like(future), never, self.view.future_times, expiry_of(self.view)
-        )
+        found = _NextRequests(np.empty_like(future), never, times, expiry_of(self.view))
         _find_next_requests(future, found)
         return heap.create(contents, found)

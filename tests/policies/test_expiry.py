@@ -27,7 +27,6 @@ class Cache:
             sizes=np.array(sizes),
             rng=np.random.default_rng(0),
             future=np.array(contents, np.int32),
-            future_times=np.arange(len(contents), dtype=float),
             rents=lambda: np.zeros(len(contents)),
         )
         self.rules, self.state = policy.rules, policy.new_state()
