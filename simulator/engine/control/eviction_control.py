@@ -110,24 +110,7 @@ class EvictionControl:
         return counts_room and not overrides(policy, "on_outdated")
 
     def _start(self, policy: EvictionPolicy, number: int) -> StartedPolicy:
-        policy.view = self._view(policy, self.cells[number])
-        policy.view = replace(
-            policy.view,
-            backhaul_rate=self.links.backhaul_rate,
-            round_trip=self.links.round_trip,
-            link_free_at=read_only(self.link_free_at[number]),
-            arriving=read_only(self.arriving[number]),
-        )
-        if self.instance.lifetimes is not None:
-            grace, keep, revalidate, _ = self.instance._freshness
-            policy.view = replace(
-                policy.view,
-                lifetimes=self.instance.lifetimes,
-                fetched_at=read_only(self.fetched_at[number]),
-                grace=grace,
-                keep=keep,
-                revalidate=revalidate,
-            )
+        policy.view = self._view(policy, number)
         present = policy.view._present
         can_share = self.can_wait or self.instance.network or self.links.closed_loop
         if can_share:
@@ -144,9 +127,29 @@ class EvictionControl:
             return StartedPolicy(policy.rules, policy.new_state(), Request)
         return StartedPolicy(hooks_as_rules(policy), policy, _content_alone(present))
 
-    def _view(self, policy: EvictionPolicy, cell: Cell) -> EvictionView:
+    def _view(self, policy: EvictionPolicy, number: int) -> EvictionView:
+        cell, of_lifetimes = self.cells[number], dict[str, Any]()
+        if self.instance.lifetimes is not None:
+            grace, keep, revalidate, _ = self.instance._freshness
+            of_lifetimes = {
+                "lifetimes": self.instance.lifetimes,
+                "fetched_at": read_only(self.fetched_at[number]),
+                "grace": grace,
+                "keep": keep,
+                "revalidate": revalidate,
+            }
         own = cell.instance
-        view = EvictionView(capacity=own.capacity, sizes=own.sizes, rng=cell.rng, future=None)
+        view = EvictionView(
+            capacity=own.capacity,
+            sizes=own.sizes,
+            rng=cell.rng,
+            future=None,
+            backhaul_rate=self.links.backhaul_rate,
+            round_trip=self.links.round_trip,
+            link_free_at=read_only(self.link_free_at[number]),
+            arriving=read_only(self.arriving[number]),
+            **of_lifetimes,
+        )
         if not policy.clairvoyant:
             return view
 
