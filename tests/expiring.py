@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 from hypothesis import strategies as st
-from real_time import cost_of, subsets, timed_rows
+from real_time import cost_of, decision_moments, subsets, timed_rows
 
 from simulator.model.freshness import Freshness
 
@@ -39,14 +39,7 @@ def optimum(instance, on_arrival=False):
     """
     rows, sizes, lifetimes = timed_rows(instance), instance.sizes.tolist(), instance._lifetimes
     rules, counted_from = instance._freshness, instance.warmup_slots * instance.slot_length
-    # A moment is (time, turn): the arrivals of one time in file order, and then its due times.
-    arrival = [(time, turn) for turn, (_, time, _) in enumerate(rows)]
-    latest = [
-        (due, len(rows)) if due > time and not on_arrival else arrival[turn]
-        for turn, (_, time, due) in enumerate(rows)
-    ]
-    end_of_warmup = [(counted_from - 0.5, len(rows))] if counted_from else []
-    moments = sorted({*arrival, *latest, *end_of_warmup})
+    latest, moments = decision_moments(rows, counted_from, on_arrival)
 
     @cache
     def rest(at, copies, waiting):

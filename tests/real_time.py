@@ -55,6 +55,20 @@ def subsets(items):
     return [frozenset(each) for n in range(len(items) + 1) for each in combinations(items, n)]
 
 
+def decision_moments(rows, counted_from, on_arrival):
+    """The last moment of each request, and all moments in order.
+
+    A moment is (time, turn): the arrivals of one time in file order, and then its due times.
+    """
+    arrival = [(time, turn) for turn, (_, time, _) in enumerate(rows)]
+    latest = [
+        (due, len(rows)) if due > time and not on_arrival else arrival[turn]
+        for turn, (_, time, due) in enumerate(rows)
+    ]
+    end_of_warmup = [(counted_from - 0.5, len(rows))] if counted_from else []
+    return latest, sorted({*arrival, *latest, *end_of_warmup})
+
+
 def optimum(instance, on_arrival=False):
     """The least cost over all decisions to fetch and to keep, at every moment that matters.
 
@@ -62,14 +76,7 @@ def optimum(instance, on_arrival=False):
     """
     rows, sizes = timed_rows(instance), instance.sizes.tolist()
     counted_from = instance.warmup_slots * instance.slot_length
-    # A moment is (time, turn): the arrivals of one time in file order, and then its due times.
-    arrival = [(time, turn) for turn, (_, time, _) in enumerate(rows)]
-    latest = [
-        (due, len(rows)) if due > time and not on_arrival else arrival[turn]
-        for turn, (_, time, due) in enumerate(rows)
-    ]
-    end_of_warmup = [(counted_from - 0.5, len(rows))] if counted_from else []
-    moments = sorted({*arrival, *latest, *end_of_warmup})
+    latest, moments = decision_moments(rows, counted_from, on_arrival)
 
     @cache
     def rest(at, held, waiting):
