@@ -39,6 +39,7 @@ from simulator.scenario.named_classes import POLICIES, policy_kind
 from simulator.scenario.plugins import find_plugin
 from simulator.scenario.toml_file import parse_assignment
 from simulator.study.running import Execution, run_study
+from simulator.support import spool
 from simulator.support.compiling import thread_count
 from simulator.support.errors import InputError
 from simulator.support.file_faults import explain
@@ -292,6 +293,7 @@ def _present(tables: Tables, store: Store, arguments: argparse.Namespace, engine
     print(f"Report:  {page}")
 
 
+@spool.unmapping()
 def _describe(scenario: Scenario, arguments: argparse.Namespace) -> None:
     for file in (arguments.export, arguments.draw):
         if file and file.exists() and not arguments.overwrite:

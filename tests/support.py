@@ -3,6 +3,7 @@
 import csv
 import textwrap
 from collections import OrderedDict
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -16,7 +17,9 @@ import simulator
 from simulator import Costs, Decisions, EvictionPolicy, Instance, Planner, Workload
 from simulator.engine.simulate import simulate
 from simulator.engine.terms import PolicySetup, Terms
+from simulator.model import pieces
 from simulator.scenario.named_classes import POLICIES, make_part, plugin_at
+from simulator.support import blockwise, spool
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -242,3 +245,13 @@ def listing(instance):
         instance.sizes[r.content].tolist(),
     )
     return list(zip(*columns, strict=True))
+
+
+@contextmanager
+def short_columns(in_memory, block):
+    """Makes a small trace take the way of a long one, through temporary files and many blocks."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(spool, "IN_MEMORY", in_memory)
+        patch.setattr(blockwise, "BLOCK", block)
+        patch.setattr(pieces, "_PIECES_AT_ONCE", 4 * block)
+        yield

@@ -16,6 +16,7 @@ from simulator.model.due_times import can_wait, window_ends
 from simulator.model.instance import Instance
 from simulator.model.requests import Requests
 from simulator.model.workload import first_counted, requested_volume
+from simulator.support.blockwise import any_of
 
 Effort = Literal["quick", "tight", "auto"]
 
@@ -85,7 +86,9 @@ def _known_bounds(instance: Instance) -> _KnownBounds:
 
 
 def _any_slack(instance: Instance) -> bool:
-    return can_wait(instance) or bool(np.any(instance.requests.deadline > instance.requests.slot))
+    return can_wait(instance) or any_of(
+        np.greater, instance.requests.deadline, instance.requests.slot
+    )
 
 
 def _bound(

@@ -7,7 +7,9 @@ import numpy as np
 from simulator.model.due_times import due_times
 from simulator.model.freshness import EARLY
 from simulator.model.instance import Instance, slots_between_loads
+from simulator.model.requests import read_only
 from simulator.model.workload import first_counted
+from simulator.support.blockwise import counts, last_positions, mapped
 
 
 class CopyEnds(NamedTuple):
@@ -21,7 +23,7 @@ class CopyEnds(NamedTuple):
     """For each content, the same for the last fetch that the warm-up pays for."""
 
 
-NO_EXPIRY = CopyEnds(np.empty(0), np.empty(0), np.empty(0))
+NO_EXPIRY = CopyEnds(read_only(np.empty(0)), np.empty(0), np.empty(0))
 
 
 def lifetimes_matter(instance: Instance) -> bool:
@@ -32,7 +34,7 @@ def lifetimes_matter(instance: Instance) -> bool:
     short = instance.lifetimes + instance._freshness.grace <= requests.time[-1] + EARLY
     # A content that is requested once can only find a copy that the warm-up has left.
     fewest = 1 if instance.warmup_slots else 2
-    return bool(np.any(short & (np.bincount(requests.content, minlength=len(short)) >= fewest)))
+    return bool(np.any(short & (counts(requests.content, len(short)) >= fewest)))
 
 
 def expiry_of(instance: Instance, waiting: bool, prefetching: bool) -> CopyEnds:
@@ -42,7 +44,8 @@ def expiry_of(instance: Instance, waiting: bool, prefetching: bool) -> CopyEnds:
     lasts = instance.lifetimes + (instance._freshness.grace - EARLY / 2)
     fresh_slots = slots_between_loads(instance)
     made_before = np.searchsorted(requests.slot, np.arange(instance.slots + 2, dtype=np.int32))
-    after_earlier_slots = np.append(-np.inf, np.nextafter(requests.time, np.inf))[made_before]
+    after_last = np.nextafter(requests.time[made_before - 1], np.inf)
+    after_earlier_slots = np.where(made_before > 0, after_last, -np.inf)
 
     def expires(
         content: np.ndarray, time: np.ndarray | float, slot: np.ndarray | int
@@ -52,9 +55,9 @@ def expiry_of(instance: Instance, waiting: bool, prefetching: bool) -> CopyEnds:
         return np.maximum(time + lasts[content], by_slots)
 
     if waiting:
-        times = expires(requests.content, due_times(instance), requests.deadline)
+        times = mapped(expires, requests.content, due_times(instance), requests.deadline)
     else:
-        times = expires(requests.content, requests.time, requests.slot)
+        times = mapped(expires, requests.content, requests.time, requests.slot)
     of_free_copy = np.full(len(lasts), -np.inf)
     if prefetching:
         end = max(
@@ -62,7 +65,6 @@ def expiry_of(instance: Instance, waiting: bool, prefetching: bool) -> CopyEnds:
         )
         of_free_copy = expires(np.arange(len(lasts)), end, instance.warmup_slots)
     # Whatever serves a content's latest request of the warm-up serves the earlier ones too.
-    latest = np.full(len(lasts), -1)
-    np.maximum.at(latest, requests.content[:start], np.arange(start))
+    latest = last_positions(requests.content[:start], len(lasts))
     np.maximum(of_free_copy, times[latest], out=of_free_copy, where=latest >= 0)
-    return CopyEnds(requests.time[start:].copy(), times[start:], of_free_copy)
+    return CopyEnds(requests.time[start:], times[start:], of_free_copy)

@@ -13,6 +13,7 @@ from simulator.bounds.expiry import CopyEnds
 from simulator.model.instance import Instance
 from simulator.model.requests import read_only
 from simulator.model.workload import first_counted
+from simulator.support.blockwise import last_positions, position_type
 
 NEVER = -1
 
@@ -35,16 +36,16 @@ class Problem(NamedTuple):
     ) -> "Problem":
         """A policy that is `prefetching` may fill its cache with anything in the warm-up."""
         start, contents = first_counted(instance), instance.requests.content
+        position = position_type(len(contents))
         anything = prefetching and instance.warmup_slots > 0
-        free_until = np.full(len(instance.sizes), 0 if anything else NEVER, np.int32)
-        free_until[contents[:start]] = 0
-        ends = np.empty(0, np.int32)
+        free_until = np.full(len(instance.sizes), 0 if anything else NEVER, position)
+        latest = last_positions(contents[:start], len(instance.sizes))
+        seen = latest >= 0
+        free_until[seen] = 0
+        ends = np.empty(0, position)
         if window_ends is not None:
             # A fetch is free as long as a request from the warm-up waits for it. Whatever
             # serves a content's latest such request serves the earlier ones too.
-            latest = np.full(len(instance.sizes), -1, np.int32)
-            np.maximum.at(latest, contents[:start], np.arange(start, dtype=np.int32))
-            seen = latest >= 0
             free_until[seen] = np.maximum(window_ends[latest[seen]] - (start - 1), 0)
             ends = window_ends[start:]
         # No cache needs more room than the catalogue takes, and that fits in 64 bits.

@@ -14,6 +14,18 @@ from simulator.model.pieces import sent_volumes
 from simulator.model.requests import Requests, facts_of
 from simulator.model.schedule import Schedule
 from simulator.model.workload import first_counted, outdated_slots, slot_of
+from simulator.support import spool
+from simulator.support.blockwise import (
+    counts,
+    descents,
+    first_positions,
+    in_blocks,
+    inverse,
+    mapped,
+    picked,
+    sorting,
+    stable_order,
+)
 
 
 class Fetches(NamedTuple):
@@ -32,7 +44,7 @@ class Fetches(NamedTuple):
     """The volume that crossed the backhaul, which is 0 for a revalidation."""
 
     def take(self, which: np.ndarray) -> "Fetches":
-        return Fetches(*(column[which] for column in self))
+        return Fetches(*(picked(column, which) for column in self))
 
 
 class FetchTimes(NamedTuple):
@@ -99,8 +111,9 @@ class Record:
     @cached_property
     def missed_volumes(self) -> np.ndarray:
         """For each request, the volume that its miss fetched."""
-        fetches, volumes = self.fetches, np.zeros(len(self.hit), np.int64)
-        volumes[fetches.cause[~fetches.is_load]] = fetches.size[~fetches.is_load]
+        fetches, volumes = self.fetches, spool.zeros(len(self.hit), np.int64)
+        for cause, size, is_load in in_blocks(fetches.cause, fetches.size, fetches.is_load):
+            volumes[cause[~is_load]] = size[~is_load]
         return volumes
 
     @cached_property
@@ -178,10 +191,8 @@ def is_web(instance: Instance) -> bool:
 
 def first_requests(instance: Instance) -> np.ndarray:
     """For each content, the position of its first request, or 0."""
-    first = np.zeros(len(instance.sizes), np.int64)
-    contents, positions = np.unique(instance.requests.content, return_index=True)
-    first[contents] = positions
-    return first
+    first = first_positions(instance.requests.content, len(instance.sizes))
+    return np.where(first < len(instance.requests), first, 0)
 
 
 def miss_volumes(instance: Instance, has_cache: bool = True) -> np.ndarray | None:
@@ -194,7 +205,8 @@ def miss_volumes(instance: Instance, has_cache: bool = True) -> np.ndarray | Non
         return None
     if not has_cache:
         return sent_volumes(instance)
-    return np.where(facts["uncacheable"], facts["sent"], instance.sizes[requests.content])
+    columns = facts["uncacheable"], facts["sent"], requests.content
+    return mapped(lambda passes, sent, own: np.where(passes, sent, instance.sizes[own]), *columns)
 
 
 def caused_fetches(
@@ -207,15 +219,20 @@ def caused_fetches(
     volumes: np.ndarray | None = None,
 ) -> Fetches:
     """Fetches that took place as the requests `cause` were served, with their `miss_volumes`."""
-    content, when = instance.requests.content[cause], (served_time[cause], served_slot[cause])
-    size = instance.sizes[content] if volumes is None else volumes[cause]
-    return Fetches(cell, content, *when, is_load, cause, cause >= first_counted(instance), size)
+    columns, first = (instance.requests.content, served_time, served_slot), first_counted(instance)
+    content, time, slot = (picked(column, cause) for column in columns)
+    size = picked(instance.sizes, content) if volumes is None else picked(volumes, cause)
+    counted = mapped(lambda request: request >= first, cause)
+    return Fetches(cell, content, time, slot, is_load, cause, counted, size)
 
 
 def in_order_of_their_causes(fetches: Fetches, carrier: np.ndarray) -> tuple[Fetches, np.ndarray]:
     """That is how a single cache's link queues the fetches that start at the same time."""
-    order = np.lexsort((fetches.cause, fetches.time))
-    return fetches.take(order), np.argsort(order)[carrier]
+    if not (descents(fetches.cause) or descents(fetches.time)):
+        return fetches, carrier
+    order = stable_order(fetches.cause)
+    order = picked(order, sorting(picked(fetches.time, order)))
+    return fetches.take(order), picked(inverse(order), carrier)
 
 
 def slot_loads(
@@ -237,11 +254,16 @@ def slots_of_service(instance: Instance, served_time: np.ndarray) -> np.ndarray:
     requests = instance.requests
     if served_time is requests.time:
         return requests.slot
-    slot = np.clip(slot_of(served_time, instance.slot_length), requests.slot, instance.slots)
-    return np.where(served_time > requests.time, slot, requests.slot)
+
+    def of_block(served: np.ndarray, time: np.ndarray, slot: np.ndarray) -> np.ndarray:
+        later = slot_of(served, instance.slot_length).clip(slot, instance.slots)
+        return np.where(served > time, later, slot)
+
+    return mapped(of_block, served_time, requests.time, requests.slot)
 
 
 def by_group(group: np.ndarray, count: int) -> list[np.ndarray]:
     """The positions of each group's members, in order."""
-    order = np.argsort(group.astype(np.int16) if count < 2**15 else group, kind="stable")
-    return np.split(order, np.cumsum(np.bincount(group, minlength=count))[:-1])
+    # NumPy sorts short integers by radix, in linear time.
+    order = stable_order(mapped(lambda g: g.astype(np.int16), group) if count < 2**15 else group)
+    return np.split(order, np.cumsum(counts(group, count))[:-1])

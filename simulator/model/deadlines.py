@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from simulator.support.blockwise import mapped
+
 
 def slack_deadlines(
     slot: np.ndarray, slots: int, slack: float, rng: np.random.Generator
@@ -9,4 +11,4 @@ def slack_deadlines(
     """The paper's rule: d = o + U{0..⌊α(T − o)⌋}, with α = `slack`."""
     # The nudge keeps 0.29 × 100 at 29.
     choices = np.floor(slack * (slots - np.arange(slots + 1)) + 1e-9) + 1
-    return slot + (rng.random(len(slot)) * choices[slot]).astype(np.int32)
+    return mapped(lambda own: own + (rng.random(len(own)) * choices[own]).astype(np.int32), slot)

@@ -1,12 +1,22 @@
 """When each request is due, in seconds, and what follows from that for the horizon."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from simulator.model.requests import Requests, facts_of, read_only
-from simulator.model.workload import Workload, first_counted, slot_of
-from simulator.support import limits
+from simulator.model.workload import Workload, slot_of
+from simulator.support import limits, spool
+from simulator.support.blockwise import (
+    any_of,
+    blocks,
+    count_of,
+    is_same,
+    mapped,
+    position_type,
+    positions_in,
+)
 from simulator.support.compiling import compiled
 
 # Times are told apart to a microsecond, so that 0.7 s + 0.1 s is the same moment as 0.8 s.
@@ -16,23 +26,37 @@ DECIMALS = 6
 def due_times(workload: Workload) -> np.ndarray:
     """The exact time where it is known. Else the start of the deadline slot, or the arrival."""
     requests, exact = workload.requests, workload.requests.exact_due
-    if exact is None and np.array_equal(requests.deadline, requests.slot):
+    if exact is None and not _any_later_slot(requests):
         return requests.time
     starts = np.arange(-1, workload.slots) * float(workload.slot_length)
     starts = np.maximum(starts, starts.round(DECIMALS))
+
+    def by_slot(time: np.ndarray, slot: np.ndarray, deadline: np.ndarray) -> np.ndarray:
+        return np.where(deadline > slot, np.maximum(starts[deadline], time), time)
+
+    def checked(
+        time: np.ndarray, slot: np.ndarray, deadline: np.ndarray, exact: np.ndarray
+    ) -> np.ndarray:
+        """Whoever replaced the deadline slots may have left times that no longer belong to them."""
+        agrees = slot_of(exact, workload.slot_length).clip(slot, workload.slots) == deadline
+        exact = np.maximum(exact, time)
+        return exact if agrees.all() else np.where(agrees, exact, by_slot(time, slot, deadline))
+
+    columns = requests.time, requests.slot, requests.deadline
     if exact is None:
-        return _slot_starts(starts, requests)
-    # Whoever replaced the deadline slots may have left exact times that no longer belong to them.
-    in_slot = slot_of(exact, workload.slot_length)
-    agrees = np.clip(in_slot, requests.slot, workload.slots, out=in_slot) == requests.deadline
-    if np.any(exact < requests.time):
-        exact = np.maximum(exact, requests.time)
-    return exact if agrees.all() else np.where(agrees, exact, _slot_starts(starts, requests))
+        return mapped(by_slot, *columns)
+    if any_of(lambda *block: checked(*block) != block[-1], *columns, exact):
+        return mapped(checked, *columns, exact)
+    return exact
 
 
-def _slot_starts(starts: np.ndarray, requests: Requests) -> np.ndarray:
-    due = np.maximum(starts[requests.deadline], requests.time)
-    return np.where(requests.deadline > requests.slot, due, requests.time)
+def _any_later_slot(requests: Requests) -> bool:
+    deadline, slot = requests.deadline, requests.slot
+    return not is_same(deadline, slot) and any_of(np.not_equal, deadline, slot)
+
+
+def any_later(until: np.ndarray, time: np.ndarray) -> bool:
+    return until is not time and any_of(np.greater, until, time)
 
 
 def fetch_times(workload: Workload, margin: float) -> np.ndarray:
@@ -40,12 +64,13 @@ def fetch_times(workload: Workload, margin: float) -> np.ndarray:
     due = due_times(workload)
     if not margin:
         return due
-    return np.clip((due - margin).round(DECIMALS), workload.requests.time, due)
+    time = workload.requests.time
+    return mapped(lambda due, time: (due - margin).round(DECIMALS).clip(time, due), due, time)
 
 
 def last_arrivals(time: np.ndarray, until: np.ndarray) -> np.ndarray:
     """For each request, the position of the last one that arrives while it waits."""
-    last = np.empty(len(time), np.int32)
+    last = spool.zeros(len(time), position_type(len(time)))
     _find_last_arrivals(read_only(time), read_only(until), last)
     return last
 
@@ -73,14 +98,16 @@ def window_ends(workload: Workload) -> np.ndarray | None:
         return None
     # A generator may give times that lie outside their slots, and slot policies go by the slots.
     slots = np.arange(workload.slots + 1, dtype=np.int32)
-    last_before = (np.searchsorted(requests.slot, slots) - 1).astype(np.int32)
-    last = np.maximum(last_arrivals(requests.time, due), last_before[requests.deadline])
-    return last if np.any(last > np.arange(len(last), dtype=np.int32)) else None
+    last_before = np.searchsorted(requests.slot, slots) - 1
+    last, gains = last_arrivals(requests.time, due), False
+    for part in blocks(len(last)):
+        last[part] = np.maximum(last[part], last_before[requests.deadline[part]])
+        gains = gains or bool(np.any(last[part] > positions_in(part)))
+    return last if gains else None
 
 
 def can_wait(workload: Workload) -> bool:
-    due, time = due_times(workload), workload.requests.time
-    return due is not time and bool(np.any(due > time))
+    return any_later(due_times(workload), workload.requests.time)
 
 
 def uncut_deadlines(workload: Workload) -> np.ndarray:
@@ -88,9 +115,12 @@ def uncut_deadlines(workload: Workload) -> np.ndarray:
     requests = workload.requests
     if requests.exact_due is None:
         return requests.deadline
-    at_end = requests.deadline == workload.slots
-    wanted = slot_of(requests.exact_due, workload.slot_length)
-    return np.where(at_end, np.maximum(wanted, requests.deadline), requests.deadline)
+    return mapped(partial(_uncut, workload), requests.deadline, requests.exact_due)
+
+
+def _uncut(workload: Workload, deadline: np.ndarray, due: np.ndarray) -> np.ndarray:
+    wanted = slot_of(due, workload.slot_length)
+    return np.where(deadline == workload.slots, np.maximum(wanted, deadline), deadline)
 
 
 def due_by_slot(workload: Workload) -> np.ndarray | bool:
@@ -107,10 +137,11 @@ def delivery_deadlines(workload: Workload) -> np.ndarray:
 
 def cut_deadlines(workload: Workload) -> int:
     """How many counted requests are due after the last slot."""
-    if workload.requests.exact_due is None:
+    counted = workload.counted
+    if counted.exact_due is None:
         return 0
-    late = uncut_deadlines(workload)[first_counted(workload) :] > workload.slots
-    return int(np.count_nonzero(late))
+    columns = counted.deadline, counted.exact_due
+    return count_of(lambda *block: _uncut(workload, *block) > workload.slots, *columns)
 
 
 def drained(workload: Workload) -> Workload:

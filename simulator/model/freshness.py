@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simulator.model.requests import facts_of
+from simulator.model.requests import facts_of, read_only
 from simulator.model.workload import Workload
+from simulator.support.blockwise import mapped, picked
 from simulator.support.units import FOREVER
 
 EARLY = 5e-7
@@ -58,12 +59,15 @@ class Replies(NamedTuple):
     @staticmethod
     def of(workload: Workload) -> "Replies":
         if workload.lifetimes is None:
-            return Replies(np.zeros(0), np.zeros(0), np.zeros(0, np.int32))
+            return Replies(np.zeros(0), np.zeros(0), read_only([], np.int32))
         facts, by_content = facts_of(workload.requests), workload.lifetimes.copy()
+        content = workload.requests.content
         if len(lifetime := facts.get("lifetime", np.zeros(0))):
             # A reply that names none has its content's, which bounds take to be the longest.
-            lifetime = np.where(np.isnan(lifetime), by_content[workload.requests.content], lifetime)
+            lifetime = mapped(
+                lambda own, of: np.where(np.isnan(own), by_content[of], own), lifetime, content
+            )
         if (passes := facts.get("uncacheable")) is not None:
-            by_content[workload.requests.content[passes]] = UNCACHEABLE
+            by_content[picked(content, passes)] = UNCACHEABLE
             lifetime[passes[: len(lifetime)]] = UNCACHEABLE
-        return Replies(by_content, lifetime, np.array(facts.get("validator", []), np.int32))
+        return Replies(by_content, lifetime, read_only(facts.get("validator", []), np.int32))

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from simulator.support.blockwise import picked
+
 
 @dataclass(frozen=True, eq=False)
 class Labels:
@@ -25,7 +27,7 @@ class Labels:
         return len(self.codes)
 
     def __getitem__(self, which: slice | np.ndarray) -> "Labels":
-        return Labels(self.codes[which], self.names)
+        return Labels(picked(self.codes, which), self.names)
 
     def texts(self) -> np.ndarray:
         return np.array(self.names, object)[self.codes]

@@ -6,6 +6,7 @@ from simulator.model.instance import Instance
 from simulator.model.pieces import sent_volumes
 from simulator.model.requests import facts_of
 from simulator.model.workload import Workload, catalogue_volume
+from simulator.support import blockwise
 from simulator.support.units import format_duration
 
 _FIT_FROM_REQUESTS = 3
@@ -25,7 +26,7 @@ def zipf_exponent(counts: np.ndarray) -> float | None:
 
 def profile(workload: Workload) -> dict[str, str]:
     requests, sizes = workload.requests, workload.sizes
-    counts = np.bincount(requests.content, minlength=len(sizes))
+    counts = blockwise.counts(requests.content, len(sizes))
     requested = int(np.count_nonzero(counts))
     facts = {
         "requests": f"{len(requests):,}",
@@ -38,7 +39,7 @@ def profile(workload: Workload) -> dict[str, str]:
         return facts
     sent = int(sent_volumes(workload).sum() if facts_of(requests) else counts @ sizes)
     exponent = zipf_exponent(counts)
-    waits = requests.deadline - requests.slot
+    waits = blockwise.mapped(np.subtract, requests.deadline, requests.slot)
     facts |= {
         "span": format_duration(requests.time[-1] - requests.time[0]),
         "requested volume": f"{sent:,}",
@@ -52,15 +53,13 @@ def profile(workload: Workload) -> dict[str, str]:
 
 
 def _web_profile(workload: Workload) -> dict[str, str]:
-    facts, size, lines = facts_of(workload.requests), workload.sizes[workload.requests.content], {}
-    shares = {
-        "in ranges": facts["stop"] - facts["start"] < size if "start" in facts else None,
-        "sent nothing": facts["sent"] == 0 if "sent" in facts else None,
-        "uncacheable": facts.get("uncacheable"),
-    }
-    for name, which in shares.items():
-        if which is not None and which.any():
-            lines[name] = f"{which.mean():.1%} of requests"
+    facts, content, counts = facts_of(workload.requests), workload.requests.content, {}
+    if "start" in facts:
+        ranges = facts["start"], facts["stop"], content
+        counts["in ranges"] = blockwise.count_of(lambda a, b, c: b - a < workload.sizes[c], *ranges)
+    counts["sent nothing"] = blockwise.count_of(np.logical_not, facts.get("sent", content[:0]))
+    counts["uncacheable"] = int(np.count_nonzero(facts.get("uncacheable", False)))
+    lines = {name: f"{n / len(content):.1%} of requests" for name, n in counts.items() if n}
     lifetimes = np.zeros(0) if workload.lifetimes is None else workload.lifetimes
     if len(finite := lifetimes[lifetimes < np.inf]):
         least, median, most = map(format_duration, np.quantile(finite, [0, 0.5, 1]))

@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from simulator.model.labels import Labels
+from simulator.support.blockwise import is_same, picked
 
 WEB_FACTS = {
     "start": "int64: the first byte that it needs. It comes with `stop`; without both it needs all",
@@ -80,11 +81,11 @@ class Requests:
 
     def __getitem__(self, which: slice | np.ndarray) -> "Requests":
         """The requests picked by a slice, a mask or indices."""
-        columns = (self.content, self.slot, self.deadline, self.time)
-        content, slot, deadline, time = (column[which] for column in columns)
-        due = None if self.exact_due is None else self.exact_due[which]
+        content, slot, time = (picked(one, which) for one in (self.content, self.slot, self.time))
+        deadline = slot if is_same(self.deadline, self.slot) else picked(self.deadline, which)
+        due = None if self.exact_due is None else picked(self.exact_due, which)
         labels = self._labels and {role: one[which] for role, one in self._labels.items()}
-        facts = self._facts and {name: one[which] for name, one in self._facts.items()}
+        facts = self._facts and {name: picked(one, which) for name, one in self._facts.items()}
         return Requests(content, slot, deadline, time, due, labels, facts)
 
     def __iter__(self) -> NoReturn:

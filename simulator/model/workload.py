@@ -1,7 +1,7 @@
 """A workload: a catalogue of contents and the requests for them over a row of slots."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import numpy as np
 from simulator.model.labels import Labels
 from simulator.model.requests import Requests, facts_of, read_only, whole_numbers
 from simulator.model.versions import Versions
-from simulator.support import limits
+from simulator.support import limits, spool
+from simulator.support.blockwise import any_of, counts, descents, is_same, mapped, picked, sorting
 
 HOUR = 3600.0
 # A slot starts this share of its length early, which keeps 0.3 s in slot 4 of 0.1 s slots.
@@ -98,14 +99,14 @@ class Workload:
             raise ValueError("give each request a slot or a time")
         if time is not None:
             time = np.asarray(time, dtype=np.float64)
-            if not np.isfinite(time).all():
+            if any_of(lambda block: ~np.isfinite(block), time.reshape(-1)):
                 raise ValueError("every time must be a finite number of seconds")
         slot = whole_numbers("slot", slot_of(time, slot_length) if slot is None else slot)
         real_times = time is not None
         time = time if real_times else (slot - 1) * float(slot_length)
         if due is not None:
             due = np.asarray(due, dtype=np.float64)
-            if due.shape != time.shape or not np.all(np.isfinite(due) & (due >= time)):
+            if due.shape != time.shape or any_of(_is_impossible, due, time):
                 raise ValueError("due needs one finite time per request, not before its arrival")
             if deadline is None:
                 deadline = np.maximum(slot, slot_of(due, slot_length))
@@ -127,18 +128,16 @@ class Workload:
 
         if deadline.max(initial=1) > slots:
             if due is None:  # all that remains of what is cut off
-                starts = (deadline - 1) * float(slot_length)
-                due = np.where(deadline > slot, np.maximum(time, starts), time)
-                facts["due_by_slot"] = np.ones(len(due), bool)
-            deadline = np.minimum(deadline, slots)
+                due = mapped(partial(_due_by_slot, float(slot_length)), time, slot, deadline)
+                facts["due_by_slot"] = spool.full(len(due), True, bool)
+            deadline = mapped(lambda last: np.minimum(last, slots), deadline)
         named = {"class": request_class}
         labels = {role: Labels.of(names) for role, names in named.items() if names is not None}
         if any(len(column) != len(content) for column in labels.values()):
             raise ValueError("request_class needs one entry per request")
         requests = Requests(content, slot, deadline, time, due, labels or None, facts or None)
-        if np.any(time[1:] < time[:-1]):
-            requests = requests[np.argsort(time, kind="stable")]
-        if np.any(requests.slot[1:] < requests.slot[:-1]):
+        requests = requests[sorting(time)]
+        if descents(requests.slot):
             raise ValueError("a later time must not have an earlier slot")
         return Workload(
             requests=requests,
@@ -151,13 +150,25 @@ class Workload:
         )
 
 
+def _is_impossible(due: np.ndarray, time: np.ndarray) -> np.ndarray:
+    return ~(np.isfinite(due) & (due >= time))
+
+
 def slot_of(time: np.ndarray, slot_length: float) -> np.ndarray:
     """The slot that holds each time."""
-    slots = np.empty(len(time), np.int32)
-    for start in range(0, len(time), 2**15):  # pieces that stay in the processor's cache
-        piece = slice(start, start + 2**15)
-        slots[piece] = np.clip(time[piece] / slot_length + (1 + SLOT_NUDGE), -1, 2**30)
-    return slots
+
+    def of_block(block: np.ndarray) -> np.ndarray:
+        slots = block / slot_length
+        slots += 1 + SLOT_NUDGE
+        return slots.clip(-1, 2**30, out=slots).astype(np.int32)
+
+    return mapped(of_block, time)
+
+
+def _due_by_slot(
+    length: float, time: np.ndarray, slot: np.ndarray, deadline: np.ndarray
+) -> np.ndarray:
+    return np.where(deadline > slot, np.maximum(time, (deadline - 1) * length), time)
 
 
 def first_counted(workload: Workload) -> int:
@@ -203,23 +214,21 @@ def catalogue_volume(workload: Workload) -> int:
         return versions.catalogue_volume
     sizes, content, facts = workload.sizes, workload.requests.content, facts_of(workload.requests)
     if (passes := facts.get("uncacheable")) is not None:
-        counts = np.ones(len(sizes), bool)
-        counts[content[passes]] = False
-        counts[content[~passes]] = True
-        sizes = sizes[counts]
+        passed = counts(picked(content, passes), len(sizes))
+        sizes = sizes[(passed == 0) | (passed < counts(content, len(sizes)))]
     # Contents that are asked for in ranges may be of any size.
     return min(int(sizes.sum(dtype=object if "start" in facts else None)), limits.VOLUME)
 
 
 def requested_volume(requests: Requests, sizes: np.ndarray) -> int:
-    return int(np.bincount(requests.content, minlength=len(sizes)) @ sizes)
+    return int(counts(requests.content, len(sizes)) @ sizes)
 
 
 def _check_ranges(
     content: np.ndarray, slot: np.ndarray, deadline: np.ndarray, sizes: np.ndarray, slots: int
 ) -> None:
     limits.check("slots", slots, limits.SLOTS, "Use longer slots.")
-    limits.check("requests", len(content), limits.REQUESTS, "Use fewer.")
+    limits.check("requests", len(content), limits.STREAMED_REQUESTS, "Use fewer.")
     limits.check("contents", len(sizes), limits.CONTENTS, "Use fewer.")
     if sizes.min(initial=1) < 1:
         raise ValueError("every size must be at least 1")
@@ -227,7 +236,7 @@ def _check_ranges(
         raise ValueError(f"content must be an index from 0 to {len(sizes) - 1}")
     if slot.min(initial=1) < 1 or slot.max(initial=1) > slots:
         raise ValueError(f"every request must be made in a slot from 1 to {slots}")
-    if np.any(deadline < slot):
+    if not is_same(deadline, slot) and any_of(np.less, deadline, slot):
         raise ValueError("a deadline must not come before its request's slot")
 
 
@@ -236,10 +245,12 @@ def _web_facts(
 ) -> dict[str, np.ndarray]:
     facts: dict[str, np.ndarray] = {}
     if byte_range is not None:
-        start, stop = (whole_numbers("byte_range", end).astype(np.int64) for end in byte_range)
+        start, stop = (
+            whole_numbers("byte_range", end).astype(np.int64, copy=False) for end in byte_range
+        )
         if not len(start) == len(stop) == len(content):
             raise ValueError("byte_range needs a row of starts and one of stops, one per request")
-        if np.any((start < 0) | (stop <= start) | (stop > sizes[content])):
+        if any_of(lambda a, b, own: (a < 0) | (b <= a) | (b > sizes[own]), start, stop, content):
             raise ValueError("a byte range needs 0 <= start < stop <= the content's size")
         facts |= {"start": start, "stop": stop}
     if uncacheable is not None:
@@ -253,5 +264,5 @@ def check_volume(
     content: np.ndarray, sizes: np.ndarray, remedy: str = "Give sizes in a larger unit."
 ) -> None:
     if int(sizes.max(initial=0)) * (len(content) + len(sizes)) > limits.VOLUME:
-        volume = (np.bincount(content, minlength=len(sizes)) + 1.0) @ sizes
+        volume = (counts(content, len(sizes)) + 1.0) @ sizes
         limits.check("size units in all", volume, limits.VOLUME, remedy)

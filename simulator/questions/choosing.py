@@ -50,7 +50,9 @@ def choose_study(
     table |= {} if waits else {"questions": {}}
     scenario = load_log_scenario(table | {"cache": {"fraction": 1}}, overrides)
     say(f"Reading {table['title']}")
-    recipe, inputs = first_recipe(scenario)
+    recipe, inputs = first_recipe(
+        scenario, "the five answers, which a log in place of a scenario asks for,"
+    )
     instance = recipe.instance(inputs.workloads)
     facts = log_facts(instance, inputs.size_unit.is_bytes(scenario), ", ".join(map(str, logs)))
     given = {plain_name(key) for key in overrides}

@@ -51,6 +51,24 @@ class Setting:
     def notes(self) -> list[str]:
         return [note for spec in self.policies for note in spec.notes] + self.workload.notes
 
+    @property
+    def held_for(self) -> str:
+        """What needs the whole trace in memory. It is empty if the trace can be streamed."""
+        for spec in self.policies:
+            if spec.kind != "eviction" or spec.knowledge != "past requests":
+                return f"the policy {spec.label}"
+        origin = self.workload.origin
+        needs = {
+            'bound = "tight"': self.top.bound == "tight",
+            'engine = "simpy"': self.top.engine == "simpy",
+            "workload.versions": isinstance(origin, TraceSpec) and origin.source.versions,
+            "[links]": self.links,
+            "[network]": self.network,
+            "[[collectors]]": self.collectors,
+            "[[processes]]": self.processes,
+        }
+        return next((key for key, is_set in needs.items() if is_set), "")
+
     def resolved(self, folder: Path) -> dict[str, Any]:
         """The setting in the shape of a scenario, as plain data."""
         return {

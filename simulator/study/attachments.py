@@ -13,6 +13,7 @@ from simulator.engine.terms import Links
 from simulator.model.pieces import uncut
 from simulator.model.schedule import Schedule, serving_stay
 from simulator.results.attachment_names import EVENTS_CSV, SCHEDULE
+from simulator.support import blockwise
 from simulator.support.files import as_cell
 
 _PICTURE_CONTENTS, _PICTURE_SLOTS = 200, 240
@@ -23,13 +24,13 @@ def cache_picture(record: Record) -> dict[str, Any]:
     """For the most requested contents, a row of 0 and 1 over evenly spread slots."""
     instance = record.instance
     sample = instance.requests.content[:: len(instance.requests) // _RANKING_SAMPLE + 1]
-    counts = np.bincount(sample, minlength=len(instance.sizes))
+    counts = blockwise.counts(sample, len(instance.sizes))
     requested = np.flatnonzero(counts)
     shown = requested[np.argsort(-counts[requested], kind="stable")[:_PICTURE_CONTENTS]]
     watched = np.zeros(len(counts), bool)
     watched[shown] = True
-    of_watched = watched[record.stays[0].content]
-    stays = Schedule(*(column[of_watched] for column in record.stays[0]))
+    of_watched = blockwise.picked(watched, record.stays[0].content)
+    stays = Schedule(*(blockwise.picked(column, of_watched) for column in record.stays[0]))
     slots = np.unique(np.linspace(1, instance.slots, _PICTURE_SLOTS).round().astype(int))
     at = np.tile(slots, len(shown))
     held = (serving_stay(stays, np.repeat(shown, len(slots)), at, at) >= 0).reshape(-1, len(slots))

@@ -19,6 +19,7 @@ from simulator.study.collecting import collected
 from simulator.study.job import Finished, Job, failure
 from simulator.study.least_rate import least_rate
 from simulator.study.run_facts import chance_facts, run_facts
+from simulator.support import spool
 from simulator.support.compiling import run_clock
 from simulator.support.errors import InputError, PolicyError
 
@@ -44,6 +45,12 @@ class Executor:
         self, job: Job, traces: Mapping[str, Workload], starting: Callable[[], None] = lambda: None
     ) -> Finished:
         """Raises only InputError, for a workload that cannot be; other faults fail the one run."""
+        with spool.unmapping(spool.is_in_use()):
+            return self._execute(job, traces, starting)
+
+    def _execute(
+        self, job: Job, traces: Mapping[str, Workload], starting: Callable[[], None]
+    ) -> Finished:
         culprit = "the workload generator raised "
         try:
             if self._instance is None or self._key != job.recipe.key:

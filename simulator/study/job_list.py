@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from simulator.engine.figures.logged import logged_verdicts
 from simulator.engine.terms import Links, depends_on_links
 from simulator.model.instance import Costs
-from simulator.model.pieces import check_chunk
+from simulator.model.pieces import count_pieces
 from simulator.model.workload import HOUR
 from simulator.results.folder import FORMAT
 from simulator.scenario.checked_setting import Setting
@@ -27,6 +27,7 @@ from simulator.study.job import Forecast, Job
 from simulator.study.logged_capacity import capacity_from_log
 from simulator.study.network_recipe import NetworkRecipe, network_recipe, roles_to_read
 from simulator.study.prepared_traces import Inputs, short_hash
+from simulator.support import limits, spool
 from simulator.support.errors import InputError
 from simulator.support.memory import gc_paused
 from simulator.support.version import VERSION
@@ -45,11 +46,15 @@ class Design:
 
 
 @gc_paused()
+@spool.unmapping()
 def design_study(scenario: Scenario, hashing: bool) -> Design:
     sweep = scenario.sweep
     inputs = Inputs(scenario.folder, hashing, _is_slotted_once(scenario))
     settings = [point.setting for point in sweep.points]
-    maker = _JobMaker(inputs, sum(one.top.replications * len(one.policies) for one in settings))
+    runs = sum(one.top.replications * len(one.policies) for one in settings)
+    maker = _JobMaker(
+        inputs, {id(one.workload): why for one in settings if (why := one.held_for)}, runs
+    )
     jobs: dict[str, Job] = {}
     rows = []
     names = _trace_names(sweep)
@@ -103,17 +108,21 @@ def _is_slotted_once(scenario: Scenario) -> bool:
     )
 
 
-def first_recipe(scenario: Scenario) -> tuple[Recipe, Inputs]:
+def first_recipe(scenario: Scenario, held_for: str = "") -> tuple[Recipe, Inputs]:
     """Read the inputs of the first sweep point, and return the recipe of its first replication."""
-    inputs = Inputs(scenario.folder, hashing=False, slotted_once=True)
-    return _JobMaker(inputs).recipes(scenario.sweep.points[0], 1)[0], inputs
+    inputs, point = (
+        Inputs(scenario.folder, hashing=False, slotted_once=True),
+        scenario.sweep.points[0],
+    )
+    return _JobMaker(inputs, {id(point.setting.workload): held_for}).recipes(point, 1)[0], inputs
 
 
 class _JobMaker:
     """Makes the jobs of a sweep. Their ids hash JSON, so the order of its parts must not change."""
 
-    def __init__(self, inputs: Inputs, runs: int = 1) -> None:
-        self._inputs, self._runs = inputs, runs
+    def __init__(self, inputs: Inputs, held_for: dict[int, str], runs: int = 1) -> None:
+        """`held_for` names, by the identity of a workload's table, what needs it in memory."""
+        self._inputs, self._held_for, self._runs = inputs, held_for, runs
         self._made: dict[Hashable, Any] = {}
 
     def _once(self, make: Callable[..., Made], *arguments: Any) -> Made:
@@ -131,7 +140,10 @@ class _JobMaker:
         spec, seed, costs = setting.workload, setting.top.seed, setting.costs
         origin, content = self._once(self._origin, spec, setting.network)
         if isinstance(origin, TraceUse) and setting.cache.chunk:
-            self._once(check_chunk, self._inputs.workloads[origin.key], setting.cache.chunk)
+            count = self._once(
+                count_pieces, self._inputs.workloads[origin.key], setting.cache.chunk
+            )
+            limits.check_held("requests for pieces", count, self._held_for.get(id(spec), ""))
         recipe = partial(
             Recipe,
             seed=seed,
@@ -244,7 +256,8 @@ class _JobMaker:
         """Return where the requests come from, and what stands for that in a hash."""
         if not isinstance(spec.origin, TraceSpec):
             return spec.origin, self._digests(spec.origin)
-        use = _trace_use(spec.origin, spec, self._inputs, cell_roles=roles_to_read(network))
+        roles, held_for = roles_to_read(network), self._held_for.get(id(spec), "")
+        use = _trace_use(spec.origin, spec, self._inputs, cell_roles=roles, held_for=held_for)
         check_warmup(spec.warmup_slots, self._inputs.workloads[use.key].slots)
         return use, use.key
 
@@ -283,8 +296,10 @@ def _trace_use(
     inputs: Inputs,
     of_forecast: bool = False,
     cell_roles: tuple[str, ...] = (),
+    held_for: str = "a forecast",
 ) -> TraceUse:
-    key = inputs.prepare(spec, workload.slot_length, workload.drain, of_forecast, cell_roles)
+    timing = workload.slot_length, workload.drain
+    key = inputs.prepare(spec, *timing, of_forecast, cell_roles, held_for)
     recognisable = not spec.own_format or spec.own_format.recognisable
     return TraceUse(key, spec.slotting.deadline_slack, recognisable, not spec.own_format)
 

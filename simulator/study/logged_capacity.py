@@ -14,6 +14,7 @@ from simulator.model.instance import Instance
 from simulator.results.statistics import NEAR_THE_LOG
 from simulator.scenario.checked_setting import Setting
 from simulator.scenario.named_classes import POLICIES, make_part, plugin_at
+from simulator.support.blockwise import count_of, picked
 from simulator.support.notes import Note, warning
 
 _REFINEMENTS = 6
@@ -58,8 +59,9 @@ def _best_capacity(
     @cache
     def trial(capacity: int) -> tuple[float, float]:
         sized, rng = replace(instance, capacity=capacity), np.random.default_rng(0)
-        hit = Clients(simulate(sized, policy, rng, "compiled", links=links).record).hit[known]
-        return float((hit == logged).mean()), float(hit.mean())
+        record = simulate(sized, policy, rng, "compiled", links=links).record
+        hit = picked(Clients(record).hit, known)
+        return count_of(np.equal, hit, logged) / len(hit), float(hit.mean())
 
     def best_of(capacities: list[float]) -> int:
         """Of capacities that do equally well, the largest stands for a cache that never filled."""

@@ -57,8 +57,12 @@ class Inputs:
         drain: bool,
         of_forecast: bool = False,
         cell_roles: tuple[str, ...] = (),
+        held_for: str = "",
     ) -> str:
-        """Read and slot a trace if that is not done yet. Returns its key in `workloads`."""
+        """Read and slot a trace if that is not done yet. Returns its key in `workloads`.
+
+        `held_for` names what needs the whole workload in memory, if anything does.
+        """
         source, own = spec.source, spec.own_format
         reading = as_json(source, self._folder)
         if own:
@@ -68,7 +72,7 @@ class Inputs:
         name = short_hash([reading, id(source.data)])
         # Slack deadlines are drawn in each run, so only whether there are any matters here.
         slotting = dict(spec.slotting) | {"deadline_slack": spec.slotting.deadline_slack is None}
-        slotted = partial(self._slotted, name, spec, slot_length, drain, cell_roles)
+        slotted = partial(self._slotted, name, spec, slot_length, drain, cell_roles, held_for)
         made = None
         if name not in self._digests:
             with self._content_hashes(source) as self._digests[name]:
@@ -80,6 +84,7 @@ class Inputs:
         if key not in self.workloads:
             self.workloads[key], notes = made or slotted()
             self.add_notes(replace(note, of_forecast=of_forecast) for note in notes)
+        limits.check_held(f"requests in {source.name}", len(self.workloads[key].requests), held_for)
         return key
 
     def add_notes(self, notes: Iterable[Note]) -> None:
@@ -103,6 +108,7 @@ class Inputs:
         slot_length: float | None,
         drain: bool,
         cell_roles: tuple[str, ...],
+        held_for: str,
     ) -> tuple[Workload, list[Note]]:
         from simulator.traces.building.workload import to_workload
         from simulator.traces.reading import read_trace
@@ -111,10 +117,13 @@ class Inputs:
         source, options, once = spec.source, spec.slotting, self._slotted_once
         own = spec.own_format.load() if spec.own_format else None
 
+        if options.has_start_or_end or options.slots:  # The part that stays may be short enough.
+            held_for = "workload.versions" * source.versions
+
         def slot(key: str, sampled: bool) -> tuple[Workload, list[Note]]:
             if key not in self._parsed:
                 timed, sampling = options.requests_per_slot is None, options if sampled else None
-                self._parsed[key] = read_trace(source, own, timed, cell_roles, sampling)
+                self._parsed[key] = read_trace(source, own, timed, cell_roles, sampling, held_for)
             trace = self._parsed.pop(key) if once else self._parsed[key]
             workload, notes = to_workload(trace, options, slot_length, drain, source.versions, once)
             if trace.is_corrected:

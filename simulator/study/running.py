@@ -14,6 +14,7 @@ from simulator.results.tables import Tables
 from simulator.study import dispatch
 from simulator.study.job import Job
 from simulator.study.job_list import Design
+from simulator.support import limits
 from simulator.support.compiler.timing import COMPILE_NOTICE, watch
 from simulator.support.progress import bar
 
@@ -41,6 +42,11 @@ def run_study(
 
     Without a store, the files that it would have got go into `unstored`.
     """
+    held_for = "a scheduler" if execution.scheduler else "events or schedules"
+    for trace in (
+        design.inputs.workloads.values() if execution.scheduler or execution.attachments else ()
+    ):
+        limits.check_held("requests", len(trace.requests), held_for)
     keep = store.files.write if store else (unstored if unstored is not None else {}).__setitem__
     targets = attachment_names(design.manifest, execution.attachments)
     records: dict[str, dict[str, Any]] = {}

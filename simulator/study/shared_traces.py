@@ -6,7 +6,6 @@ The system removes the file when the last process ends, even if that is killed.
 import mmap
 import os
 import pickle
-import tempfile
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from typing import IO
@@ -14,6 +13,7 @@ from typing import IO
 import numpy as np
 
 from simulator.model.workload import Workload
+from simulator.support import spool
 
 _REQUESTS_WORTH_SHARING = 1_000_000
 
@@ -33,15 +33,16 @@ class SharedTrace:
         flags = os.O_RDONLY | getattr(os, "O_TEMPORARY", 0)
         descriptor = os.dup(self.file) if isinstance(self.file, int) else os.open(self.file, flags)
         with open(descriptor, "rb"):
-            data = memoryview(mmap.mmap(descriptor, 0, access=mmap.ACCESS_READ))
+            data = memoryview(spool.map_file(descriptor, 0, mmap.ACCESS_READ))
         return pickle.loads(self.outline, buffers=[data[span] for span in self.spans])
 
 
+@spool.unmapping()
 def share(traces: dict[str, Workload], key: str, files: ExitStack) -> SharedTrace | Workload:
     """Move a trace into a file, unless it is small or the disk is full. Return what to send."""
     if len(traces[key].requests) >= _REQUESTS_WORTH_SHARING:
         with suppress(OSError), ExitStack() as unless_written:
-            file = unless_written.enter_context(tempfile.TemporaryFile(prefix="duecache-"))
+            file = unless_written.enter_context(spool.new_file(buffering=-1))
             shared = _written(traces[key], file)
             traces[key] = shared.workload()
             files.push(unless_written.pop_all())

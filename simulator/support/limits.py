@@ -4,6 +4,8 @@ from simulator.support.errors import InputError
 
 SLOTS = 100_000
 REQUESTS = 200_000_000
+"""This is for a generator, and for a run that needs its whole trace in memory."""
+STREAMED_REQUESTS = 50_000_000_000
 CONTENTS = 50_000_000
 LINE_BYTES = 1_000_000
 # A sheet that is saved as CSV can end in a million rows of commas.
@@ -32,3 +34,14 @@ def check(what: str, count: float, limit: int, remedy: str) -> None:
         error = OverLimit(f"{fact} {remedy}")
         error.fact = fact
         raise error
+
+
+def check_held(what: str, count: int, held_for: str) -> None:
+    """`held_for` names what needs all requests in memory. If it is empty, they are streamed."""
+    if held_for:
+        remedy = (
+            f"A study with {held_for} needs the whole trace in memory. Without that, eviction "
+            "policies that know only the past take a trace of any length. Or keep a share of the "
+            "contents with workload.sample, or a part of the trace with workload.start and end."
+        )
+        check(what, count, REQUESTS, remedy)

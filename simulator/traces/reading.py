@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,14 @@ import numpy as np
 
 from simulator.model.requests import read_only
 from simulator.model.trace_format import TraceFormat
+from simulator.support.blockwise import (
+    blocks,
+    concatenated,
+    mapped,
+    picked,
+    positions,
+    positions_in,
+)
 from simulator.support.errors import InputError
 from simulator.support.notes import Note
 from simulator.support.progress import reported
@@ -60,10 +69,11 @@ class Trace:
     """Whether `columns["sent"]` may include the headers."""
 
     def take_columns(self, for_good: bool) -> Columns:
-        """The columns, read-only. If taken `for_good`, they are writable and leave the trace."""
-        if not for_good:
-            return {role: read_only(column) for role, column in self.columns.items()}
-        return {role: self.columns.pop(role) for role in list(self.columns)}
+        """If they are taken `for_good`, they leave the trace, and each can go once it is used."""
+        columns = {role: read_only(column) for role, column in self.columns.items()}
+        if for_good:
+            self.columns.clear()
+        return columns
 
 
 def read_trace(
@@ -72,13 +82,15 @@ def read_trace(
     timed: bool = True,
     cell_roles: tuple[str, ...] = (),
     sampled_for: Slotting | None = None,
+    held_for: str = "",
 ) -> Trace:
     """Reads all files of a trace. `timed` is false if the scenario has no use for its times.
 
     Of the columns that say where a request is made, only `cell_roles` are read. A trace that is
     read with `sampled_for` lacks most other rows, and serves only that sample, start and end.
+    `held_for` names what will need all these rows in memory, so that too many are refused early.
     """
-    read = partial(_read, source, own_format, timed, cell_roles)
+    read = partial(_read, source, own_format, timed, cell_roles, held_for)
     if sampled_for is None:
         return read(None)
     trace = read(sampler := RowSampler(sampled_for, source.versions))
@@ -96,12 +108,14 @@ def _read(
     own_format: type[TraceFormat] | None,
     timed: bool,
     cell_roles: tuple[str, ...],
+    held_for: str,
     sampler: RowSampler | None,
 ) -> Trace:
-    reader = RowReader(source, cell_roles, sampler)
+    reader = RowReader(source, cell_roles, sampler, held_for)
     clock = reader.parser.times
-    with reported(lambda: f"Reading {source.name}: {reader.rows_read:,} rows"):
+    with closing(reader), reported(lambda: f"Reading {source.name}: {reader.rows_read:,} rows"):
         files = [reader.read(str(name), table) for name, table in _tables(source, own_format)]
+        columns = reader.finish()
     counts = sum((rows.counts for rows in files), Counter[str]())
     refuse_if_unusable(files, counts, source)
     notes = summary_notes(files, counts, clock) if files else [Note("the file is empty")]
@@ -113,9 +127,9 @@ def _read(
             files, key=lambda r: len(r.columns["content"]) if sampler else r.counts["asked"]
         )
         notes += check_plausibility(largest, source, clock, timed)
-    _align_columns(files)
+    _align_columns(files, columns)
     notes += clock.resolve_repeated_hour([rows.columns for rows in files])
-    columns = _joined(files)
+    columns = _in_order_of_time(files, columns)
     content, ids = reader.ids.finish(columns.pop("content", np.zeros(0, np.int32)))
 
     has_dropped = bool(sampler and sampler.has_dropped)
@@ -129,9 +143,9 @@ def _read(
     if any(rows.has_sparse_lifetimes for rows in files):
         fill_missed_lifetimes(content, columns)
     if "changes" in columns and not source.versions:  # They were kept only for what they tell.
-        asked = ~columns.pop("changes")
-        columns = {role: column[asked] for role, column in columns.items()}
-        content, ids = without_unused_ids(content[asked], ids)
+        asked = mapped(np.logical_not, columns.pop("changes"))
+        columns = {role: picked(columns.pop(role), asked) for role in list(columns)}
+        content, ids = without_unused_ids(picked(content, asked), ids)
     if clock.dates.undated and "deadline" not in columns and "time" in columns:
         notes += _roll_over_midnight(columns["time"])
     names = {role: tuple(index.codes) for role, index in reader.parser.names.items()}
@@ -156,7 +170,7 @@ def _tables(
     return open_tables(source, opened)
 
 
-def _align_columns(files: list[FileRows]) -> None:
+def _align_columns(files: list[FileRows], columns: Columns) -> None:
     """All files must have the same roles. Marks and web columns may be missing in some."""
     if odd := [
         rows for rows in files if (rows.roles.keys() ^ files[0].roles.keys()) - {*WEB_ROLES}
@@ -166,29 +180,31 @@ def _align_columns(files: list[FileRows]) -> None:
             f"{', '.join(files[0].roles)}. Narrow workload.path to files of one kind."
         )
     optional = REPLY_COLUMNS | {"changes": np.False_, "missed": np.False_}
-    for name in optional.keys() & {name for rows in files for name in rows.columns}:
-        for columns in (rows.columns for rows in files if name not in rows.columns):
+    first = 0
+    for rows in files:
+        span = slice(first, first := first + len(rows.columns["content"]))
+        for name in (optional.keys() & columns.keys()) - rows.columns.keys():
             stated = name == "whole" and "size" in columns
-            columns[name] = np.full(
-                len(columns["content"]), columns["size"] if stated else optional[name]
-            )
+            columns[name][span] = columns["size"][span] if stated else optional[name]
+            rows.columns[name] = columns[name][span]
 
 
-def _joined(files: list[FileRows]) -> Columns:
-    """Joins the files in the order of their times, as rotated logs are numbered from the newest."""
-    files = sorted(files, key=lambda rows: rows.columns.get("time", [0])[0])
-    columns = {}
-    for role in list(files[0].columns) if files else []:
-        parts = [rows.columns.pop(role) for rows in files]
-        columns[role] = parts[0] if len(parts) == 1 else np.concatenate(parts)
+def _in_order_of_time(files: list[FileRows], columns: Columns) -> Columns:
+    """Puts the files in the order of their times, as rotated logs are numbered from the newest."""
+    ordered = sorted(files, key=lambda rows: rows.columns.get("time", [0])[0])
+    moved = any(rows is not read for rows, read in zip(ordered, files, strict=True))
+    for role in columns if files else ():
+        parts = [rows.columns.pop(role) for rows in ordered if role in rows.columns]
+        if moved:
+            columns[role] = concatenated(parts)
     return columns
 
 
 def _roll_over_midnight(time: np.ndarray) -> list[Note]:
     """In rows that are otherwise in order, a time of day that falls back starts the next day."""
-    steps = np.diff(time)
-    new_day = steps < -12 * 3600
-    if not new_day.any() or np.any((steps < -60) & ~new_day):
+    falls = positions(lambda before, after: after - before < -60, time[:-1], time[1:])
+    if not len(falls) or np.any(time[falls + 1] - time[falls] >= -12 * 3600):
         return []
-    time[1:] += 86_400 * np.cumsum(new_day)
-    return [Note(f"times of day that fall back, taken as the next day: {new_day.sum():,}")]
+    for part in blocks(len(time)):
+        time[part] += 86_400 * np.searchsorted(falls, positions_in(part))
+    return [Note(f"times of day that fall back, taken as the next day: {len(falls):,}")]

@@ -13,6 +13,7 @@ from simulator.model.hook_rules import overrides
 from simulator.model.instance import Instance
 from simulator.model.requests import read_only
 from simulator.model.workload import made_by_slot
+from simulator.support import spool
 from simulator.support.compiling import compiled, prefetch
 from simulator.support.errors import PolicyError
 
@@ -131,7 +132,7 @@ class DecideEachSlot(_Answers):
         super().__init__(policy)
         self._instance, self._made_by = instance, made_by_slot(instance)
         self.held = np.zeros(len(instance.sizes), bool)
-        self.hit = np.zeros(len(instance.requests), bool)
+        self.hit = spool.zeros(len(instance.requests), bool)
         self._room, self._start, self._admits = instance.capacity, 0, False
 
     def start_slot(self, slot: int) -> None:

@@ -13,15 +13,15 @@ from simulator.engine.control.cells import Cell
 from simulator.engine.control.pacing import Backlog, new_backlog
 from simulator.engine.terms import Admission, Links, PolicySetup, Terms
 from simulator.model.decisions import DefaultDecide
-from simulator.model.due_times import fetch_times, last_arrivals
+from simulator.model.due_times import any_later, fetch_times, last_arrivals
 from simulator.model.eviction_policy import CompiledEviction, EvictionPolicy, EvictionView, Present
 from simulator.model.eviction_rules import Request, Rules
 from simulator.model.hook_rules import hooks_as_rules, overrides
 from simulator.model.instance import Instance
 from simulator.model.requests import read_only
 from simulator.model.workload import first_counted
-
-_DRAWS_AT_ONCE = 1 << 20
+from simulator.support import spool
+from simulator.support.blockwise import in_blocks
 
 
 class StartedPolicy(NamedTuple):
@@ -56,7 +56,7 @@ class EvictionControl:
         margin = 0.0 if terms.margin == "auto" else terms.margin
         self.fetch_time = fetch_times(instance, margin) if terms.wait else instance.requests.time
         """When each request stops waiting, unless it is paced."""
-        self.can_wait = _any_later(self.fetch_time, instance.requests.time)
+        self.can_wait = any_later(self.fetch_time, instance.requests.time)
         self.is_paced = terms.margin == "auto" and self.can_wait and links != Links()
         self.links = links if links.closed_loop or self.is_paced else Links()
         self.link_free_at = np.zeros((len(cells), 1))
@@ -163,14 +163,10 @@ class EvictionControl:
             view,
             future=own.requests.content,
             future_times=time,
-            window_ends=read_only(last_arrivals(time, until)) if _any_later(until, time) else None,
+            window_ends=read_only(last_arrivals(time, until)) if any_later(until, time) else None,
             counted_from=first_counted(own),
             rents=rents,
         )
-
-
-def _any_later(until: np.ndarray, time: np.ndarray) -> bool:
-    return until is not time and bool(np.any(until > time))
 
 
 def _decides_by_slot(policy: EvictionPolicy, terms: Terms, instance: Instance) -> bool:
@@ -200,11 +196,10 @@ def _content_alone(present: Present) -> Callable[..., int]:
 
 def _new_filter(admission: Admission, requests: int, rng: np.random.Generator) -> AdmissionFilter:
     """`rng` is the policy's, and is left as it is."""
-    wins_draw = np.ones(requests if admission.chance < 1 else 0, bool)
+    wins_draw = spool.zeros(requests if admission.chance < 1 else 0, bool)
     if len(wins_draw):
         own = np.random.default_rng(deepcopy(rng).integers(2**63, size=4))
-        for start in range(0, requests, _DRAWS_AT_ONCE):
-            part = wins_draw[start : start + _DRAWS_AT_ONCE]
+        for (part,) in in_blocks(wins_draw):
             part[:] = own.random(len(part)) < admission.chance
     max_size = 2**63 - 1 if admission.max_size is None else admission.max_size
     return AdmissionFilter(max_size, admission.min_requests, wins_draw)

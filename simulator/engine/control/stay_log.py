@@ -3,17 +3,20 @@
 import numpy as np
 
 from simulator.engine.record import Stays
+from simulator.support.blockwise import concatenated
+from simulator.support.spool import Spool
 
 
 class StayLog:
     def __init__(self, held: np.ndarray, slots: int) -> None:
         self.held, self._slots = held, slots
         self._since = np.zeros(len(held), np.int32)
-        self._ended: list[tuple[np.ndarray, np.ndarray, int]] = []
+        self._ended = [Spool(np.int32) for _ in Stays._fields]
 
     def change(self, slot: int, entering: np.ndarray, leaving: np.ndarray) -> None:
         if len(leaving):
-            self._ended.append((leaving.astype(np.int32), self._since[leaving], slot - 1))
+            for ended, block in zip(self._ended, self._until(slot - 1, leaving), strict=True):
+                ended.append(block)
             self.held[leaving] = False
         self.held[entering], self._since[entering] = True, slot
 
@@ -32,9 +35,9 @@ class StayLog:
 
     def stays(self) -> Stays:
         """Those that have not ended last until the last slot."""
-        still = np.flatnonzero(self.held).astype(np.int32)
-        contents, firsts, lasts = zip(
-            *self._ended, (still, self._since[still], self._slots), strict=True
-        )
-        last = np.repeat(np.array(lasts, np.int32), list(map(len, firsts)))
-        return Stays(np.concatenate(contents), np.concatenate(firsts), last)
+        still = self._until(self._slots, np.flatnonzero(self.held))
+        pairs = zip(self._ended, still, strict=True)
+        return Stays(*(concatenated([ended.column(), rest]) for ended, rest in pairs))
+
+    def _until(self, last: int, contents: np.ndarray) -> Stays:
+        return Stays(contents.astype(np.int32), self._since[contents], np.full(len(contents), last))

@@ -20,15 +20,26 @@ from simulator.model.hook_rules import false_victim
 from simulator.model.instance import Instance
 from simulator.model.requests import read_only
 from simulator.model.workload import made_by_slot, slot_starts
+from simulator.support import spool
+from simulator.support.blockwise import (
+    blocks,
+    latest_known,
+    mapped,
+    picked,
+    positions,
+    positions_in,
+    sorting,
+)
 from simulator.support.errors import Place
 
 
 def arrivals_of(control: EvictionControl) -> Arrivals:
     requests = control.instance.requests
     fetch_time = control.fetch_time if control.can_wait else requests.time[:0]
-    patient = np.flatnonzero(fetch_time > requests.time[: len(fetch_time)]).astype(np.int32)
-    patient = patient[np.argsort(fetch_time[patient], kind="stable")]
-    columns = requests.content, requests.time, fetch_time, patient, fetch_time[patient]
+    patient = positions(np.greater, fetch_time, requests.time[: len(fetch_time)])
+    order = sorting(ends := picked(fetch_time, patient))
+    waiters = picked(patient, order), picked(ends, order)
+    columns = requests.content, requests.time, fetch_time, *waiters
     return Arrivals(*map(read_only, columns))
 
 
@@ -67,15 +78,12 @@ def single_record(
 
 def _misses_as_fetches(record: Record) -> tuple[Fetches, np.ndarray]:
     """In a single cache, the latest miss of a request's content is what brought it."""
-    misses = np.flatnonzero(~record.hit)
-    misses = misses[np.argsort(record.served_time[misses], kind="stable")]
-    number = np.zeros(len(record.hit), np.int64)
-    number[misses] = np.arange(len(misses))
-    order = np.argsort(record.instance.requests.content, kind="stable")
-    # A content's first request always misses, so the search never runs into another content.
-    latest = np.maximum.accumulate(np.where(record.hit[order], 0, np.arange(len(order))))
-    number[order] = number[order[latest]]
-    cell, is_load = np.zeros(len(misses), np.int32), np.zeros(len(misses), bool)
-    return caused_fetches(
-        record.instance, cell, misses, is_load, record.served_time, record.served_slot
-    ), number
+    instance, misses = record.instance, positions(np.logical_not, record.hit)
+    misses = picked(misses, sorting(picked(record.served_time, misses)))
+    from_one = spool.zeros(len(record.hit), misses.dtype)
+    for part in blocks(len(misses)):
+        from_one[misses[part]] = positions_in(part) + 1
+    carrier = mapped(lambda number: number - 1, latest_known(instance.requests.content, from_one))
+    cell, is_load = (np.broadcast_to(zero, len(misses)) for zero in (np.int32(0), False))
+    served = record.served_time, record.served_slot
+    return caused_fetches(instance, cell, misses, is_load, *served), carrier

@@ -9,8 +9,12 @@ from simulator.engine.fast.cache_state import CacheState
 from simulator.engine.fast.heap import least_key, new_heap, pop, push
 from simulator.engine.fast.steps import has, let_shed, offer, on_hit, take_out_expired, wide
 from simulator.model.freshness import EARLY, UNCACHEABLE, Replies
+from simulator.support import spool
+from simulator.support.blockwise import position_type
 
 IS_LOAD, IS_FREE = 1, 2
+_FETCHES = 2**36
+"""An entry of the heap is a content times this number, plus a fetch."""
 
 
 class Copies(NamedTuple):
@@ -52,12 +56,12 @@ def new_copies(control: EvictionControl) -> Copies:
         control.fetched_at[0],
         np.full(contents, np.inf),
         np.zeros(contents, np.int32),
-        np.zeros(contents, np.int32),
-        *new_heap(requests if keep < np.inf else 0),
-        np.zeros(requests, np.int32),
-        np.zeros(requests, np.int8),
+        np.zeros(contents, position_type(requests)),
+        *new_heap(2 * contents if keep < np.inf else 0),
+        spool.zeros(requests, position_type(requests)),
+        spool.zeros(requests, np.int8),
         np.zeros(1, np.int64),
-        np.zeros(requests, np.int32),
+        spool.zeros(requests, position_type(requests)),
     )
 
 
@@ -118,7 +122,7 @@ def next_expiry(copies: Copies) -> float:
 
 def expire_next(state: Any, cache: CacheState, copies: Copies, position: int) -> None:
     now = copies.leaving_at[1]
-    content, fetch = divmod(pop(copies.leaving_at, copies.leaving), 2**32)
+    content, fetch = divmod(pop(copies.leaving_at, copies.leaving), _FETCHES)
     if cache.held[content] and copies.brought_by[content] == fetch:
         take_out_expired(state, cache, content, position, now)
 
@@ -141,5 +145,16 @@ def _note_copy(copies: Copies, content: int, fetch: int, now: float) -> bool:
 def _leave_in_time(copies: Copies, content: int, now: float) -> None:
     leaves_at = copies.stale_at[content] + copies.grace + copies.keep
     if leaves_at < np.inf:
-        entry = content * 2**32 + wide(copies.brought_by[content])
+        if copies.leaving[0] + 2 >= len(copies.leaving):
+            _drop_replaced_copies(copies)
+        entry = content * _FETCHES + wide(copies.brought_by[content])
         push(copies.leaving_at, copies.leaving, max(leaves_at, now), entry)
+
+
+def _drop_replaced_copies(copies: Copies) -> None:
+    """This leaves at most one entry for each content, so the heap does not grow with the trace."""
+    count, copies.leaving[0] = copies.leaving[0], 0
+    for place in range(1, count + 1):
+        entry = copies.leaving[place]
+        if copies.brought_by[entry // _FETCHES] == entry % _FETCHES:
+            push(copies.leaving_at, copies.leaving, copies.leaving_at[place], entry)

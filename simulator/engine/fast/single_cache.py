@@ -25,6 +25,8 @@ from simulator.engine.record import (
 from simulator.model.due_times import delivery_deadlines
 from simulator.model.eviction_rules import NOBODY, Request, Rules
 from simulator.model.requests import read_only
+from simulator.support import spool
+from simulator.support.blockwise import in_blocks, mapped, position_type, positions
 from simulator.support.errors import Place
 
 
@@ -45,12 +47,12 @@ def run_single_cache(control: EvictionControl) -> Record:
     )
     none = np.zeros(0, np.int32)
     changes = Changes(*map(read_only, (instance._versions or (none, none, np.zeros(0)))[:3]))
-    waiters = len(arrivals.fetch_time)
+    waiters, position = len(arrivals.fetch_time), position_type(len(requests))
     outcomes = Outcomes(
-        hit=np.zeros(len(requests), bool),
-        leader=np.full(waiters, NOBODY, np.int32),
-        fetched_at=np.zeros(waiters),
-        oldest=np.zeros(len(instance.sizes), np.int32),
+        hit=spool.zeros(len(requests), bool),
+        leader=spool.full(waiters, NOBODY, position),
+        fetched_at=spool.zeros(waiters, float),
+        oldest=np.zeros(len(instance.sizes), position),
     )
     with_link, link = control.links.closed_loop or control.is_paced, None
     copies = expiry.new_copies(control) if with_link or instance.lifetimes is not None else None
@@ -68,9 +70,14 @@ def run_single_cache(control: EvictionControl) -> Record:
     run_by_slot(instance, partial(serve, state, *columns), [tier])
     served, leader = requests.time, outcomes.leader
     if waiters:
-        served = np.where(leader == NOBODY, served, outcomes.fetched_at[leader])
+        served = _as_their_leaders(served, leader, outcomes.fetched_at)
     record = single_record(instance, control.terms.wait, outcomes.hit, served, *tier.stays())
     return record if copies is None else _with_logged_fetches(record, copies, leader, link)
+
+
+def _as_their_leaders(own: np.ndarray, leader: np.ndarray, of_leaders: np.ndarray) -> np.ndarray:
+    """For each request, the value of the one with which it waited, or else its own."""
+    return mapped(lambda own, first: np.where(first == NOBODY, own, of_leaders[first]), own, leader)
 
 
 def _new_fetching(control: EvictionControl) -> link_loop.Fetching:
@@ -94,18 +101,20 @@ def _with_logged_fetches(
 ) -> Record:
     instance, logged = record.instance, slice(copies.fetch_count[0])
     cause, kind, carrier = copies.cause[logged], copies.kind[logged], copies.carrier
-    cell, is_load = np.broadcast_to(np.int32(0), len(cause)), (kind & expiry.IS_LOAD).view(bool)
+    cell = np.broadcast_to(np.int32(0), len(cause))
+    is_load = mapped(lambda kind: (kind & expiry.IS_LOAD).view(bool), kind)
     served = record.served_time, record.served_slot
     fetches = caused_fetches(instance, cell, cause, is_load, *served, miss_volumes(instance))
-    fetches.size[kind >= expiry.IS_FREE] = 0
+    for sizes, kinds in in_blocks(fetches.size, kind):
+        sizes[kinds >= expiry.IS_FREE] = 0
     if len(leader):
-        carrier = np.where(leader == NOBODY, carrier, carrier[leader])
+        carrier = _as_their_leaders(carrier, leader, carrier)
     if link and link.closed_loop:
         finished = link.finished[logged]
         record.fetch_times = FetchTimes(fetches.time, finished, finished + link.round_trip)
     elif len(leader):
         fetches, carrier = in_order_of_their_causes(fetches, carrier)
-    loads = fetches.take(np.flatnonzero(fetches.is_load))
+    loads = fetches.take(positions(np.asarray, fetches.is_load))
     return replace(record, loads=loads, list_fetches=lambda _: (fetches, carrier))
 
 

@@ -10,6 +10,7 @@ from simulator.engine.record import Record, by_group, is_web
 from simulator.engine.terms import Links
 from simulator.model.network import PARENT
 from simulator.model.requests import read_only
+from simulator.support.blockwise import in_blocks
 from simulator.support.compiling import compiled, prefetch
 
 SAMPLE_SECONDS = 300
@@ -78,8 +79,11 @@ def rate_curve(billed: Billing) -> dict[str, Any]:
 
 
 def _volumes_at_once(time: np.ndarray, size: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    sample = np.maximum((time - edges[0]) // SAMPLE_SECONDS + 1, 0).astype(np.int64)
-    return np.bincount(sample, size, len(edges))[1 : len(edges)].astype(float)
+    volumes = np.zeros(len(edges) + 1)  # The first and the last are for what lies outside.
+    for times, sizes in in_blocks(time, size):
+        sample = ((times - edges[0]) // SAMPLE_SECONDS + 1).clip(0, len(edges))
+        np.add.at(volumes, sample.astype(np.int64), sizes.astype(float))
+    return volumes[1:-1]
 
 
 @compiled(allocates=False)

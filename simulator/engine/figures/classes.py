@@ -10,6 +10,8 @@ from simulator.engine.figures.ledger import spared_volumes, sums
 from simulator.engine.record import Record, by_group, first_requests
 from simulator.model.eviction_rules import NOBODY
 from simulator.model.requests import labels_of
+from simulator.support import spool
+from simulator.support.blockwise import blocks, mapped, picked
 
 
 def by_class(record: Record, deliveries: Deliveries | None) -> dict[str, dict[str, Any]]:
@@ -17,31 +19,37 @@ def by_class(record: Record, deliveries: Deliveries | None) -> dict[str, dict[st
         return {}
     clients = Clients(record)
     instance, first, size = clients.instance, clients.first_counted, clients.sent
-    wait, class_of = clients.served_time - clients.requests.time, clients.latest(classes.codes)
+    wait = mapped(np.subtract, clients.served_time, clients.requests.time)
+    class_of = clients.latest(classes.codes)
     loaded, spared = _charges(record, classes.codes, len(classes.names))
     figures = {}
     for code, members in enumerate(by_group(class_of[first:], len(classes.names))):
-        own, count = members + first, max(len(members), 1)
-        hit = clients.hit[own]
-        volume, hit_volume = int(size[own].sum()), int(size[own[hit]].sum())
-        backhaul = int(clients.fetched[own].sum()) + loaded[code]
+        columns, count = (clients.hit, size, clients.fetched, wait), max(len(members), 1)
+        hit, sent, fetched, waits = (picked(column[first:], members) for column in columns)
+        volume, hit_volume = int(sent.sum()), int(sent.sum(where=hit))
+        backhaul = int(fetched.sum()) + loaded[code]
         cost = instance.costs.total(volume, backhaul)
         if spared[code]:
             cost -= (instance.costs.server - instance.costs.parent) * spared[code]
             backhaul -= spared[code]
+        late = int(deliveries.late[first:][members].sum()) if deliveries else 0
         figures[classes.names[code]] = {
             "total_cost": cost,
             "backhaul_volume": backhaul,
-            "requests": len(own),
+            "requests": len(members),
             "hits": int(hit.sum()),
             "hit_ratio": int(hit.sum()) / count,
             "byte_hit_ratio": hit_volume / max(volume, 1),
             "backhaul_saved": (volume - backhaul) / max(volume, 1),
-            "mean_wait_seconds": float(wait[own].sum()) / count,
-            "p99_wait_seconds": float(np.quantile(wait[own], 0.99)) if len(own) else 0.0,
-            "late_ratio": int(deliveries.late[own].sum()) / count if deliveries else None,
+            "mean_wait_seconds": float(waits.sum()) / count,
+            "p99_wait_seconds": _percentile_99(waits),
+            "late_ratio": late / count if deliveries else None,
         }
     return figures
+
+
+def _percentile_99(values: np.ndarray) -> float:
+    return float(np.quantile(values, 0.99, overwrite_input=True)) if len(values) else 0.0
 
 
 def _charges(record: Record, class_of: np.ndarray, count: int) -> tuple[list[int], list[int]]:
@@ -53,11 +61,18 @@ def _charges(record: Record, class_of: np.ndarray, count: int) -> tuple[list[int
     if not (len(record.loads.cell) or record.parent):
         return [0] * count, [0] * count
     fetches, first_for = record.fetches, first_requests(record.instance)
-    payer = first_for[fetches.content]
-    carriers, firsts = np.unique(record.carrier, return_index=True)
-    payer[carriers] = firsts
-    charged = class_of[np.where(fetches.cause == NOBODY, payer, fetches.cause)]
-    loaded = sums(charged, fetches.size * (fetches.is_load & fetches.counted), count)
+    first_served = spool.full(len(fetches.cause), NOBODY, np.int64)
+    for part in reversed(list(blocks(len(record.carrier)))):
+        carriers, firsts = np.unique(record.carrier[part], return_index=True)
+        first_served[carriers] = part.start + firsts
+
+    def payer(cause: np.ndarray, served: np.ndarray, content: np.ndarray) -> np.ndarray:
+        served = np.where(served == NOBODY, first_for[content], served)
+        return class_of[np.where(cause == NOBODY, served, cause)]
+
+    charged = mapped(payer, fetches.cause, first_served, fetches.content)
+    columns = fetches.size, fetches.is_load, fetches.counted
+    loaded = sums(charged, mapped(lambda size, a, b: size * (a & b), *columns), count)
     spared = sums(charged, spared_volumes(record), count)
     if record.parent:
         loads = record.parent.loads

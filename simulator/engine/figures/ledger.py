@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.engine.figures.clients import Clients
-from simulator.engine.record import Record, is_web
-from simulator.model.requests import facts_of, read_only
+from simulator.engine.record import Fetches, Record, is_web
+from simulator.model.requests import read_only
+from simulator.support.blockwise import in_blocks, mapped
 from simulator.support.compiling import compiled, prefetch
 
 
@@ -24,7 +25,8 @@ class _Served(NamedTuple):
 def sums(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     """The sum of each group's values. It is exact, which `bincount` with weights is not."""
     totals = np.zeros(count, np.int64)
-    np.add.at(totals, group, values)
+    for block in in_blocks(group, values):
+        np.add.at(totals, *block)
     return totals
 
 
@@ -32,7 +34,7 @@ def spared_volumes(record: Record) -> np.ndarray:
     """For each fetch of a cell, the counted volume that the parent spared the server."""
     fetches, parent = record.fetches, record.parent
     if parent is None:
-        return np.zeros(len(fetches.size), np.int64)
+        return np.broadcast_to(np.int64(0), len(fetches.size))
     return (fetches.size - parent.missed_volumes) * fetches.counted
 
 
@@ -108,7 +110,7 @@ def wait_totals(record: Record) -> dict[str, float]:
     served, time, waits = clients.served_time, clients.requests.time, np.zeros(1)
     counted = slice(clients.first_counted, None)
     if served is not time and len(time[counted]):
-        waits = (served - time)[counted]
+        waits = mapped(np.subtract, served[counted], time[counted])
     totals = {"mean_wait_seconds": float(waits.mean())}
     totals["p99_wait_seconds"] = float(np.quantile(waits, 0.99, overwrite_input=True))
     if is_web(record.instance):
@@ -126,27 +128,26 @@ def _plain_sums(record: Record) -> tuple[_Served, np.ndarray]:
 
 
 def _web_sums(record: Record) -> tuple[_Served, np.ndarray]:
-    clients, fetches, slots = Clients(record), record.fetches, record.instance.slots
-    counted = slice(clients.first_counted, None)
+    clients, slots = Clients(record), record.instance.slots
     served = _Served(*np.zeros((len(_Served._fields), slots), np.int64))
-    # What a request was sent is looked up like a size, where each request is a content of its own.
-    requests, sizes = clients.requests[counted], clients.instance.sizes
-    content = requests.content
-    if "sent" in facts_of(record.instance.requests):
-        content, sizes = (
-            read_only(np.arange(len(content)), np.int32),
-            read_only(clients.sent[counted]),
-        )
-    slot = read_only(clients.served_slot[counted], np.int32)
-    _add_up(content, requests.slot, sizes, clients.hit[counted], slot, served)
-    return served, sums(
-        fetches.slot - 1, fetches.size * (fetches.counted & ~fetches.is_load), slots
-    )
+    columns = clients.requests.slot, clients.sent, clients.hit, clients.served_slot
+    for slot, sent, hit, served_slot in in_blocks(*(c[clients.first_counted :] for c in columns)):
+        # What a request was sent is looked up like a size, as if it were a content of its own.
+        own = read_only(np.arange(len(sent)), np.int32)
+        _add_up(own, slot, read_only(sent), hit, read_only(served_slot, np.int32), served)
+    return served, _volumes_by_slot(record.fetches, slots, of_loads=False)
 
 
 def _load_volumes(record: Record) -> np.ndarray:
-    loads, instance = record.loads, record.instance
-    return sums(loads.slot - 1, loads.size * loads.counted, instance.slots)
+    return _volumes_by_slot(record.loads, record.instance.slots, of_loads=True)
+
+
+def _volumes_by_slot(fetches: Fetches, slots: int, of_loads: bool) -> np.ndarray:
+    totals = np.zeros(slots, np.int64)
+    columns = fetches.slot, fetches.size, fetches.counted, fetches.is_load
+    for slot, size, counted, is_load in in_blocks(*columns):
+        np.add.at(totals, slot - 1, size * (counted & (is_load == of_loads)))
+    return totals
 
 
 @compiled(allocates=False)

@@ -10,9 +10,10 @@ from matplotlib.ticker import FuncFormatter
 
 from simulator.model.profile import zipf_exponent
 from simulator.model.requests import Requests
-from simulator.model.workload import Workload
+from simulator.model.workload import Workload, made_by_slot
 from simulator.report.common.formatting import duration, volume
 from simulator.report.plots.style import PAGE_WIDTH, Plot, label_axis
+from simulator.support import blockwise
 
 _LINE: dict[str, Any] = {"color": "#0072B2"}
 _SECOND_LINE: dict[str, Any] = {"color": "#D55E00", "linestyle": "--"}
@@ -26,14 +27,23 @@ def workload_plot(workload: Workload, of_bytes: bool) -> Plot:
 
 def reuse_times(requests: Requests) -> np.ndarray:
     """Return the seconds between each two consecutive requests for the same content."""
-    order = np.argsort(requests.content, kind="stable")
-    return np.diff(requests.time[order])[np.diff(requests.content[order]) == 0]
+    latest = np.full(requests.content.max(initial=0) + 1, np.nan)
+
+    def gaps(content: np.ndarray, time: np.ndarray) -> np.ndarray:
+        order = np.argsort(content, kind="stable")
+        content, time = content[order], time[order]
+        is_first, is_last = np.diff(content, prepend=-1) != 0, np.diff(content, append=-1) != 0
+        since = time - np.where(is_first, latest[content], np.roll(time, 1))
+        latest[content[is_last]] = time[is_last]
+        return since[~np.isnan(since)]
+
+    return blockwise.mapped(gaps, requests.content, requests.time)
 
 
 def _draw(workload: Workload, of_bytes: bool, figure: Figure) -> None:
     figure.set_size_inches(PAGE_WIDTH, 5.4)
     popularity, sizes, reuse, rate = figure.subplots(2, 2).ravel()
-    counts = np.bincount(workload.requests.content, minlength=len(workload.sizes))
+    counts = blockwise.counts(workload.requests.content, len(workload.sizes))
     _draw_popularity(popularity, counts[counts > 0])
     _draw_sizes(sizes, workload.sizes[counts > 0], counts[counts > 0], of_bytes)
     _draw_reuse(reuse, workload.requests)
@@ -51,12 +61,12 @@ def _draw_popularity(axes: Axes, counts: np.ndarray) -> None:
 
 def _cumulative(values: np.ndarray, weights: np.ndarray, total: int) -> tuple[np.ndarray, ...]:
     """Return a few hundred positive values, and the percentage of `total` at or below each."""
-    order = np.argsort(values)
-    values, sums = values[order], np.append(0, np.cumsum(weights[order]))
-    positive = values[values > 0]
-    low, high = (positive[0], positive[-1]) if len(positive) else (1, 1)
-    at = np.geomspace(low / 1.5, high * 1.5, _POINTS)
-    return at, 100 * sums[np.searchsorted(values, at, "right")] / total
+    positive = blockwise.mapped(lambda block: block[block > 0], values)
+    low, high = (positive.min(), positive.max()) if len(positive) else (1, 1)
+    at, sums = np.geomspace(low / 1.5, high * 1.5, _POINTS), np.zeros(_POINTS)
+    for block, weight in blockwise.in_blocks(values, weights):
+        sums += np.bincount(np.searchsorted(at, block), weight, _POINTS)
+    return at, 100 * np.cumsum(sums) / total
 
 
 def _draw_sizes(axes: Axes, sizes: np.ndarray, counts: np.ndarray, of_bytes: bool) -> None:
@@ -73,7 +83,7 @@ def _draw_sizes(axes: Axes, sizes: np.ndarray, counts: np.ndarray, of_bytes: boo
 
 def _draw_reuse(axes: Axes, requests: Requests) -> None:
     gaps = reuse_times(requests)
-    seconds, shares = _cumulative(gaps, np.ones(len(gaps)), len(requests))
+    seconds, shares = _cumulative(gaps, np.broadcast_to(1.0, len(gaps)), len(requests))
     axes.semilogx(seconds, shares, **_LINE)
     axes.set(title="Reuse times", ylim=(-2, 102))
     label_axis(axes.xaxis, "time since the content's last request")
@@ -88,7 +98,7 @@ def _draw_rate(axes: Axes, workload: Workload) -> None:
     slots = workload.slots - workload.drain_slots
     stretch = -(-slots // _POINTS)
     edges = np.append(np.arange(0, slots, stretch), slots)
-    counts = np.bincount((workload.requests.slot - 1) // stretch, minlength=len(edges) - 1)
+    counts = np.diff(np.array(made_by_slot(workload))[edges])
     span = slots * workload.slot_length
     units = [("d", 86400), ("h", 3600), ("min", 60)]
     unit, length = next(((u, n) for u, n in units if span >= 3 * n), ("s", 1))

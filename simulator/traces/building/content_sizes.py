@@ -1,8 +1,11 @@
 """One size for each content, from the sizes that its requests state."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from simulator.model.requests import read_only
+from simulator.support.blockwise import total_of
 from simulator.support.compiling import compiled, prefetch
 from simulator.support.notes import Note
 
@@ -19,14 +22,17 @@ def content_sizes(
     smallest, largest = extremes.T
     varying, unsized = np.count_nonzero(smallest != largest), len(stated) - np.count_nonzero(stated)
 
+    def volume(of: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> float:
+        return total_of(lambda *block: largest[of(*block)], content, stated, dtype=float)
+
     def adding(volume: float) -> str:
         written = stated.sum(dtype=float)
         share = f" ({volume / written:.1%})" if written else ""
         return f"this adds {volume:,.0f}{share} to the volume of {written:,.0f} as written"
 
-    unstated = largest[content[stated == 0]].sum(dtype=float) if unsized else 0.0
+    unstated = volume(lambda content, stated: content[stated == 0]) if unsized else 0.0
     if varying and not versions:
-        added = largest[content].sum(dtype=float) - stated.sum(dtype=float) - unstated
+        added = volume(lambda content, _: content) - stated.sum(dtype=float) - unstated
         notes.append(
             Note(
                 f"contents whose size varies, taken at their largest: {varying:,}; "

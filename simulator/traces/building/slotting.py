@@ -1,6 +1,6 @@
 """Giving each request a slot: from a slot column, from its time, or by counting requests."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
@@ -9,15 +9,24 @@ import numpy as np
 from simulator.model.due_times import DECIMALS
 from simulator.model.workload import HOUR, slot_of
 from simulator.support import limits
+from simulator.support.blockwise import (
+    any_of,
+    descents,
+    in_blocks,
+    inverse,
+    joined,
+    mapped,
+    picked,
+    stable_order,
+)
 from simulator.support.errors import InputError
 from simulator.support.notes import Note
 from simulator.support.units import format_duration
 from simulator.traces.options import Slotting
-from simulator.traces.rows.sampling import NeedsAllRows, out_of_order
+from simulator.traces.rows.sampling import NeedsAllRows
 from simulator.traces.start_end import UNLIMITED, Interval, slot_interval
 from simulator.traces.table import Columns
 
-_PIECE = 2**15  # so many times fit in the processor's cache
 _SLOTS_BY_COUNT = 24
 
 
@@ -44,20 +53,25 @@ class KeptRequests:
             self.notes.append(Note(f"{what}: {number:,}"))
 
     def note_disorder(self) -> None:
-        found = out_of_order(self.columns.get("time", np.zeros(0))) + self.hidden_disorder
+        found = descents(self.columns.get("time", np.zeros(0))) + self.hidden_disorder
         self.count("rows out of time order, now sorted", found)
         self.hidden_disorder, self.was_in_order = 0, self.was_in_order and not found
 
     def ranks(self) -> np.ndarray:
         """Each request's place in time among the `total`, from 0."""
         time, weight = self.columns["time"], self.columns.get("weight")
-        if weight is None:
-            rank = np.empty(len(self), np.int64)
-            rank[np.argsort(time, kind="stable")] = np.arange(len(self))
-            return rank
-        if self.hidden_disorder or out_of_order(time) or not self.was_in_order:
+        if weight is None and descents(time):
+            return inverse(stable_order(time))
+        if weight is not None and (self.hidden_disorder or descents(time) or not self.was_in_order):
             raise NeedsAllRows
-        return np.cumsum(weight, dtype=np.int64) - weight
+        return joined(self.rows_before())
+
+    def rows_before(self) -> Iterator[np.ndarray]:
+        """Block by block, how many of the `total` come before each row."""
+        count = 0
+        for (weight,) in in_blocks(self.columns.get("weight", np.broadcast_to(1, len(self)))):
+            yield count + np.cumsum(weight, dtype=np.int64) - weight
+            count += int(weight.sum(dtype=np.int64))
 
     def keep(self, wanted: np.ndarray, dropped_as: str, unweighted: bool = False) -> None:
         """Notes how many are dropped. If `unweighted`, each row then counts only for itself."""
@@ -66,7 +80,7 @@ class KeptRequests:
             self.columns.pop("weight", None)
         if not wanted.all():
             for role, column in self.columns.items():
-                self.columns[role] = column[wanted]
+                self.columns[role] = picked(column, wanted)
         self.count(dropped_as, before - self.total())
 
 
@@ -109,7 +123,8 @@ def _why_times_are_unusable(rows: KeptRequests) -> str:
     if total > 1 and first == last:
         return "all times are equal"
     counts = total > 2 and last - first == total - 1 and first in (0, 1)
-    return "the times merely count rows" if counts and np.all(time - first == rows.ranks()) else ""
+    counts = counts and not any_of(lambda time, rank: time - first != rank, time, rows.ranks())
+    return "the times merely count rows" if counts else ""
 
 
 def _by_slot_column(rows: KeptRequests, options: Slotting, length: float) -> int:
@@ -123,32 +138,45 @@ def _by_slot_column(rows: KeptRequests, options: Slotting, length: float) -> int
     remedy = "Check the largest slot and deadline, or set workload.slots."
     limits.check("slots", options.slots or span, limits.SLOTS, remedy)
     for role in {"slot", "deadline"} & rows.columns.keys():
-        rows.columns[role] = np.minimum(rows.columns[role] - skipped, 2**30).astype(np.int32)
+        rows.columns[role] = mapped(
+            lambda slot: np.minimum(slot - skipped, 2**30).astype(np.int32), rows.columns[role]
+        )
     _fit_times_to_slots(rows, skipped, length)
     return int(span)
 
 
 def _fit_times_to_slots(rows: KeptRequests, skipped: float, length: float) -> None:
     """Counts times from the first slot that is kept. If they contradict the slots, those win."""
-    starts, rows.has_real_times = (rows.columns["slot"] - 1) * length, "time" in rows.columns
-    time = rows.columns.get("time", starts + skipped * length) - skipped * length
-    if np.any((time < starts - 1e-6) | (time > starts + length + 1e-6)):
-        order = np.argsort(time, kind="stable")
-        rows.columns = {role: column[order] for role, column in rows.columns.items()}
+    slot, rows.has_real_times = rows.columns["slot"], "time" in rows.columns
+
+    def starts(slot: np.ndarray) -> np.ndarray:
+        return (slot - 1) * length
+
+    def is_outside(time: np.ndarray, slot: np.ndarray) -> np.ndarray:
+        return (time < starts(slot) - 1e-6) | (time > starts(slot) + length + 1e-6)
+
+    def clipped(time: np.ndarray, slot: np.ndarray) -> np.ndarray:
+        """Rounding must not move a request across the edge of its slot."""
+        return np.clip(time, starts(slot), np.nextafter(starts(slot) + length, 0))
+
+    if rows.has_real_times:
+        time = mapped(lambda time: time - skipped * length, rows.columns["time"])
+    else:
+        time = mapped(lambda slot: starts(slot) + skipped * length - skipped * length, slot)
+    if any_of(is_outside, time, slot):
+        order = stable_order(time)
+        rows.columns = {role: picked(column, order) for role, column in rows.columns.items()}
         rows.columns.pop("due", None)
-        time, rows.has_real_times = starts[order], False
+        time, rows.has_real_times = mapped(starts, rows.columns["slot"]), False
         rows.notes.append(
             Note(
                 f"the times do not lie in their slots of {format_duration(length)}, so each "
                 "request arrives as its slot starts (see workload.slot_length)"
             )
         )
-    # Rounding must not move a request across the edge of its slot.
-    starts = (rows.columns["slot"] - 1) * length
-    rows.columns["time"] = np.clip(time, starts, np.nextafter(starts + length, 0))
-    if "due" in rows.columns:
-        due = rows.columns["due"] - skipped * length
-        rows.columns["due"] = np.maximum(due, rows.columns["time"])
+    time = rows.columns["time"] = mapped(clipped, time, rows.columns["slot"])
+    if (due := rows.columns.get("due")) is not None:
+        rows.columns["due"] = mapped(lambda d, t: np.maximum(d - skipped * length, t), due, time)
 
 
 def _by_time(rows: KeptRequests, interval: Interval, options: Slotting, length: float) -> int:
@@ -173,12 +201,12 @@ def _by_time(rows: KeptRequests, interval: Interval, options: Slotting, length: 
 
 
 def _since(origin: float, time: np.ndarray) -> np.ndarray:
-    """The times counted from `origin`. It works in place if it may, to save memory."""
-    since = time if time.flags.writeable else np.empty(len(time))
-    for start in range(0, len(time), _PIECE):
-        piece = np.subtract(time[start : start + _PIECE], origin, out=since[start : start + _PIECE])
-        piece.round(DECIMALS, out=piece)  # seconds since 1970 are no finer as floats
-    return since
+    """The times counted from `origin`. A long column that this would not change is not written."""
+
+    def since(time: np.ndarray) -> np.ndarray:
+        return (time - origin).round(DECIMALS)  # Seconds since 1970 are no finer as floats.
+
+    return mapped(since, time) if any_of(lambda time: since(time) != time, time) else time
 
 
 def _by_count(
@@ -190,18 +218,21 @@ def _by_count(
             "time column, or set workload.columns.deadline = []."
         )
     if "time" not in rows.columns:
-        weight = rows.columns.get("weight", np.ones(len(rows), np.int32))
-        rows.columns["time"] = np.cumsum(weight, dtype=float) - weight + 1
+        rows.columns["time"] = joined(before + 1.0 for before in rows.rows_before())
     _keep_within(rows, "time", interval())
     rank, total, rows.has_real_times = rows.ranks(), rows.total(), False
     if options.requests_per_slot:
         requests, slots = options.requests_per_slot, 1
     else:
         requests, slots = total, options.slots or min(_SLOTS_BY_COUNT, total)
-    rows.columns["slot"] = rank * slots // requests + 1
-    rows.columns["time"] = rank * slots / requests * length
-    span = int(rows.columns["slot"].max())
+    span = int(rank.max()) * slots // requests + 1
     limits.check("slots", options.slots or span, limits.SLOTS, "Raise workload.requests_per_slot.")
+
+    def slot(rank: np.ndarray) -> np.ndarray:
+        return np.minimum(rank.astype(np.int64) * slots // requests + 1, 2**30).astype(np.int32)
+
+    rows.columns["slot"] = mapped(slot, rank)
+    rows.columns["time"] = mapped(lambda r: r.astype(np.int64) * slots / requests * length, rank)
     return span
 
 
@@ -209,7 +240,7 @@ def _keep_within(rows: KeptRequests, role: str, interval: Interval) -> float | N
     """Keeps the requests in the interval. Returns its start, if that is set."""
     if interval != UNLIMITED:
         values = rows.columns[role]
-        inside = (values >= interval[0]) & (values < interval[1])
+        inside = mapped(lambda value: (value >= interval[0]) & (value < interval[1]), values)
         if not inside.any():
             raise InputError(
                 f"no request lies between workload.start and workload.end; its {role}s run from "

@@ -1,13 +1,25 @@
 """What each request needs and is sent, and how its reply may be kept: the model's `WEB_FACTS`."""
 
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
+from simulator.support.blockwise import (
+    any_of,
+    in_blocks,
+    inverse,
+    joined_table,
+    largest_by_group,
+    latest_known,
+    mapped,
+    picked,
+    stable_order,
+    table_in_blocks,
+)
 from simulator.support.notes import Note, warning
 from simulator.traces.building.slotting import KeptRequests
 from simulator.traces.building.whole_sizes import WholeSizes, is_whole_reply, reply_column
-from simulator.traces.rows.missed_sizes import neighbours
 from simulator.traces.rows.replies import NOT_MODIFIED, PARTIAL
 from simulator.traces.table import Columns
 from simulator.traces.values.byte_ranges import Span
@@ -20,65 +32,91 @@ def byte_facts(
     rows: KeptRequests, content: np.ndarray, whole: WholeSizes, further: Sequence[Sequence[Span]]
 ) -> Columns:
     """The ranges and the bytes sent. It marks the parts of unknown contents as uncacheable."""
-    columns, size = rows.columns, np.maximum(whole.size, 1)[content]
-    facts, needed = _ranges(columns, size, further) if "stop" in columns else ({}, size)
-    status, logged = reply_column(columns, "status"), columns["sent"]
-    # Headers are no part of a content, and a cache could not save them.
-    sent = np.where(logged > 0, np.minimum(logged, needed), needed) * ~reply_column(
-        columns, "unsent"
-    )
-    if np.any(sent != needed):
-        facts["sent"] = sent
+    found, unsized = Counter[str](), np.zeros(len(whole.size), bool)
+    has_more = len(further) > 1
 
-    unplaced = (status == PARTIAL) & (reply_column(columns, "stop") == 0)
-    unknown = unplaced & ~whole.is_known[content]
-    for what, marked in [
-        ("replies with status 304, which were sent no bytes", status == NOT_MODIFIED),
-        ("requests for a range of their content", needed < size),
+    def of_block(columns: Columns) -> Columns:
+        facts, marks = _bytes_of(columns, whole, further)
+        found.update({name: np.count_nonzero(marked) for name, marked in marks.items()})
+        unsized[columns["content"][marks["unsized"]]] = True
+        if has_more:
+            facts.setdefault("more_ranges", np.full(len(columns["content"]), None, object))
+        return facts
+
+    facts = joined_table(map(of_block, table_in_blocks({**rows.columns, "content": content})))
+    noted: list[tuple[str, int | np.integer]] = [
+        ("replies with status 304, which were sent no bytes", found["not modified"]),
+        ("requests for a range of their content", found["ranges"]),
         (
             "replies with status 206 but no range, taken to need the whole content",
-            unplaced ^ unknown,
+            found["unplaced"],
         ),
         (
             "replies shorter than their content, whose size is taken at its largest (with "
             "workload.versions, a new size is a new version)",
-            is_whole_reply(columns) & (sent > 0) & (sent < size),
+            found["shorter"],
         ),
-        (
-            "requests of size 0 or none, taken at their content's size",
-            (logged == 0) & (columns["whole"] == 0) & (sent == size),
-        ),
+        ("requests of size 0 or none, taken at their content's size", found["no size"]),
         (
             "contents known only in parts, taken to end at the highest byte asked for",
-            ~whole.is_known & (whole.size > 0),
+            np.count_nonzero(~whole.is_known & (whole.size > 0)),
         ),
-        ("contents that never have a size, taken as 1", whole.size == 0),
-    ]:
-        rows.count(what, np.count_nonzero(marked))
-    unsized = content[(status == NOT_MODIFIED) & (whole.size == 0)[content]]
-    if len(unsized):
+        ("contents that never have a size, taken as 1", np.count_nonzero(whole.size == 0)),
+    ]
+    for what, number in noted:
+        rows.count(what, number)
+    if count := found["unsized"]:
         text = (
-            f"{len(np.unique(unsized)):,} contents appear only with status 304 and no size, so "
+            f"{np.count_nonzero(unsized):,} contents appear only with status 304 and no size, so "
             "their fetches count as 1 byte each. Log the origin's Content-Length."
         )
-        rows.notes.append(Note(text, is_warning=len(unsized) >= _MATTERS * len(content)))
-    placed = (status == PARTIAL) & ~unplaced
-    if count := np.count_nonzero(placed & ~whole.is_known[content]):
+        rows.notes.append(Note(text, is_warning=bool(count >= _MATTERS * len(content))))
+    if count := found["parts of unknown"]:
         rows.notes.append(
             warning(
                 f"{count:,} replies with status 206 are parts of contents whose whole size is not "
                 "logged, so fetching these may cost more than is shown. Log Content-Range."
             )
         )
-    if count := np.count_nonzero(unknown):
-        columns["uncacheable"] = unknown | reply_column(columns, "uncacheable")
+    unknown = facts.pop("unknown")
+    if count := found["unknown"]:
+        passes = reply_column(rows.columns, "uncacheable")
+        rows.columns["uncacheable"] = mapped(np.logical_or, unknown, passes)
         rows.notes.append(
             warning(
                 f"{count:,} replies with status 206 have neither a range nor a whole size, so they "
                 "count as uncacheable. Log Range or Content-Range, or set workload.columns.range."
             )
         )
-    return facts
+    needs = {"start": "ranges", "stop": "ranges", "more_ranges": "several", "sent": "less sent"}
+    return {name: column for name, column in facts.items() if found[needs[name]]}
+
+
+def _bytes_of(
+    columns: Columns, whole: WholeSizes, further: Sequence[Sequence[Span]]
+) -> tuple[Columns, Columns]:
+    """The facts of some rows, and masks of those that a note may count."""
+    known_size, is_known = whole.size[columns["content"]], whole.is_known[columns["content"]]
+    size = np.maximum(known_size, 1)
+    facts, needed = _ranges(columns, size, further) if "stop" in columns else ({}, size)
+    status, logged = reply_column(columns, "status"), columns["sent"]
+    # Headers are no part of a content, and a cache could not save them.
+    sent = np.where(logged > 0, np.minimum(logged, needed), needed)
+    sent *= ~reply_column(columns, "unsent")
+    unplaced = (status == PARTIAL) & (reply_column(columns, "stop") == 0)
+    marks = {
+        "less sent": sent != needed,
+        "not modified": status == NOT_MODIFIED,
+        "unsized": (status == NOT_MODIFIED) & (known_size == 0),
+        "ranges": needed < size,
+        "several": facts.get("more_ranges", size[:0]),
+        "unplaced": unplaced & is_known,
+        "unknown": unplaced & ~is_known,
+        "parts of unknown": (status == PARTIAL) & ~unplaced & ~is_known,
+        "shorter": is_whole_reply(columns) & (sent > 0) & (sent < size),
+        "no size": (logged == 0) & (columns["whole"] == 0) & (sent == size),
+    }
+    return facts | {"sent": sent, "unknown": marks["unknown"]}, marks
 
 
 def _ranges(
@@ -95,8 +133,7 @@ def _ranges(
         if len(spans) > 1:
             more = np.full(len(size), None, object) if more is None else more
             more[row] = tuple(spans[1:])
-    facts = {"start": start, "stop": stop} if np.any(needed < size) else {}
-    return facts | ({} if more is None else {"more_ranges": more}), needed
+    return {"start": start, "stop": stop} | ({} if more is None else {"more_ranges": more}), needed
 
 
 def _merged(asked: list[Span], size: int) -> list[Span]:
@@ -113,37 +150,41 @@ def _merged(asked: list[Span], size: int) -> list[Span]:
 def logged_facts(columns: Columns) -> Columns:
     """What the real server did. It is there for comparison, and no simulation reads it."""
     names = columns.keys() & {"logged_hit", "duration"}
-    return {name: columns[name] for name in sorted(names) if np.any(columns[name] >= 0)}
+    return {
+        name: columns[name]
+        for name in sorted(names)
+        if any_of(lambda value: value >= 0, columns[name])
+    }
 
 
 def keeping_facts(
     rows: KeptRequests, content: np.ndarray, contents: int
 ) -> tuple[Columns, np.ndarray | None]:
     """The facts on how replies may be kept, and each content's longest lifetime."""
-    columns, facts, longest = rows.columns, {}, None
+    columns, facts, given = rows.columns, {}, 0
     uncacheable = reply_column(columns, "uncacheable")
     if "uncacheable" in columns and uncacheable.any():
         facts["uncacheable"] = uncacheable
         rows.count("uncacheable replies, which are neither kept nor shared", uncacheable.sum())
     if "lifetime" in columns:
-        lifetime = np.where(uncacheable, np.nan, columns["lifetime"])
+        lifetime = mapped(
+            lambda no, ttl: np.where(no, np.nan, ttl), uncacheable, columns["lifetime"]
+        )
         longest = np.full(contents, np.nan)
-        np.fmax.at(longest, content, lifetime)
-        if np.any(lifetime < longest[content]):
+        for block in in_blocks(content, lifetime):
+            np.fmax.at(longest, *block)
+        if any_of(lambda own, content: own < longest[content], lifetime, content):
             facts["lifetime"] = lifetime
-        if given := np.count_nonzero(~np.isnan(longest)):
+        if given := int(np.count_nonzero(~np.isnan(longest))):
             rows.notes.append(
                 Note(f"contents with a lifetime in the trace: {given:,} of {contents:,}")
             )
-        else:
-            longest = None
     if "validator" in columns:
         # A reply that lacks its validator is no sign of a change.
-        order = np.argsort(columns["time"], kind="stable")
-        earlier, later = neighbours(content[order], columns["validator"][order])
-        validator, any_one = np.empty(len(content), np.int32), np.zeros(contents, np.int32)
-        validator[order] = np.where(earlier > 0, earlier, later)
-        any_one[content] = validator
-        if np.any(validator != any_one[content]):
+        order = stable_order(columns["time"])
+        in_order = latest_known(picked(content, order), picked(columns["validator"], order))
+        validator = picked(in_order, inverse(order))
+        highest = largest_by_group(content, validator, contents)
+        if any_of(lambda own, content: own != highest[content], validator, content):
             facts["validator"] = validator
-    return facts, longest
+    return facts, longest if given else None

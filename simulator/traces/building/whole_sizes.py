@@ -1,9 +1,11 @@
 """The whole size of each web content, from replies that may each carry only a part of it."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from simulator.support.blockwise import table_in_blocks
 from simulator.traces.reading import Trace
 from simulator.traces.rows.replies import MOST_HEADER_BYTES, NOT_MODIFIED, PARTIAL, REPLY_COLUMNS
 from simulator.traces.table import Columns
@@ -32,44 +34,43 @@ def reply_column(columns: Columns, name: str) -> np.ndarray:
     return columns.get(name, np.broadcast_to(REPLY_COLUMNS[name], len(columns["content"])))
 
 
-def largest(content: np.ndarray, values: np.ndarray, contents: int) -> np.ndarray:
-    most = np.zeros(contents, values.dtype)
-    np.maximum.at(most, content, values)
-    return most.astype(np.int64)
-
-
 def is_whole_reply(columns: Columns) -> np.ndarray:
     return (reply_column(columns, "status") != PARTIAL) & (reply_column(columns, "stop") == 0)
 
 
 def whole_sizes(content: np.ndarray, contents: int, columns: Columns, trace: Trace) -> WholeSizes:
     """A stated size ranks first, then the largest whole reply, then the highest byte asked for."""
-    sent = columns["sent"]
-    stated = largest(content, columns["whole"], contents)
-    reply = largest(content, sent * is_whole_reply(columns), contents)
-    delivered = largest(content, sent, contents)
+    further = [
+        max((end if end < TO_THE_END else begin + 1 for begin, end in spans), default=0)
+        for spans in trace.further_ranges
+    ]
+    stated, reply, delivered, reached, asked = most = np.zeros((5, contents), np.int64)
+    for block in table_in_blocks({**columns, "content": content}):
+        for largest, sizes in zip(most, _evidence(block, np.array(further)), strict=False):
+            np.maximum.at(largest, block["content"], sizes.astype(np.int64, copy=False))
     # What was delivered can disprove a length, such as that of one slice from the origin.
-    least = reply - MOST_HEADER_BYTES * trace.counts_headers
-    asked = np.zeros(contents, np.int64)
-    if "stop" in columns:
-        at = np.flatnonzero(columns["stop"])
-        start, stop, owner = columns["start"][at], columns["stop"][at], content[at]
-        first = np.maximum(start, 0)
-        reached = np.minimum(first + np.maximum(sent[at], 1), np.where(start < 0, -start, stop))
-        delivered = np.maximum(
-            largest(content, sent * (columns["stop"] == 0), contents),
-            largest(owner, reached, contents),
-        )
-        least = np.maximum(least, largest(owner, first + 1, contents))
-        further = [
-            max((end if end < TO_THE_END else begin + 1 for begin, end in spans), default=0)
-            for spans in trace.further_ranges
-        ]
-        highest = np.maximum(stop * (stop < TO_THE_END), np.array(further)[columns["more"][at]])
-        asked = largest(owner, highest, contents)
+    least = np.maximum(reply - MOST_HEADER_BYTES * trace.counts_headers, reached)
     is_stated = (stated > 0) & (stated >= least)
     estimate = np.maximum(np.maximum(delivered, stated), asked * (reply == 0))
     return WholeSizes(np.where(is_stated, stated, estimate), is_stated, is_stated | (reply > 0))
+
+
+def _evidence(columns: Columns, further: np.ndarray) -> Iterator[np.ndarray]:
+    """For each row: the size stated, that of a whole reply, and the end of what was delivered.
+
+    With ranges, the end of the first byte asked for follows, and then that of the last.
+    """
+    sent = columns["sent"]
+    yield from (columns["whole"], sent * is_whole_reply(columns))
+    if "stop" not in columns:
+        yield sent
+        return
+    start, stop = columns["start"], columns["stop"]
+    first, is_range = np.maximum(start, 0), stop != 0
+    end = np.minimum(first + np.maximum(sent, 1), np.where(start < 0, -start, stop))
+    yield np.where(is_range, end, sent)
+    yield (first + 1) * is_range
+    yield np.maximum(stop * (stop < TO_THE_END), further[columns["more"]]) * is_range
 
 
 def sizes_of_versions(columns: Columns, trace: Trace) -> tuple[np.ndarray, np.ndarray]:

@@ -11,6 +11,7 @@ from simulator.model.labels import Labels
 from simulator.model.requests import Requests, facts_of, read_only
 from simulator.model.workload import HOUR, Workload, slot_of
 from simulator.support import limits
+from simulator.support.blockwise import count_of, counts, mapped, picked, sorting
 from simulator.support.errors import InputError
 from simulator.support.notes import Note, warning
 from simulator.traces.building.content_sizes import content_sizes
@@ -21,7 +22,6 @@ from simulator.traces.building.whole_sizes import sizes_of_versions, whole_sizes
 from simulator.traces.options import Slotting
 from simulator.traces.reading import Trace
 from simulator.traces.roles import CELL_ROLES
-from simulator.traces.rows.sampling import out_of_order
 from simulator.traces.start_end import time_interval
 from simulator.traces.table import Columns
 from simulator.traces.values.arrays import as_arrow
@@ -89,10 +89,11 @@ def _build(
     )
     if options.sample < 1:
         _sample(rows, trace.ids, options.sample)
-    if rows.columns["slot"].max(initial=0) > slots:
-        rows.keep(rows.columns["slot"] <= slots, f"requests left out after slot {slots:,}")
+    if options.slots or options.end is not None:
+        within = mapped(lambda slot: slot <= slots, rows.columns["slot"])
+        rows.keep(within, f"requests left out after slot {slots:,}")
     deadline, due = _deadlines(rows.columns, options.deadline, length)
-    if not drain and (moved := np.count_nonzero(deadline > slots)):
+    if not drain and (moved := count_of(lambda last: last > slots, deadline)):
         rows.notes.append(
             Note(f"deadlines past the last slot, moved to it: {moved:,} (see workload.drain)")
         )
@@ -145,9 +146,10 @@ def _deadlines(
     slot, time = columns["slot"], columns["time"]
     if not delay:
         return columns.get("deadline", slot), columns.get("due")
-    due = time + delay
-    deadline = np.maximum(slot, slot_of(due, length))
-    return deadline, np.maximum(due.round(DECIMALS, out=due), time, out=due)
+    deadline = mapped(
+        lambda slot, time: np.maximum(slot, slot_of(time + delay, length)), slot, time
+    )
+    return deadline, mapped(lambda time: np.maximum((time + delay).round(DECIMALS), time), time)
 
 
 def _contents(rows: KeptRequests, trace: Trace) -> tuple[np.ndarray, np.ndarray]:
@@ -167,10 +169,9 @@ def _with_further_columns(
     labels = {role: one for role in CELL_ROLES if (one := _labels(rows, trace, role))}
     if not (labels or facts):
         return requests
-    if out_of_order(rows.columns["time"]):  # Workload.build has sorted the requests
-        order = np.argsort(rows.columns["time"], kind="stable")
-        labels = {role: one[order] for role, one in labels.items()}
-        facts = {name: column[order] for name, column in facts.items()}
+    order = sorting(rows.columns["time"])  # Workload.build has sorted the requests.
+    labels = {role: one[order] for role, one in labels.items()}
+    facts = {name: picked(column, order) for name, column in facts.items()}
     return replace(
         requests,
         _labels={**(requests._labels or {}), **labels} or None,
@@ -181,7 +182,7 @@ def _with_further_columns(
 
 def _sample(rows: KeptRequests, ids: np.ndarray, share: float) -> None:
     column = pa.array(ids, pa.large_string()) if ids.dtype == object else as_arrow(ids)
-    whole, sampled = rows.total(), in_sample(column, share)[rows.columns["content"]]
+    whole, sampled = rows.total(), picked(in_sample(column, share), rows.columns["content"])
     rows.keep(sampled, "requests left out by workload.sample", unweighted=True)
     if whole and abs(len(rows) / whole / share - 1) > _SHARE_TOLERANCE:
         rows.notes.append(
@@ -199,9 +200,9 @@ def _labels(rows: KeptRequests, trace: Trace, role: str) -> Labels | None:
     if role not in rows.columns:
         return None
     codes, names = rows.columns[role], trace.names[role]
-    used = sorted(np.flatnonzero(np.bincount(codes)).tolist(), key=names.__getitem__)
+    used = sorted(np.flatnonzero(counts(codes, len(names))).tolist(), key=names.__getitem__)
     if role == "class":
         limits.check("classes", len(used), limits.CLASSES, "Check workload.columns.class.")
     renumbered = np.zeros(len(names), np.int32)
     renumbered[used] = np.arange(len(used))
-    return Labels(renumbered[codes], tuple(names[code] for code in used))
+    return Labels(picked(renumbered, codes), tuple(names[code] for code in used))

@@ -53,7 +53,7 @@ def _open(file: TraceFile) -> Table:
         return _period_starts(values, periods[stored[at]]) if stored[at] in periods else values
 
     def batches(wanted: list[int], numeric: set[int]) -> Iterator[Batch]:
-        limits.check(f"rows of {path}", total, limits.REQUESTS, "Split the file.")
+        limits.check(f"rows of {path}", total, limits.STREAMED_REQUESTS, "Split the file.")
         read, count = [stored[at] for at in wanted if at < len(stored)], 0
         with _refused_unless_parquet(path):
             for rows in reader.iter_batches(_BATCH_ROWS, columns=read):

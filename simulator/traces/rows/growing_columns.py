@@ -1,9 +1,11 @@
-"""Columns that grow batch by batch. Joining the batches at the end would take the memory twice."""
+"""The columns of a trace, which grow batch by batch and file by file."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
 
 import numpy as np
 
+from simulator.support.blockwise import in_blocks
+from simulator.support.spool import Spool
 from simulator.traces.roles import NAME_ROLES
 from simulator.traces.rows.replies import REPLY_COLUMNS
 from simulator.traces.table import Columns
@@ -19,45 +21,44 @@ _TYPES |= {name: type(nothing) for name, nothing in REPLY_COLUMNS.items()}
 
 
 class GrowingColumns:
-    """A thread does the copying, since writing to fresh memory takes as long as parsing.
+    """A thread does the writing, which takes as long as parsing. What a batch lacks is left 0."""
 
-    Columns are allocated generously, because pages that are never written take no memory.
-    """
-
-    def __init__(self, expected_rows: int) -> None:
-        self._expected = expected_rows
-        self._room: Columns = {}
+    def __init__(self) -> None:
+        self._columns: dict[str, Spool] = {}
         self._count = 0
         self._thread = ThreadPoolExecutor(1)
-        self._copying: Future[None] | None = None
+        self._writing: Future[None] | None = None
 
     def extend(self, batch: Columns) -> None:
         self._wait()
-        if len(batch["content"]):
-            self._copying = self._thread.submit(self._copy, batch)
+        self._writing = self._thread.submit(self._write, batch)
 
     def finish(self) -> Columns:
         self._wait()
-        return {role: self._room.pop(role)[: self._count] for role in list(self._room)}
+        for role in self._columns:
+            self._pad(role)
+        return {role: self._columns.pop(role).column() for role in list(self._columns)}
 
     def close(self) -> None:
         self._thread.shutdown()
 
     def _wait(self) -> None:
-        if self._copying:
-            self._copying.result()
+        if self._writing:
+            self._writing.result()
 
-    def _copy(self, batch: Columns) -> None:
-        before, count = self._count, self._count + len(batch["content"])
+    def _write(self, batch: Columns) -> None:
         for role, values in batch.items():
-            room = self._room.get(role, np.zeros(0, _TYPES.get(role, float)))
-            too_narrow = room.dtype == np.uint32 and values.max() >= 2**32
-            if count > len(room) or too_narrow:
-                length = min(16 * count, max(2 * count, 2**24))
-                length = self._expected if count <= self._expected else length
-                known = room[:before]
-                room = np.empty(length, np.int64 if too_narrow else room.dtype)
-                room[:before] = known
-                self._room[role] = room
-            room[before:count] = values
-        self._count = count
+            if role not in self._columns:
+                self._columns[role] = Spool(_TYPES.get(role, float))
+            if self._columns[role].dtype == np.uint32 and values.max() >= 2**32:
+                narrow, self._columns[role] = self._columns[role].column(), Spool(np.int64)
+                for (block,) in in_blocks(narrow):
+                    self._columns[role].append(block)
+            self._pad(role)
+            self._columns[role].append(values)
+        self._count += len(batch["content"])
+
+    def _pad(self, role: str) -> None:
+        if missing := self._count - len(self._columns[role]):
+            for (block,) in in_blocks(np.broadcast_to(0, missing)):
+                self._columns[role].append(block)

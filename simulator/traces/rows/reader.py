@@ -1,7 +1,6 @@
 """Reading a table batch by batch: filter the rows, parse them, expand counts, and sample."""
 
 from collections.abc import Iterator
-from contextlib import closing
 
 import numpy as np
 import pyarrow as pa
@@ -31,8 +30,15 @@ class RowReader:
     """Reads all files of one trace, so that ids and the notation of times hold across them."""
 
     def __init__(
-        self, source: Source, cell_roles: tuple[str, ...], sampler: RowSampler | None
+        self,
+        source: Source,
+        cell_roles: tuple[str, ...],
+        sampler: RowSampler | None,
+        held_for: str,
     ) -> None:
+        """`held_for` names what needs all requests in memory, if anything does."""
+        self._held_for, self._columns = held_for, GrowingColumns()
+        self._spans: list[tuple[FileRows, slice, list[str]]] = []
         self.source, self.sampler = source, sampler
         self._cell_roles = cell_roles
         self.parser = CellParser(source)
@@ -50,14 +56,33 @@ class RowReader:
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         self.parser.times.start_file(table.time_unit, table.day_first)
-        expected = 0 if self.sampler else min(table.most_rows, limits.REQUESTS)
+        if not (self.sampler or selection.requests or selection.changes):
+            self._check_count(name, self._kept + table.most_rows)
+        first, roles_read = self._kept, list[str]()
         progress = bar(total=table.most_rows or None, unit=" rows", unit_scale=True, delay=2)
-        with closing(GrowingColumns(expected)) as columns, progress:
+        with progress:
             for batch in self._requests(rows):
-                columns.extend(batch)
+                if len(batch["content"]):
+                    self._columns.extend(batch)
+                    roles_read = list(dict.fromkeys([*roles_read, *batch]))
                 progress.update(rows.counts["rows"] - progress.n)
-            rows.columns = columns.finish()
+        self._spans.append((rows, slice(first, self._kept), roles_read))
         return rows
+
+    def finish(self) -> Columns:
+        """The columns of all files, in the order read. Each file is given views of its own."""
+        columns = self._columns.finish()
+        for rows, span, roles in self._spans:
+            rows.columns = {role: columns[role][span] for role in roles}
+        return columns
+
+    def close(self) -> None:
+        self._columns.close()
+
+    def _check_count(self, name: str, count: int) -> None:
+        limits.check_held(f"requests in {name}", count, self._held_for)
+        remedy = "Keep a share of the contents with workload.sample, or a smaller share."
+        limits.check(f"requests in {name}", count, limits.STREAMED_REQUESTS, remedy)
 
     def _requests(self, rows: FileRows) -> Iterator[Columns]:
         name, table, lists = rows.name, rows.table, IdLists(rows)
@@ -80,8 +105,7 @@ class RowReader:
                 ) from None
             if self.source.strict and rows.first_broken:
                 raise InputError(f"{rows.broken_place()}. Mend it, or turn workload.strict off.")
-            remedy = "Keep a share of the contents with workload.sample, or a smaller share."
-            limits.check(f"requests kept from {name}", self._kept, limits.REQUESTS, remedy)
+            self._check_count(name, self._kept)
 
     def _keeps_changes(self, rows: FileRows) -> bool:
         """Writes and deletes start versions, and tell the sizes and TTLs that reads left out."""
@@ -144,9 +168,8 @@ class RowReader:
         """Repeats each request as often as its count says. A write or delete stays one row."""
         count, asked = values.pop("count"), ~values.get("changes", np.zeros(len(ids), bool))
         count = np.where(asked, count, 1)
-        total = self._kept + count.sum(dtype=float)
         remedy = "Check workload.columns.count, or split the trace."
-        limits.check(f"requests in {rows.name}", total, limits.REQUESTS, remedy)
+        limits.check(f"requests in {rows.name}", count.sum(dtype=float), limits.REQUESTS, remedy)
         count = count.astype(np.int64)
         rows.counts["repeats"] += int(np.maximum(count - 1, 0).sum())
         rows.count("never", count == 0)

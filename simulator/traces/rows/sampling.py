@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from simulator.support.blockwise import descents
 from simulator.support.errors import InputError
 from simulator.traces.options import Slotting
 from simulator.traces.start_end import UNLIMITED, Interval, slot_interval, time_interval
@@ -65,9 +66,7 @@ class RowSampler:
                 weights[rows[at]] = np.diff(at, append=len(rows))
         if (time := columns.get("time")) is not None:
             counted = inside | self._versions
-            self.hidden_disorder += out_of_order(time[counted]) - out_of_order(
-                time[counted & stays]
-            )
+            self.hidden_disorder += descents(time[counted]) - descents(time[counted & stays])
         self.has_dropped |= not stays.all()
         return weights
 
@@ -80,11 +79,6 @@ class RowSampler:
             return time_interval(self._options, clock, earliest)
         except InputError:  # slotting reports the fault, with the trace's name
             return UNLIMITED
-
-
-def out_of_order(time: np.ndarray) -> int:
-    """How many times are earlier than the one before them."""
-    return int(np.count_nonzero(time[1:] < time[:-1]))
 
 
 def _extremes(columns: Columns) -> Iterator[Any]:

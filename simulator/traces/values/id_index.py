@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from simulator.support import limits
+from simulator.support.blockwise import picked
 from simulator.support.compiling import compiled, prefetch
 from simulator.traces.values.arrays import as_arrow, as_numpy, text_bytes
 
@@ -62,13 +63,14 @@ class IdIndex:
         codes, new, self._pool_used = _look_up(
             self._table, keys, self._count, (words, starts, self._pool, self._pool_used)
         )
-        self._count += len(new)
-        self._ids.append(ids.take(as_arrow(new)))
-        self._keys.append(keys[new])
+        if len(new):
+            self._count += len(new)
+            self._ids.append(ids.take(as_arrow(new)))
+            self._keys.append(keys[new])
         return codes
 
     def finish(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Turns `codes` into content indices in place. Returns them, and the ids by index.
+        """The content index of each of the `codes`, and the ids by index.
 
         Indices follow the order of the keys, so they depend neither on the order of the rows nor
         on what is requested when.
@@ -83,10 +85,7 @@ class IdIndex:
             order = self.add(as_arrow(np.sort(ids)))
         index = np.empty(self._count, np.int32)
         index[order] = np.arange(self._count, dtype=np.int32)
-        for start in range(0, len(codes), _ROWS_AT_ONCE):
-            piece = codes[start : start + _ROWS_AT_ONCE]
-            piece[:] = index.take(piece)
-        return codes, ids[order]
+        return picked(index, codes), ids[order]
 
 
 @compiled(allocates=False)

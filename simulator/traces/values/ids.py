@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from simulator.support.blockwise import counts, picked
 from simulator.traces.values.numbers import as_text
 
 
@@ -32,8 +33,8 @@ def compact_ids(columns: list[pa.Array]) -> pa.Array:
 
 def without_unused_ids(content: np.ndarray, ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Numbers the contents anew, in the same order, after some have lost all their requests."""
-    present = np.bincount(content, minlength=len(ids)) > 0
-    return (np.cumsum(present, dtype=np.int32) - 1)[content], ids[present]
+    present = counts(content, len(ids)) > 0
+    return picked(np.cumsum(present, dtype=np.int32) - 1, content), ids[present]
 
 
 def plain_integers(text: pa.Array) -> pa.Array | None:
