@@ -21,14 +21,13 @@ from simulator.questions.choosing import load_log_scenario, log_table
 from simulator.questions.logs import log_paths, sets_no_key
 from simulator.questions.outcomes import has_answers
 from simulator.questions.sheet import sheet_text
-from simulator.report.common.quantities import check_columns
+from simulator.report.common.quantities import SIZE_KEYS, check_columns
 from simulator.report.outputs.terminal import (
     failure_lines,
     note_lines,
     terminal_text,
     warning_lines,
 )
-from simulator.report.tables.cache_sizes import SIZE_KEYS
 from simulator.results.attachment_names import EVENTS_CSV, EVENTS_PARQUET, SCHEDULE
 from simulator.results.folder import Store
 from simulator.results.folder_choice import folder_mode, study_folder

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,14 @@ from simulator.support.blockwise import any_of, counts, descents, is_same, mappe
 HOUR = 3600.0
 # A slot starts this share of its length early, which keeps 0.3 s in slot 4 of 0.1 s slots.
 SLOT_NUDGE = 1e-10
+
+
+class Sample(NamedTuple):
+    """What is known of the trace from which a workload keeps a share of the contents."""
+
+    share: float
+    requests_by_slot: np.ndarray
+    """Entry t counts the whole trace's requests in slot t + 1."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +44,7 @@ class Workload:
     _versions: Versions | None = None
     _lifetimes: np.ndarray | None = None
     _real_times: bool = True
+    _sample: Sample | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "sizes", read_only(self.sizes, np.int64))

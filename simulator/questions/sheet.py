@@ -9,7 +9,9 @@ from simulator.questions.answers import contents, headroom, policy, size, waitin
 from simulator.questions.answers.answer import Answer
 from simulator.questions.outcomes import Outcomes, Unanswerable
 from simulator.report.cautions import reading_warnings
+from simulator.report.common.formatting import amount
 from simulator.report.common.idle_keys import idle_key_warnings
+from simulator.report.common.samples import sample_shares
 from simulator.report.outputs.terminal import overview_lines, wrapped
 from simulator.results.tables import Tables
 from simulator.support.notes import stored_notes
@@ -37,7 +39,13 @@ def answer_sheet(outcomes: Outcomes, savings: Sequence[float] = ()) -> dict[str,
 
 def sheet_warnings(tables: Tables) -> list[str]:
     """The answers themselves explain a negative saving, and no deadline is cut short."""
-    return reading_warnings(stored_notes(tables.manifest)) + idle_key_warnings(tables)
+    of_sample = [
+        f"These answers are those of a sample of the contents. A cache here stands for one "
+        f"{amount(1 / share)} times as large, and the shares saved and the rates can be far from "
+        "the whole log's. Estimates for the whole log are in results.csv."
+        for share in sample_shares(tables)[:1]
+    ]
+    return of_sample + reading_warnings(stored_notes(tables.manifest)) + idle_key_warnings(tables)
 
 
 def sheet_text(tables: Tables, savings: Sequence[float] = ()) -> str:

@@ -3,6 +3,7 @@
 from simulator.report.common.formatting import listed
 from simulator.report.common.idle_keys import idle_key_warnings
 from simulator.report.common.pile_up import pile_up_warnings
+from simulator.report.common.samples import sample_shares
 from simulator.report.findings.logged import log_warnings
 from simulator.results.tables import Tables
 from simulator.support.notes import Note, stored_notes
@@ -50,9 +51,7 @@ def _negative_savings(tables: Tables) -> list[str]:
 
 def _rates_of_a_sample(tables: Tables) -> list[str]:
     shown = tables.has_links or "bill" in tables.metrics
-    if not (
-        shown and any(point["scenario"]["workload"].get("sample", 1) < 1 for point in tables.points)
-    ):
+    if not (shown and sample_shares(tables)):
         return []
     return [
         "Rates, latencies and the bill are those of the sample, and a sample's peaks do not scale "

@@ -36,6 +36,7 @@ def write_report(
     every_curve, focus = curves(tables), focus_point(tables)
     place = tables.place_of(focus)
     usual = ["least_rate", "backhaul_saved"] + ["cell_backhaul_volume"] * tables.has_parent
+    usual = ["estimated_hit_ratio"] * tables.has_estimates + usual
     as_bars = [] if every_curve else [*usual, *tables.own_metrics, *columns]
     sections = {
         "Gains across the traces": gain_plots(tables, styles),

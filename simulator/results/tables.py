@@ -35,9 +35,16 @@ LATER_METRICS = [
 ]
 LATER_LINK_METRICS = ["overdue_ratio"]
 NETWORK_METRICS = ["cell_backhaul_volume", "neighbour_hit_ratio", "parent_hit_ratio"]
+ESTIMATES = {
+    "equivalent_capacity": "capacity",
+    "estimated_hit_ratio": "hit_ratio",
+    "estimated_backhaul_volume": "backhaul_volume",
+}
+"""The columns for the whole trace that a sample gives, each with the sample's own."""
 OPTIONAL_METRICS = [
     *["miss_ratio", "mean_age_seconds", "peak_rate", "p95_rate", "bill"],
     *["on_time_ratio", "least_rate", "rate_bound", "logged_hit_ratio"],
+    *ESTIMATES,
 ]
 """A study has these columns if any of its runs reports them. They follow all released ones."""
 LATER_FACTS = ["overall_method", "foresight", "foresight_seconds", "waits"]
@@ -98,6 +105,7 @@ class Tables:
         ):
             reported.add("bill")
         reported = (reported | {"miss_ratio"}) - {*self.own_metrics}
+        self.has_estimates = reported >= ESTIMATES.keys()
         self._has_rates = "p95_rate" in reported
         self._optional = [name for name in OPTIONAL_METRICS if name in reported]
         self.metrics = self._metrics + self._later_metrics + self._optional + self.own_metrics
@@ -285,6 +293,8 @@ def _derived_figures(run: Row, scenario: dict[str, Any]) -> Row:
         exact = scenario["workload"].get("deadline") and run.get("overdue_ratio") is not None
         figures["deadlines"] = "exact" if exact else "slots"
         figures["on_time_ratio"] = 1 - run["overdue_ratio" if exact else "late_ratio"]
+    if scenario["workload"].get("sample", 1) == 1:  # A sweep of samples may include the whole.
+        figures |= {estimate: run[own] for estimate, own in ESTIMATES.items()}
     price = scenario["costs"].get("price_per_mbit")
     if price is not None and run["p95_rate"] is not None:
         figures["bill"] = price * run["p95_rate"] * 8 / 1e6

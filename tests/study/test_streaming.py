@@ -18,7 +18,17 @@ from simulator.traces.formats import dataframe
 from simulator.traces.rows.reader import RowReader
 from tests.support import short_columns
 
-TRAITS = ["disorder", "no_times", "slots", "classes", "status", "ranges", "lifetimes", "etags", "logged"]
+TRAITS = [
+    "disorder",
+    "no_times",
+    "slots",
+    "classes",
+    "status",
+    "ranges",
+    "lifetimes",
+    "etags",
+    "logged",
+]
 KEYS = {
     "workload.deadline": 40,
     "workload.lifetime": 90,

@@ -136,7 +136,7 @@ def large(tmp_path_factory):
 
 def test_the_limits_apply_to_what_is_kept(large, monkeypatch):
     path, ids, time = large
-    monkeypatch.setattr(limits, "REQUESTS", 500_000)
+    monkeypatch.setattr(limits, "STREAMED_REQUESTS", 500_000)
     monkeypatch.setattr(limits, "CONTENTS", 100_000)
     with pytest.raises(simulator.InputError, match=r"more than the limit.*workload\.sample"):
         simulator.load_instance({"workload": {"path": path}})
@@ -165,9 +165,7 @@ def test_slots_by_count_need_all_rows_that_are_out_of_order(monkeypatch):
     monkeypatch.setattr(sampling, "UNSAMPLED_ROWS", 0)
     monkeypatch.setattr(limits, "REQUESTS", 300)
     with pytest.raises(simulator.InputError, match="unless the rows are in time order"):
-        simulator.load_instance(
-            {"workload": {"data": frame, "sample": 0.1, "requests_per_slot": 9}}
-        )
+        simulator.run({"workload": {"data": frame, "sample": 0.1, "requests_per_slot": 9}})
 
 
 def test_sizes_beyond_32_bits_late_in_a_trace(monkeypatch):

@@ -49,6 +49,9 @@ _COLUMNS: dict[str, tuple[str, Unit]] = {
     "hit_ratio": ("hit ratio", "%"),
     "miss_ratio": ("miss ratio", "%"),
     "logged_hit_ratio": ("hit ratio of the real cache", "%"),
+    "estimated_hit_ratio": ("whole trace's hit ratio, estimated", "%"),
+    "estimated_backhaul_volume": ("whole trace's backhaul, estimated", "size units"),
+    "equivalent_capacity": ("cache size that the sample's stands for", "size units"),
     "byte_hit_ratio": ("byte hit ratio", "%"),
     "mean_wait_slots": ("mean wait in slots", ""),
     "mean_wait_seconds": ("mean wait", "s"),
@@ -89,6 +92,9 @@ _FILE_NAMES = {"total_cost": "cost", "backhaul_volume": "backhaul", "gap": "own_
 _FILE_NAMES |= {"late_ratio": "late", "overdue_ratio": "overdue"}
 _BOUNDED = {"total_cost": "bound", "backhaul_volume": "backhaul", "backhaul_saved": "saved"}
 
+WHOLE_CAPACITY = "whole_trace.capacity"
+"""In a plot of estimates from a sample, this takes the place of the key for the cache's size."""
+SIZE_KEYS = ("cache.capacity", "cache.fraction")
 _KEYS = {
     "workload.deadline_slack": "deadline slack α",
     "workload.slots": "number of slots T",
@@ -100,6 +106,7 @@ _KEYS = {
     "workload.kind": "workload",
     "cache.fraction": "cache size ρ (share of the catalogue's volume)",
     "cache.capacity": "cache size",
+    WHOLE_CAPACITY: "cache size for the whole trace",
     "cache.chunk": "chunk size",
     "costs.server": "cost per size unit from the server",
     "costs.cache": "cost per size unit from the cache",

@@ -10,6 +10,7 @@ from simulator.report.findings.logged import against_the_log
 from simulator.report.findings.network import best_shares, network_findings
 from simulator.report.findings.own_columns import asks_about_own_column, own_column_findings
 from simulator.report.findings.ranking import backhaul_words, winner_sentences
+from simulator.report.findings.sample import sample_findings
 from simulator.report.findings.savings import savings, savings_sentences, sweeps_waiting
 from simulator.report.findings.traces import trace_findings
 from simulator.report.findings.web import web_findings
@@ -36,7 +37,7 @@ def verdict(tables: Tables) -> list[str]:
     asked = bandwidth_needs(tables) + best_shares(tables) + web_findings(tables)
     own, across = own_column_findings(tables), trace_findings(tables)
     findings = own + across + findings if asks_about_own_column(tables) else across + findings + own
-    headline, *rest = asked + findings
+    headline, *rest = sample_findings(tables) + asked + findings
     if chance := one_draw_caveat(tables):
         headline = f"{headline.removesuffix('.')} (one random draw)."
     return [headline, *rest, *against_the_log(tables), *_empty_points(tables), *chance]

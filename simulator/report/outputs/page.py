@@ -16,7 +16,12 @@ from simulator.report.tables.cache_sizes import smallest_caches
 from simulator.report.tables.compact import as_text, compact_table
 from simulator.report.tables.comparison import Comparison, comparison
 from simulator.report.tables.condensing import condensed
-from simulator.report.tables.overview import Overview, least_rate_overview, savings_overview
+from simulator.report.tables.overview import (
+    Overview,
+    estimate_overviews,
+    least_rate_overview,
+    savings_overview,
+)
 from simulator.report.tables.trace_gains import gain_overviews
 from simulator.results.tables import Tables
 from simulator.support.notes import stored_notes
@@ -85,6 +90,7 @@ def _findings(tables: Tables, styles: Styles, savings: Sequence[float]) -> list[
         *paragraphs(findings),
         *paragraphs(failure_lines(tables), "warning"),
         "</header>",
+        *_overviews("Estimates for the whole trace", estimate_overviews(tables)),
         *_overviews("Across the traces", gain_overviews(tables)),
         *_by_trace(tables, styles),
         *_overviews("The link that is needed", [least_rate_overview(tables)]),

@@ -19,6 +19,7 @@ from simulator.report.tables.comparison import Comparison, comparison
 from simulator.report.tables.condensing import condensed
 from simulator.report.tables.overview import (
     Overview,
+    estimate_overviews,
     least_rate_overview,
     savings_overview,
     sweep_overview,
@@ -70,7 +71,7 @@ def terminal_text(tables: Tables, savings: Sequence[float] = ()) -> str:
         notes = [shown, *notes]
     # A table of sizes for each of many traces would push the summary off the screen.
     overviews += smallest_caches(tables, savings) if savings or not has_traces else []
-    overviews += [least_rate_overview(tables), *gain_overviews(tables)]
+    overviews += [least_rate_overview(tables), *gain_overviews(tables), *estimate_overviews(tables)]
     compact = [as_text(tables, compact_table(tables, "backhaul_saved"))] if has_traces else []
     blocks = [
         *map(_comparison_lines, parts),

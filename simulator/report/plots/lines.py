@@ -18,6 +18,7 @@ Series = dict[str, tuple[np.ndarray, np.ndarray]]
 # axis. The second share applies to policies with no cache.
 _FLAT, _FLAT_BY_BASELINE = 0.2, 0.55
 _SAME_PLACE = 0.008
+_FROM_ZERO = ("backhaul_volume", "estimated_backhaul_volume", "p95_rate", "least_rate")
 
 
 def column(rows: list[Row], name: str | None, scale: int) -> np.ndarray:
@@ -76,7 +77,7 @@ def _limits(
     series = _means_and_intervals(rows, quantity)
     reach = {policy: _interval_ends(*own, quantity) for policy, own in series.items()}
     # Backhaul starts from zero, or a saving of a tenth would look like all of it.
-    from_zero = quantity.metric in ("backhaul_volume", "p95_rate", "least_rate")
+    from_zero = quantity.metric in _FROM_ZERO
     fixed = [column(curve.bound_rows, quantity.bound, quantity.scale) for curve in curves]
     fixed.append(np.zeros(int(from_zero)))
 

@@ -14,6 +14,7 @@ from simulator.report.common.formatting import capitalised, listed
 from simulator.report.common.groups import usable
 from simulator.report.common.pile_up import plot_warning
 from simulator.report.common.quantities import Quantity, check_columns, key_title, quantity
+from simulator.report.common.samples import for_whole_trace, is_estimate, whole_capacities
 from simulator.report.plots.bars import bars_height, draw_bars
 from simulator.report.plots.colours import Styles, policy_styles
 from simulator.report.plots.fonts import use_plain_text
@@ -33,6 +34,11 @@ def sweep_plot(tables: Tables, found: list[Curve], shown: Quantity, styles: Styl
     """Plot a quantity along the curves `found`, which must all vary the same key."""
     key, rows = found[0].key, usable(row for curve in found for row in curve.every_row)
     caption = f"{capitalised(shown.title)} against {key_title(key, True)}, the key {key}."
+    if is_estimate(tables, shown.metric):
+        found = list(map(for_whole_trace, found))
+        caption = (
+            f"{capitalised(shown.title)} from the sample, against {key_title(found[0].key, True)}."
+        )
     if shown.bound and len(found) <= MOST_PANELS:
         caption += " The black line is the bound, which no cache that keeps its deadlines can pass."
     caption += _HITS * shown.metric.endswith("hit_ratio")
@@ -44,9 +50,15 @@ def sweep_plot(tables: Tables, found: list[Curve], shown: Quantity, styles: Styl
 def bar_plot(tables: Tables, rows: list[Row], shown: Quantity, styles: Styles) -> Plot:
     caption = f"{capitalised(shown.title)} of each policy."
     caption += _HITS * shown.metric.endswith("hit_ratio")
-    draw = partial(_draw_bar_figure, rows, shown, styles, tables.place_of(rows[0]["point"]))
+    draw = partial(_draw_bar_figure, rows, shown, styles, _place(tables, rows, shown))
     name = f"{file_stem(shown.name)}_by_policy"
     return Plot(name, caption, draw, bars_height(rows), _warning(tables, rows, shown))
+
+
+def _place(tables: Tables, rows: list[Row], shown: Quantity) -> str:
+    if is_estimate(tables, shown.metric):
+        return f"cache size for the whole trace: {whole_capacities(tables, rows)}"
+    return tables.place_of(rows[0]["point"])
 
 
 def _draw_bar_figure(
@@ -67,6 +79,8 @@ def _warning(tables: Tables, rows: list[Row], shown: Quantity) -> str:
     if absent := [row["policy"] for row in rows if row["policy"] not in drawn]:
         warnings.append(f"No value for {truncated(listed(absent), 60)}.")
         warnings += ["The column overall_gap has one for all."] * (shown.metric == "gap")
+    if tables.has_estimates and not is_estimate(tables, shown.metric):
+        warnings.append("Of the sample, not of the whole trace.")
     return " ".join(filter(None, warnings))
 
 
@@ -100,11 +114,12 @@ def plot_column(
             f"where={ {key: tables.points[points[0]]['values'][key] for key in found[0].held} }."
         )
     if found:
+        found = list(map(for_whole_trace, found)) if is_estimate(tables, metric) else found
         entries = draw_curves([axes], found, shown, styles)
         axes.set_title(condition_title(found[0], 56))
     else:
         entries = draw_bars(axes, rows, shown, styles)
-        axes.set_title(truncated(tables.place_of(rows[0]["point"]), 48))
+        axes.set_title(truncated(_place(tables, rows, shown), 48))
     if entries:
         add_legend_beside(axes, entries)
     if warning := _warning(tables, rows, shown):

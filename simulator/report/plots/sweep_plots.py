@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from simulator.report.common.curves import Curve, cost_curves
 from simulator.report.common.groups import usable
-from simulator.report.common.quantities import Quantity, lateness_metric, quantity
+from simulator.report.common.quantities import SIZE_KEYS, Quantity, lateness_metric, quantity
 from simulator.report.plots.colours import Styles
 from simulator.report.plots.metric_plots import sweep_plot
 from simulator.report.plots.style import Plot
@@ -48,11 +48,13 @@ def _standard(tables: Tables, rows: list[Row], key: str) -> list[Quantity]:
     lateness = of(*dict.fromkeys([lateness_metric(rows) or "latency_p99", "late_ratio"]))
     ages = of("mean_age_seconds") * any(run["record"].get("expires") for run in tables.runs)
     volumes = of("backhaul_volume", *["cell_backhaul_volume"] * tables.has_parent)
-    rates = of("p95_rate") * (tables.sizes_are_bytes or key in ("cache.capacity", "cache.fraction"))
+    rates = of("p95_rate") * (tables.sizes_are_bytes or key in SIZE_KEYS)
     costs = [*of("total_cost"), *gap]
+    first = of(*["estimated_hit_ratio", "estimated_backhaul_volume"] * tables.has_estimates)
+    first += of("least_rate")
     if tables.leads_with_backhaul:
-        return [*of("least_rate"), *volumes, *ratios, *rates, *ages, *lateness, *costs]
-    return [*of("least_rate"), *volumes, *rates, *costs, *ratios, *ages, *lateness]
+        return [*first, *volumes, *ratios, *rates, *ages, *lateness, *costs]
+    return [*first, *volumes, *rates, *costs, *ratios, *ages, *lateness]
 
 
 def _with_distinct_names(quantities: list[Quantity]) -> list[Quantity]:

@@ -7,12 +7,12 @@ from statistics import fmean
 from simulator.report.common.curves import MOST_CURVES, Curve, cost_curves
 from simulator.report.common.formatting import volume
 from simulator.report.common.groups import by_heading, usable
+from simulator.report.common.quantities import SIZE_KEYS
 from simulator.report.tables.overview import Overview
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 
-SIZE_KEYS = ("cache.capacity", "cache.fraction")
 _USUAL_TARGETS = [percent / 100 for percent in (5, *range(10, 100, 10), 95, 99)]
 _MOST_TARGETS = 4
 _ROUNDING = 1e-12

@@ -7,8 +7,7 @@ from simulator.report.common.curves import Curve, cost_curves, curves
 from simulator.report.common.formatting import capitalised
 from simulator.report.common.groups import Rows, heading_of_each
 from simulator.report.common.places import key_words, settings_words, value_words
-from simulator.report.common.quantities import Quantity, quantity, written_as
-from simulator.report.tables.cache_sizes import SIZE_KEYS
+from simulator.report.common.quantities import SIZE_KEYS, Quantity, quantity, written_as
 from simulator.report.tables.comparison import Comparison, PointTable
 from simulator.results.lower_bounds import most_replicated
 from simulator.results.statistics import Row, by_policy, grouped

@@ -14,6 +14,7 @@ from simulator.report.common.formatting import (
 )
 from simulator.report.common.groups import heading_of_each
 from simulator.report.common.quantities import lateness_metric, volume_style
+from simulator.report.common.samples import whole_capacities
 from simulator.report.findings.savings import PointSavings, Saving, savings
 from simulator.report.tables.comparison import Column, cell
 from simulator.results.statistics import Row, by_policy
@@ -109,6 +110,31 @@ def least_rate_overview(tables: Tables) -> Overview | None:
     style = partial(rate, of_bytes=tables.sizes_are_bytes)
     column = Column("Least backhaul rate", "least_rate", style)
     return _by_point(tables, column, range(len(tables.points)), True)
+
+
+def estimate_overviews(tables: Tables) -> list[Overview]:
+    """Tabulate what a sample says of the whole trace, by the cache size that it stands for."""
+    columns = [
+        Column("The whole trace's hit ratio, estimated", "estimated_hit_ratio", percent),
+        Column(
+            "The whole trace's backhaul, estimated",
+            "estimated_backhaul_volume",
+            volume_style(tables),
+        ),
+    ]
+    overviews, points = [], cost_points(tables)
+    sizes = [whole_capacities(tables, tables.summary_by_point[point]) for point in points]
+    first = 0 if tables.cost_keys else 1  # A single point needs no name.
+    for column in columns if tables.has_estimates else ():
+        table = _by_point(tables, column, points, False)
+        lines = zip(
+            [*table.header, *table.rows], ["", "stands for a cache of", *sizes], strict=True
+        )
+        knows, names, *rows = ([line[0], size, *line[1:]][first:] for line, size in lines)
+        overviews.append(
+            Overview(f"{column.title} from the sample.", [["knows", *knows[1:]], names], rows)
+        )
+    return overviews
 
 
 def _by_point(tables: Tables, column: Column, points: Sequence[int], by_links: bool) -> Overview:

@@ -44,6 +44,10 @@ class KeptRequests:
     def __len__(self) -> int:
         return len(self.columns["content"])
 
+    def weights(self) -> np.ndarray:
+        """For how many requests each row stands."""
+        return self.columns.get("weight", np.broadcast_to(1, len(self)))
+
     def total(self) -> int:
         """The number of requests, including those that sampling dropped during the reading."""
         return int(self.columns["weight"].sum(dtype=int)) if "weight" in self.columns else len(self)
@@ -69,7 +73,7 @@ class KeptRequests:
     def rows_before(self) -> Iterator[np.ndarray]:
         """Block by block, how many of the `total` come before each row."""
         count = 0
-        for (weight,) in in_blocks(self.columns.get("weight", np.broadcast_to(1, len(self)))):
+        for (weight,) in in_blocks(self.weights()):
             yield count + np.cumsum(weight, dtype=np.int64) - weight
             count += int(weight.sum(dtype=np.int64))
 

@@ -9,9 +9,9 @@ import pyarrow as pa
 from simulator.model.due_times import DECIMALS
 from simulator.model.labels import Labels
 from simulator.model.requests import Requests, facts_of, read_only
-from simulator.model.workload import HOUR, Workload, slot_of
+from simulator.model.workload import HOUR, Sample, Workload, slot_of
 from simulator.support import limits
-from simulator.support.blockwise import count_of, counts, mapped, picked, sorting
+from simulator.support.blockwise import count_of, counts, in_blocks, mapped, picked, sorting
 from simulator.support.errors import InputError
 from simulator.support.notes import Note, warning
 from simulator.traces.building.content_sizes import content_sizes
@@ -87,8 +87,7 @@ def _build(
     slots = assign_slots(
         rows, partial(time_interval, options, trace.clock, earliest), options, given_length
     )
-    if options.sample < 1:
-        _sample(rows, trace.ids, options.sample)
+    sample = _sample(rows, trace.ids, options.sample, slots) if options.sample < 1 else None
     if options.slots or options.end is not None:
         within = mapped(lambda slot: slot <= slots, rows.columns["slot"])
         rows.keep(within, f"requests left out after slot {slots:,}")
@@ -136,7 +135,9 @@ def _build(
     facts |= keeping | logged_facts(rows.columns)
     requests = _with_further_columns(workload.requests, rows, trace, facts)
     ends = ends if ends and len(ends.content) else None
-    return replace(workload, requests=requests, _versions=ends, _real_times=rows.has_real_times)
+    return replace(
+        workload, requests=requests, _versions=ends, _real_times=rows.has_real_times, _sample=sample
+    )
 
 
 def _deadlines(
@@ -180,7 +181,10 @@ def _with_further_columns(
     )
 
 
-def _sample(rows: KeptRequests, ids: np.ndarray, share: float) -> None:
+def _sample(rows: KeptRequests, ids: np.ndarray, share: float, slots: int) -> Sample:
+    by_slot = np.zeros(slots + 1, np.int64)  # The last entry is for those that are left out.
+    for slot, weight in in_blocks(rows.columns["slot"], rows.weights()):
+        np.add.at(by_slot, np.minimum(slot - 1, slots), weight.astype(np.int64))
     column = pa.array(ids, pa.large_string()) if ids.dtype == object else as_arrow(ids)
     whole, sampled = rows.total(), picked(in_sample(column, share), rows.columns["content"])
     rows.keep(sampled, "requests left out by workload.sample", unweighted=True)
@@ -188,11 +192,11 @@ def _sample(rows: KeptRequests, ids: np.ndarray, share: float) -> None:
         rows.notes.append(
             warning(
                 f"the sample has {100 * share:g}% of the contents, but "
-                f"{100 * len(rows) / whole:.3g}% of the requests, so its hit ratios may be far "
-                "from the whole trace's. Its backhaul, divided by workload.sample, is the safer "
-                "figure"
+                f"{100 * len(rows) / whole:.3g}% of the requests, so its own hit ratios and "
+                "shares saved may be far from the whole trace's. Go by the estimates"
             )
         )
+    return Sample(share, by_slot[:-1])
 
 
 def _labels(rows: KeptRequests, trace: Trace, role: str) -> Labels | None:

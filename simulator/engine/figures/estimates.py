@@ -1,0 +1,22 @@
+"""From a run on a sample of the contents to estimates for the whole trace.
+
+A few contents get many of the requests, and a sample has too many or too few of them. They nearly
+always hit, so they sway its hit ratio but hardly its misses. The misses are therefore scaled up and
+divided by the whole trace's requests, as in SHARDS-adj (Waldspurger et al., 2015).
+"""
+
+from typing import Any
+
+from simulator.model.instance import Instance
+
+
+def whole_trace_estimates(instance: Instance, totals: dict[str, Any]) -> dict[str, float]:
+    if (sample := instance._sample) is None or not totals["requests"]:
+        return {}
+    requests = int(sample.requests_by_slot[instance.warmup_slots :].sum())
+    misses = (totals["requests"] - totals["hits"]) / sample.share
+    return {
+        "equivalent_capacity": round(instance.capacity / sample.share),
+        "estimated_hit_ratio": max(1 - misses / requests, 0.0),
+        "estimated_backhaul_volume": round(totals["backhaul_volume"] / sample.share),
+    }

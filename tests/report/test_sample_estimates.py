@@ -1,0 +1,72 @@
+"""A sample's estimates for the whole trace: their values, and that they are labelled."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simulator
+from simulator.traces.rows import sampling
+from tests.traces.test_sampling import chosen_by_pandas
+
+COUNT = 6000
+
+
+def scenario(**workload):
+    """Half of the requests are for one content, which the sample lacks."""
+    ids = np.where(np.arange(COUNT) % 2, np.arange(COUNT) // 2 % 1000, 0)
+    ids[ids == 0] = 1000 + chosen_by_pandas(range(1000, 1100), 0.5).argmin()
+    pd.DataFrame({"time": np.arange(COUNT) * 2, "id": ids, "bytes": 1000}).to_csv(
+        "t.csv", index=False
+    )
+    keys = {"path": "t.csv", "sample": 0.5, "slot_length": 3000} | workload
+    return {"workload": keys, "cache": {"capacity": "1 MB"}, "policies": ["lru", "none"]}
+
+
+def test_the_misses_are_scaled_and_divided_by_all_requests():
+    kept = int(chosen_by_pandas(range(1, 1000), 0.5).sum())
+    whole, sample = (
+        simulator.run(scenario(), overrides={"sweep.workload.sample": [1, 0.5]})
+        .query("policy == 'lru'")
+        .itertuples()
+    )
+    assert whole.estimated_hit_ratio == whole.hit_ratio == 1 - 1000 / COUNT
+    assert sample.hit_ratio == pytest.approx(2 / 3)
+    assert sample.estimated_hit_ratio == 1 - 2 * kept / COUNT == pytest.approx(5 / 6, abs=0.01)
+    assert sample.estimated_backhaul_volume == 2000 * kept
+    assert (sample.capacity, sample.equivalent_capacity) == (10**6, 2 * 10**6)
+
+
+@pytest.mark.parametrize("unsampled", [0, 10**5])
+def test_requests_that_are_not_counted_are_no_part_of_the_base(unsampled, monkeypatch):
+    monkeypatch.setattr(sampling, "UNSAMPLED_ROWS", unsampled)
+    row = simulator.run(scenario(warmup_slots=1, slots=3)).iloc[0]
+    misses = row.requests - row.hits
+    assert misses and 2 * misses / (1 - row.estimated_hit_ratio) == pytest.approx(3000, abs=8)
+
+
+def test_a_study_without_a_sample_has_no_estimates():
+    assert "estimated_hit_ratio" not in simulator.run(scenario(sample=1))
+    assert "estimated_hit_ratio" not in simulator.run(simulator.load_instance(scenario()))
+
+
+def test_plots_name_the_cache_that_an_estimate_stands_for():
+    swept = simulator.run(scenario(), overrides={"sweep.cache.capacity": ["0.1 MB", "1 MB"]})
+    axes = swept.plot("estimated_hit_ratio")
+    assert [tick.get_text() for tick in axes.get_xticklabels()] == ["200 kB", "2 MB"]
+    assert "whole trace" in axes.get_xlabel()
+    assert "2 MB" in simulator.run(scenario()).plot("estimated_hit_ratio").get_title()
+
+
+def test_the_output_leads_with_the_estimate(cli):
+    scenario()
+    Path("s.toml").write_text(
+        'policies = ["none", "lru"]\ncache.capacity = "1 MB"\n'
+        'workload = { path = "t.csv", sample = 0.5 }'
+    )
+    status, out, _ = cli("s.toml", "--out", "out")
+    headline = Path("out/report.html").read_text().partition("<h1>")[2].partition("</h1>")[0]
+    assert status == 0 and "stands for a cache of" in out
+    assert all(part in headline for part in ("Estimated", "50%", "lru", "hits 83", "2 MB"))
+    assert Path("out/plots/estimated_hit_ratio_by_policy.png").exists()
