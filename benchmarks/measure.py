@@ -12,7 +12,8 @@ from typing import Any
 import simulator
 
 ROOT = Path(__file__).parent.parent
-TRACES = ROOT.parent / "shared" / "traces"
+DATA = Path(os.environ.get("DUECACHE_DATA") or ROOT.parent / "shared").expanduser().resolve()
+TRACES = DATA / "traces"
 NASA: dict[str, Any] = {
     "workload": {
         "path": TRACES / "nasa_1995-08-01.tsv.gz",

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 import simulator
-from benchmarks.measure import ROOT, TRACES, in_fresh_process, table
+from benchmarks.measure import DATA, TRACES, in_fresh_process, table
 from policies.planning.rcga_plus import RcgaPlus
 from policies.planning.static import Static
 from simulator import Instance, Network, Workload
 
-REFERENCE = ROOT.parent / "shared" / "reference" / "cells"
+REFERENCE = DATA / "reference" / "cells"
 
 
 def _rows(path: Path) -> list[dict[str, str]]:
@@ -103,6 +103,7 @@ def main() -> None:
             ["Network", "Bound / LP", "Above the LP", "static", "CPU s", "Gap with a parent"],
             (reference_row(case) for case in cases if not case["optimum"]),
         )
+    if TRACES.is_dir():
         table(["NASA: gap", "each cache alone", "seconds"], [nasa_row()])
     table(
         ["Cells", "Parent", "Gap", "static", "CPU s", "GB"],

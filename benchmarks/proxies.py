@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import simulator
-from benchmarks.measure import TRACES, table
+from benchmarks.measure import DATA, table
 
-PROXIES = TRACES.parent / "proxies"
+PROXIES = DATA / "proxies"
 # Each row names the fields that are left out, and the runs in which they matter.
 _LEFT_OUT = {
     "cache_control": ["nginx_lifetimes", "nginx_lifetimes_roomy"],

@@ -1,3 +1,4 @@
+import os
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -6,6 +7,10 @@ from hypothesis import HealthCheck, Phase, settings
 from hypothesis.internal.conjecture import providers
 
 from simulator.cli import main
+
+# Resolved now, because every test runs in a folder of its own.
+_BESIDE_THE_CHECKOUT = Path(__file__).parents[2] / "shared"
+DATA = Path(os.environ.get("DUECACHE_DATA") or _BESIDE_THE_CHECKOUT).expanduser().resolve()
 
 # The tests of the environment cannot even be imported without Gymnasium, which is an extra.
 collect_ignore = [] if find_spec("gymnasium") else ["envs"]
@@ -34,9 +39,9 @@ def in_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def shared_traces():
-    folder = Path(__file__).parents[2] / "shared" / "traces"
+    folder = DATA / "traces"
     if not folder.is_dir():
-        pytest.skip("the public traces are not beside this checkout")
+        pytest.skip(f"there is no {folder}: set DUECACHE_DATA to the folder that holds traces/")
     return folder
 
 
