@@ -193,7 +193,8 @@ def stable_order(key: np.ndarray) -> np.ndarray:
     """
     if len(key) <= spool.IN_MEMORY:
         return np.argsort(key, kind="stable")
-    length = max(spool.IN_MEMORY // 4, 1)
+    # The table of cuts has the square of the number of runs, and this keeps it within a run's size.
+    length = max(spool.IN_MEMORY // 4, round(len(key) ** (2 / 3)))
     starts = range(0, len(key), length)
     pairs = joined(_sorted_pairs(key[start : start + length], start) for start in starts)
     runs = [pairs[start : start + length] for start in starts]

@@ -256,7 +256,7 @@ def test_a_range_far_into_a_huge_content_takes_no_memory():
 
 
 def test_a_chunk_that_makes_too_many_pieces_is_refused():
-    with pytest.raises(InputError, match=r"requests for pieces.*larger cache\.chunk"):
+    with pytest.raises(InputError, match=r"pieces are more.*larger cache\.chunk"):
         study(workload([0, 1], sizes=[10**12]), chunk=1)
 
 

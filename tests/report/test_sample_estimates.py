@@ -52,11 +52,13 @@ def test_a_study_without_a_sample_has_no_estimates():
 
 
 def test_plots_name_the_cache_that_an_estimate_stands_for():
-    swept = simulator.run(scenario(), overrides={"sweep.cache.capacity": ["0.1 MB", "1 MB"]})
+    swept = simulator.run(
+        scenario(), overrides={"sweep.cache.capacity": ["0.1 MB", "1 MB"]}, whole=True
+    )
     axes = swept.plot("estimated_hit_ratio")
     assert [tick.get_text() for tick in axes.get_xticklabels()] == ["200 kB", "2 MB"]
     assert "whole trace" in axes.get_xlabel()
-    assert "2 MB" in simulator.run(scenario()).plot("estimated_hit_ratio").get_title()
+    assert "2 MB" in simulator.run(scenario(), whole=True).plot("estimated_hit_ratio").get_title()
 
 
 def test_the_output_leads_with_the_estimate(cli):

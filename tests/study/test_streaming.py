@@ -10,11 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simulator
+from simulator.bounds import constant_rent
 from simulator.scenario.loading import load_scenario
 from simulator.study.job_list import design_study
 from simulator.study.running import Execution, run_study
 from simulator.support import limits
-from simulator.traces.formats import dataframe
+from simulator.traces.formats import parquet
 from simulator.traces.rows.reader import RowReader
 from tests.support import short_columns
 
@@ -107,7 +108,8 @@ def test_results_are_those_of_a_trace_in_memory(traits, chosen, more, seed):
 )
 def test_memory_does_not_grow_with_the_requests(traits, keys, monkeypatch):
     def peak(count):
-        workload = trace(count, traits)
+        workload = trace(count, traits) | {"path": "t.parquet"}
+        workload.pop("data").to_parquet("t.parquet")
         tracemalloc.start()
         try:
             stored(workload, keys)
@@ -115,10 +117,11 @@ def test_memory_does_not_grow_with_the_requests(traits, keys, monkeypatch):
         finally:
             tracemalloc.stop()
 
-    monkeypatch.setattr(dataframe, "_BATCH_ROWS", 2000)
+    monkeypatch.setattr(parquet, "_BATCH_ROWS", 2000)
+    monkeypatch.setattr(constant_rent, "_EXACT_UP_TO", 0)
     with short_columns(8000, 2000):
         peak(20_000)  # This compiles.
-        assert peak(700_000) - peak(100_000) < 0.5 * 600_000  # No array by request is that small.
+        assert peak(500_000) - peak(100_000) < 0.5 * 400_000  # No array by request is that small.
 
 
 @pytest.mark.parametrize(
