@@ -63,4 +63,4 @@ class Gdsf(CompiledEviction):
 
     def new_state(self) -> heap.Heap:
         sizes, ageing = self.view.sizes, variables(floor=0.0, offer=0.0)
-        return heap.create(len(sizes), _Counts(np.zeros(len(sizes), np.int32), sizes, ageing))
+        return heap.create(len(sizes), _Counts(np.zeros(len(sizes), np.int64), sizes, ageing))

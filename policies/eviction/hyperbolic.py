@@ -41,4 +41,4 @@ class Hyperbolic(CompiledEviction):
 
     def new_state(self) -> pool.SamplePool:
         own = variables(by_size=self.by_size)
-        return pool.create(self.view, self.samples, own, requests=np.int32, entered=np.int32)
+        return pool.create(self.view, self.samples, own, requests=np.int64, entered=np.int64)

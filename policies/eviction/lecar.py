@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from policies.eviction.structures import heap, queues
-from policies.eviction.structures.records import variables
+from policies.eviction.structures.records import requests_since, variables
 from simulator import CompiledEviction, Request, Rules, compiled, prefetch
 
 CACHED, LRU_GHOST, LFU_GHOST = 1, 2, 3
@@ -34,7 +34,8 @@ def _admit(experts: _Experts, request: Request) -> bool:
     recency, frequency, _, own = experts
     node = recency.nodes[request.content]
     if node.queue != queues.NOWHERE:
-        regret = own.discount ** ((request.position - node.mark) / max(frequency.counters.count, 1))
+        age = requests_since(node.mark, request.position)
+        regret = own.discount ** (age / max(frequency.counters.count, 1))
         own.log_odds += own.learning_rate * (regret if node.queue == LFU_GHOST else -regret)
         queues.take_out(recency, request.content)
     return True

@@ -144,5 +144,5 @@ class Lhd(CompiledEviction):
             edges=edges,
             totals=totals,
         )
-        fields: dict[str, type] = {"since": np.int32, "group": np.int32, "explores": np.bool_}
+        fields: dict[str, type] = {"since": np.int64, "group": np.int32, "explores": np.bool_}
         return pool.create(self.view, self.samples, model, **fields)

@@ -52,5 +52,5 @@ class LruK(CompiledEviction):
 
     def new_state(self) -> heap.Heap:
         contents = len(self.view.sizes)
-        ticks = np.zeros((contents, self.k), np.int32)
+        ticks = np.zeros((contents, self.k), np.int64)
         return heap.create(contents, _History(ticks, variables(now=0), self.history))

@@ -63,7 +63,7 @@ class LruMad(CompiledEviction):
 
     def new_state(self) -> pool.SamplePool:
         view, fields = self.view, {"delay": np.float64, "window_ends": np.float64}
-        history = records(len(view.sizes), **fields, windows=np.int32, last_request=np.int32)
+        history = records(len(view.sizes), **fields, windows=np.int64, last_request=np.int64)
         rate = float(view.backhaul_rate or np.inf)
         return pool.create(
             view, self.samples, _Delays(history, view.link_free_at, rate, float(view.round_trip))

@@ -16,12 +16,13 @@ from simulator.support.spool import Spool
 
 BLOCK = 2**16
 """So many entries of a few columns fit in the processor's cache."""
+_MOST_IN_32_BITS = 2**31 - 2
 
 Columns = dict[str, np.ndarray]
 
 
 def position_type(length: int) -> Any:
-    return np.int32 if length < 2**31 - 1 else np.int64
+    return np.int32 if length <= _MOST_IN_32_BITS else np.int64
 
 
 def blocks(length: int) -> Iterator[slice]:

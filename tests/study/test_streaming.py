@@ -14,7 +14,7 @@ from simulator.bounds import constant_rent
 from simulator.scenario.loading import load_scenario
 from simulator.study.job_list import design_study
 from simulator.study.running import Execution, run_study
-from simulator.support import limits
+from simulator.support import blockwise, limits
 from simulator.traces.formats import parquet
 from simulator.traces.rows.reader import RowReader
 from tests.support import short_columns
@@ -91,6 +91,15 @@ def test_results_are_those_of_a_trace_in_memory(traits, chosen, more, seed):
     keys = {key: KEYS[key] for key in chosen}
     keys |= {} if "workload.deadline" in keys else more
     whole = stored(workload := trace(300, traits, seed), keys)
+    with short_columns(40, 13):
+        assert stored(workload, keys) == whole
+
+
+@pytest.mark.slow
+def test_positions_of_64_bits_change_nothing(monkeypatch):
+    keys = {key: value for key, value in KEYS.items() if key != "cache.like"} | {"cache.keep": 5}
+    whole = stored(workload := trace(300, ["disorder", "logged", "classes"]), keys)
+    monkeypatch.setattr(blockwise, "_MOST_IN_32_BITS", 10)
     with short_columns(40, 13):
         assert stored(workload, keys) == whole
 

@@ -4,12 +4,15 @@ from typing import Any
 
 import numpy as np
 
+from policies.eviction.structures.records import requests_since
 from simulator import Request, compiled
 
 SCALES = 12
 # Each content's requests are counted with these decay times, in requests.
 DECAY_TIMES = 16 * 3.2 ** np.arange(SCALES)
 OCTAVES = 29
+OLDEST = 3 << (OCTAVES - 2)
+"""Greater ages count as this one, which lies in the last octave of the tables."""
 SIZE_CLASSES, COUNT_CLASSES, GAP_CLASSES = 64, 5, 16
 # Requests that would have shared one fetch are less of a reason to hold a content.
 _FOLLOWER_WEIGHT = 0.4
@@ -59,8 +62,13 @@ def log_step(value: float, bits: int) -> int:
 
 
 @compiled(allocates=False)
+def age_of(entry: Any, position: int) -> int:
+    return min(requests_since(entry.last, position), OLDEST)
+
+
+@compiled(allocates=False)
 def update_features(entry: Any, request: Request) -> None:
-    gap = max(request.position - entry.last, 1)
+    gap = max(age_of(entry, request.position), 1)
     follows = (
         entry.fetches > 0 and request.time <= entry.gathers_until and request.due > request.time
     )

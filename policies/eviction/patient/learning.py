@@ -22,6 +22,7 @@ from policies.eviction.patient.features import (
     OCTAVES,
     SCALES,
     SIZE_CLASSES,
+    age_of,
     log_step,
 )
 from policies.eviction.structures.records import records, variables
@@ -107,13 +108,13 @@ def learn(model: RequestModel, features: np.ndarray, content: int, position: int
         reach = min(position, _HISTORY - 1)
         octaves = np.log(reach + 1.0)
         for example in range(_NEGATIVES + 1):
-            sampled, age = content, position - features[content].last
+            sampled, age = content, age_of(features[content], position)
             if example < _NEGATIVES:
                 phase.negative = (phase.negative + _GOLDEN) % 1.0
                 age = int(np.exp(phase.negative * octaves))
                 sampled = history[(position - age) % _HISTORY]
             entry = features[sampled]
-            if entry.fetches and entry.last == position - age and age <= reach:
+            if entry.fetches and age_of(entry, position) == age and age <= reach:
                 drawn = _NEGATIVES / ((age + 0.45) * octaves)
                 _train(model, entry, age, drawn, example == _NEGATIVES)
     history[position % _HISTORY] = content

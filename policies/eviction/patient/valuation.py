@@ -13,8 +13,10 @@ from policies.eviction.patient.features import (
     COUNT_CLASSES,
     GAP_CLASSES,
     OCTAVES,
+    OLDEST,
     SCALES,
     SIZE_CLASSES,
+    age_of,
     decays,
     log_step,
     step_edges,
@@ -63,7 +65,7 @@ def invalidate(values: ValueTables, position: int, turnover: float) -> None:
         position + 1 + lifetime,
         0,
     )
-    counters.oldest_step = log_step(counters.expires, _AGE_BITS)
+    counters.oldest_step = log_step(min(counters.expires, OLDEST), _AGE_BITS)
     for step in range(counters.oldest_step):
         values.carried[0, step] = np.exp(-min(_WIDTH[step] / (_NEAR * turnover), 20))
         values.carried[1, step] = np.exp(-min(_WIDTH[step] / (_FAR * turnover), 20))
@@ -76,7 +78,7 @@ def worth(values: ValueTables, model: RequestModel, entry: Any, position: int) -
     if values.version[kind] != values.counters.version:
         values.version[kind] = values.counters.version
         _tabulate(values, model, entry, values.tables[kind])
-    age_step = log_step(max(position - entry.last, 1), _AGE_BITS)
+    age_step = log_step(max(age_of(entry, position), 1), _AGE_BITS)
     row, counts = values.tables[kind, age_step], entry.counts
     first = second = third = np.float32(0)  # three sums, so that none waits for another
     for scale in range(0, SCALES, 3):
