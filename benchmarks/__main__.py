@@ -8,6 +8,7 @@ from benchmarks.measure import stolen_seconds
 
 NAMES = [
     "command_line",
+    "streaming",
     "questions",
     "model",
     "sampling",

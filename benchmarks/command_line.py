@@ -1,4 +1,4 @@
-"""What a user waits for: whole processes beside libCacheSim's, and a first run beside 1.0's."""
+"""What a user waits for: whole processes beside libCacheSim's, and a first run."""
 
 import tempfile
 from collections.abc import Iterator
@@ -6,31 +6,25 @@ from pathlib import Path
 from shutil import copytree
 from typing import Any
 
-import numpy as np
-
-import simulator
 from benchmarks.measure import ROOT, table
-from benchmarks.processes import duecache, in_turns, libcachesim, released
+from benchmarks.processes import check_misses, duecache, in_turns, libcachesim
 from benchmarks.zipf_file import CURVE, scenario_for, write_zipf
 
 _PEERS = {"lru": "LRU", "sieve": "Sieve"}
+_CURVES = ["lru", "sieve", "fifo", "clock"]
 
 
-def _beside_peer(trace: Path, policy: str, capacities: list[int], repeats: int) -> list[str]:
-    jobs = min(len(capacities), 2)
-    scenario = scenario_for(trace, policy, capacities)
-    ours = duecache(scenario, "--no-report", "--jobs", jobs)
-    theirs = libcachesim(trace, _PEERS[policy], capacities, jobs)
+def _beside_peer(trace: Path, policy: str, repeats: int) -> list[str]:
+    scenario = scenario_for(trace, policy, [10**9])
+    ours, theirs = duecache(scenario, "--no-report"), libcachesim(trace, _PEERS[policy], 10**9)
     ours.run()  # compiles
     first, printed = theirs.run()
-    missed = sorted(float(line.split()[0]) for line in printed.splitlines())
-    hits = simulator.load_results(scenario.with_suffix("")).results.hit_ratio
-    assert np.allclose(sorted(1 - hits), missed, rtol=0, atol=1e-9), "the two count other misses"
+    check_misses(scenario, printed)
     mine, peers = in_turns(ours, theirs, repeats=repeats)
     peers = min(peers, first)
     return [
-        f"{mine:.2f} s, {ours.peak_gigabytes():.2f} GB",
-        f"{peers:.2f} s, {theirs.peak_gigabytes():.2f} GB",
+        f"{mine:.2f} s, {ours.watched().memory}",
+        f"{peers:.2f} s, {theirs.watched().memory}",
         f"{peers / mine:.2f}×",
     ]
 
@@ -39,30 +33,25 @@ def _speeds(trace: Path) -> Iterator[list[Any]]:
     for requests, repeats in [(100_000, 7), (30_000_000, 3)]:
         write_zipf(trace, requests)
         for policy in _PEERS:
-            yield [f"{requests:,}", f"`{policy}`", *_beside_peer(trace, policy, [10**9], repeats)]
-    yield ["30,000,000", "`lru`, 16 sizes, two processes", *_beside_peer(trace, "lru", CURVE, 1)]
+            yield [f"{requests:,}", f"`{policy}`", *_beside_peer(trace, policy, repeats)]
+    scenario = scenario_for(trace, "lru", CURVE)
+    curves = duecache(scenario, "--no-report", "--jobs", 2, "--set", f"policies={_CURVES}")
+    run = curves.watched(0.1)
+    yield [
+        "30,000,000",
+        "16 sizes × 4 policies, two jobs",
+        f"{run.seconds:.0f} s, {run.memory}",
+        "",
+        "",
+    ]
 
 
 def _first_runs(folder: Path) -> Iterator[list[Any]]:
-    old = released(folder)
-    copytree(ROOT / "scenarios", folder / "new")
-    cases = {
-        "1.0, its tutorial's `web_log`": (old / "scenarios" / "web_log.toml", old),
-        "the same scenario": (old / "scenarios" / "web_log.toml", ROOT),
-        "the tutorial's `deadlines`": (folder / "new" / "deadlines.toml", ROOT),
-        "the tutorial's `web_log`": (folder / "new" / "web_log.toml", ROOT),
-    }
-    times: dict[str, list[tuple[float, float]]] = {name: [] for name in cases}
-    for _ in range(3):
-        for name, (scenario, checkout) in cases.items():
-            empty = tempfile.mkdtemp(dir=folder)
-            flags = ["--out", Path(empty, "out")]
-            command = duecache(scenario, *flags, checkout=checkout, NUMBA_CACHE_DIR=empty)
-            times[name].append((command.run()[0], command.run()[0]))
-    best = {name: np.min(found, axis=0) for name, found in times.items()}
-    before = next(iter(best.values()))[0]
-    for name, (first, second) in best.items():
-        yield [name, f"{first:.1f} s", f"{first / before:.2f}", f"{second:.1f} s"]
+    copytree(ROOT / "scenarios", folder / "scenarios")
+    for name in ("deadlines", "web_log"):
+        scenario, empty = folder / "scenarios" / f"{name}.toml", tempfile.mkdtemp(dir=folder)
+        command = duecache(scenario, NUMBA_CACHE_DIR=empty)
+        yield [f"`{name}`", *(f"{command.run()[0]:.1f} s" for _ in range(2))]
 
 
 def main() -> None:
@@ -70,4 +59,4 @@ def main() -> None:
         folder = Path(name)
         header = ["requests", "policy", "duecache", "libCacheSim", "our speed over its"]
         table(header, _speeds(folder / "zipf.oracleGeneral.bin"))
-        table(["study", "first run", "over 1.0's", "second run"], _first_runs(folder))
+        table(["study", "first run", "second run"], _first_runs(folder))

@@ -44,7 +44,7 @@ _SAMPLES = {
         "1 GB": 10**9,
     },
 }
-_REQUESTS, _CAPACITY = 10_000_000, 10**9
+_REQUESTS, _CAPACITY = 30_000_000, 10**9
 
 
 def _write(records: np.ndarray, path: Path) -> Path:
@@ -82,10 +82,13 @@ def _theirs(policy: str, path: Path, capacity: int, **keys: Any) -> float:
 
 
 def _speeds(path: Path) -> Iterator[list[Any]]:
+    _write(np.fromfile(write_zipf(path, 1_100_000), RECORD), path)
+    for policy in PEERS:
+        duecache(scenario_for(path, policy, [_CAPACITY]), "--no-report").run()  # compiles
+    _write(np.fromfile(write_zipf(path, _REQUESTS), RECORD), path)
     for policy, peer in PEERS.items():
         command = duecache(scenario_for(path, policy, [_CAPACITY]), "--no-report")
-        command.run()  # compiles
-        ours, theirs = in_turns(command, peer_command(path, peer, [_CAPACITY]), repeats=1)
+        ours, theirs = in_turns(command, peer_command(path, peer, _CAPACITY), repeats=1)
         yield [f"`{policy}`", f"{ours:.1f} s", f"{theirs:.1f} s", f"{theirs / ours:.1f}×"]
 
 
@@ -128,6 +131,5 @@ def main() -> None:
         path = Path(folder, "trace.oracleGeneral.bin")
         if TRACES.is_dir():
             agreement_tables(path)
-        _write(np.fromfile(write_zipf(path, _REQUESTS), RECORD), path)
         table(["policy", "duecache", "libCacheSim", "our speed over its"], _speeds(path))
     table(["deadlines", "`lru`", "`pbc`", "`rbc`"], _greedy())

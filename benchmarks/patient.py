@@ -83,7 +83,7 @@ def _beside_peers(path: Path) -> Iterator[list[Any]]:
         hit = simulator.load_results(scenario.with_suffix("")).results.byte_hit_ratio[0]
         cells = [f"{1 - hit:.1%} in {seconds:.1f} s"]
         for peer in _PEERS.values():
-            seconds, printed = libcachesim(path, peer, [instance.capacity]).run()
+            seconds, printed = libcachesim(path, peer, instance.capacity).run()
             cells.append(f"{float(printed.split()[-1]):.1%} in {seconds:.1f} s")
         yield [name, *cells]
 

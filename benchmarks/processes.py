@@ -1,26 +1,26 @@
 """Whole processes: their time and memory, and the commands of duecache and its rivals."""
 
-import io
 import os
 import re
 import subprocess
 import sys
-import tarfile
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
+import numpy as np
+
+import simulator
 from benchmarks.measure import ROOT
 
-_RELEASE = "441c99a"
 _PEER = """
 import sys, libcachesim
-path, policy, *capacities = sys.argv[1:]
-for capacity in capacities:
-    reader = libcachesim.TraceReader(path, libcachesim.TraceType.ORACLE_GENERAL_TRACE)
-    print(*getattr(libcachesim, policy)(int(capacity)).process_trace(reader))
+path, policy, capacity = sys.argv[1:]
+reader = libcachesim.TraceReader(path, libcachesim.TraceType.ORACLE_GENERAL_TRACE)
+print(*getattr(libcachesim, policy)(int(capacity)).process_trace(reader))
 """
 
 
@@ -53,19 +53,36 @@ class Command:
         return time.perf_counter() - started, printed
 
     def peak_gigabytes(self) -> float:
-        """Of all processes and their children, counting shared pages once. Watching slows them."""
-        running, peak = self._start(), 0
+        return self.watched().resident
+
+    def watched(self, pause: float = 0.01) -> "Watched":
+        """Watching slows the processes, unless it pauses long between its looks."""
+        started, running, peaks = time.perf_counter(), self._start(), np.zeros(2)
         while any(process.poll() is None for process in running):
             family = _family(process.pid for process in running)
-            used = sum(map(_proportional_bytes, family))
+            used = np.sum([_proportional_bytes(pid) for pid in family], axis=0)
             # A fork in between would have its pages counted one and a half times.
             if family == _family(process.pid for process in running):
-                peak = max(peak, used)
-            time.sleep(0.01)
-        for process in running:
-            assert process.returncode == 0, process.communicate()[0]
-            process.communicate()
-        return peak / 1e9
+                peaks = np.maximum(peaks, used)
+            time.sleep(pause)
+        seconds = time.perf_counter() - started
+        printed = "".join(process.communicate()[0] for process in running)
+        assert not any(process.returncode for process in running), printed
+        return Watched(seconds, printed, *peaks / 1e9)
+
+
+class Watched(NamedTuple):
+    """Memory is the peak in GB over all processes and their children, with shared pages once."""
+
+    seconds: float
+    printed: str
+    resident: float
+    own: float
+    """Without the pages that map a file, which the system can take back at any time."""
+
+    @property
+    def memory(self) -> str:
+        return f"{self.own:.2f} GB ({self.resident:.2f})"
 
 
 def _family(pids: Iterable[int]) -> list[int]:
@@ -78,11 +95,12 @@ def _family(pids: Iterable[int]) -> list[int]:
     return found
 
 
-def _proportional_bytes(pid: int) -> int:
-    with suppress(OSError):  # it has just ended, or this is not Linux
-        found = re.search(r"^Pss:\s*(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text(), re.M)
-        return int(found[1]) * 1024 if found else 0
-    return 0
+def _proportional_bytes(pid: int) -> list[int]:
+    text = ""
+    with suppress(OSError):  # It has just ended, or this is not Linux.
+        text = Path(f"/proc/{pid}/smaps_rollup").read_text()
+    kilobytes = dict(re.findall(r"^(\w+):\s*(\d+)", text, re.M))
+    return [1024 * int(kilobytes.get(name, 0)) for name in ("Pss", "Pss_Anon")]
 
 
 def in_turns(*commands: Command, repeats: int = 3) -> list[float]:
@@ -92,26 +110,22 @@ def in_turns(*commands: Command, repeats: int = 3) -> list[float]:
     )
 
 
-def duecache(scenario: Path, *flags: object, checkout: Path = ROOT, **environment: str) -> Command:
+def duecache(scenario: Path, *flags: object, **environment: str) -> Command:
     """Its results go to the scenario's path without the suffix."""
     out = ["--out", scenario.with_suffix(""), "--overwrite"]
-    environment["PYTHONPATH"] = str(checkout)
-    return Command([[checkout / "run_sim.py", scenario, *out, *flags]], environment)
+    environment["PYTHONPATH"] = str(ROOT)
+    return Command([[ROOT / "run_sim.py", scenario, *out, *flags]], environment)
 
 
-def python(program: str, checkout: Path = ROOT) -> Command:
-    return Command([["-P", "-c", program]], {"PYTHONPATH": str(checkout)})
+def python(program: str) -> Command:
+    return Command([["-P", "-c", program]], {"PYTHONPATH": str(ROOT)})
 
 
-def libcachesim(trace: Path, policy: str, capacities: Sequence[int], processes: int = 1) -> Command:
-    """It prints the shares of requests and of bytes missed, on a line for each capacity."""
-    shares = (capacities[first::processes] for first in range(processes))
-    return Command([["-c", _PEER, trace, policy, *share] for share in shares])
+def libcachesim(trace: Path, policy: str, capacity: int) -> Command:
+    """It prints the shares of requests and of bytes missed."""
+    return Command([["-c", _PEER, trace, policy, capacity]])
 
 
-def released(folder: Path) -> Path:
-    """A checkout of duecache 1.0, from the repository's history."""
-    archive = subprocess.check_output(["git", "archive", _RELEASE], cwd=ROOT)
-    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-        files.extractall(folder / "released", filter="data")
-    return folder / "released"
+def check_misses(scenario: Path, printed_by_peer: str) -> None:
+    (ours,) = simulator.load_results(scenario.with_suffix("")).results.miss_ratio
+    assert abs(ours - float(printed_by_peer.split()[0])) < 1e-9, "the two count other misses"

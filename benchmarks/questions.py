@@ -35,6 +35,7 @@ def _rows(folder: Path) -> Iterator[list[Any]]:
         "Boston, 589,739 requests": TRACES / "boston_1994-11_to_1995-02.csv.gz",
         "a made-up access log of 1,000,000 lines": folder / "access.log",
     }
+    logs = {name: log for name, log in logs.items() if log.exists()}
     for name, log in logs.items():
         command = Command(
             [[ROOT / "run_sim.py", log, "--out", folder / log.stem / "out", "--overwrite"]]

@@ -15,7 +15,9 @@ def write_zipf(path: Path, requests: int, seed: int = 1) -> Path:
     with path.open("wb") as file:
         for first in range(0, requests, 10**6):
             position = np.arange(first, min(first + 10**6, requests))
-            content = np.searchsorted(law, rng.random(len(position)) * law[-1])
+            draws, content = rng.random(len(position)) * law[-1], np.empty(len(position), int)
+            order = np.argsort(draws)  # Searching in order is several times as fast.
+            content[order] = np.searchsorted(law, draws[order])
             records = np.zeros(len(position), RECORD)
             records["time"], records["next"] = position * 86_400 // requests, -1
             records["id"], records["size"] = ids[content], sizes[content]

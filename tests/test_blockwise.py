@@ -9,10 +9,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import short_columns
 
 from simulator import InputError
 from simulator.support import blockwise, limits, spool
-from tests.support import short_columns
 
 columns = st.lists(st.integers(0, 9), max_size=70).map(lambda values: np.array(values, np.int64))
 shapes = st.tuples(st.integers(1, 20), st.integers(1, 9))

@@ -18,10 +18,13 @@ import simulator.testing
 from policies import BUILT_IN
 from simulator import workloads
 from simulator.cli import build_parser
+from simulator.results.tables import OPTIONAL_METRICS
 from simulator.scenario import plain_tables as sections
 from simulator.scenario.network_table import NetworkTable, ParentTable
 from simulator.scenario.plugins import Plugin
+from simulator.scenario.questions_table import QuestionsTable
 from simulator.traces.options import Slotting, Source
+from simulator.traces.roles import ROLES
 
 STORED = sorted((ROOT / "tests" / "stored").iterdir())
 PINNED = (ROOT / "tests" / "public_surface.txt").read_text().splitlines()
@@ -39,6 +42,7 @@ def scenario_keys():
         "cache.": sections.CacheTable,
         "costs.": sections.CostsTable,
         "links.": sections.LinksTable,
+        "questions.": QuestionsTable,
         "network.": NetworkTable,
         "network.parent.": ParentTable,
         "workload.": sections.WorkloadCommon,
@@ -94,7 +98,8 @@ def surface():
     simulator.run({"workload": SMALL, "policies": ["none"], "links": {}}, out="out")
     for table in sorted(Path("out").glob("*.csv")):
         lines += [f"column {table.stem} {column}" for column in pd.read_csv(table)]
-    return sorted(lines)
+    lines += [f"optional column {name}" for name in OPTIONAL_METRICS]
+    return sorted(lines + [f"key trace.columns.{role}" for role in ROLES])
 
 
 def test_the_public_surface():

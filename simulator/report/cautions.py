@@ -19,7 +19,7 @@ def reading_warnings(notes: list[Note]) -> list[str]:
 
 def study_warnings(tables: Tables) -> list[str]:
     of_reading = reading_warnings(stored_notes(tables.manifest)) + log_warnings(tables)
-    idle = idle_key_warnings(tables) + _rates_of_a_sample(tables)
+    idle = idle_key_warnings(tables) + _small_samples(tables) + _rates_of_a_sample(tables)
     return of_reading + pile_up_warnings(tables) + _negative_savings(tables) + idle
 
 
@@ -47,6 +47,15 @@ def _negative_savings(tables: Tables) -> list[str]:
     if not worst["record"]["in_ranges"]:
         remedy = "No request here is for a range, so cache.chunk cannot help; a larger cache can."
     return [text + remedy]
+
+
+def _small_samples(tables: Tables) -> list[str]:
+    points = {run["point"] for run in tables.runs if run["record"].get("small_sample")}
+    where = f" at {len(points):,} of {len(tables.points):,} points" * (len(tables.points) > 1)
+    return [
+        f"The estimates may be far off{where}. A sample needs thousands of contents, and a cache "
+        "ten times as large as the largest of them. Raise workload.sample."
+    ] * bool(points)
 
 
 def _rates_of_a_sample(tables: Tables) -> list[str]:

@@ -10,7 +10,7 @@ from simulator.engine.figures.billing import Billing, billed_rates, billing, rat
 from simulator.engine.figures.caches import by_cache, network_totals
 from simulator.engine.figures.classes import by_class
 from simulator.engine.figures.deliveries import Deliveries
-from simulator.engine.figures.estimates import whole_trace_estimates
+from simulator.engine.figures.estimates import is_too_small, whole_trace_estimates
 from simulator.engine.figures.ledger import wait_totals
 from simulator.engine.figures.links import link_curves, link_totals
 from simulator.engine.figures.logged import beside_the_log
@@ -47,8 +47,10 @@ def run_facts(job: Job, outcome: Outcome, deliveries: Deliveries | None) -> dict
     if deliveries:
         _add_links(facts, job, record, deliveries)
     facts |= _web_facts(record, facts)
-    if isinstance(job.recipe.origin, TraceUse):  # A program may have changed a sample's requests.
+    # A program that hands in a sample may have changed its requests, so that gets no estimates.
+    if instance._sample and isinstance(job.recipe.origin, TraceUse):
         facts["totals"] |= whole_trace_estimates(instance, facts["totals"])
+        facts["small_sample"] = is_too_small(instance)
     if not instance._real_times and (job.links or expires(instance)):
         facts["made_up_times"] = True
     if log := beside_the_log(record):

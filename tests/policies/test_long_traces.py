@@ -1,11 +1,11 @@
 """Policies that count in requests must not overflow on a trace of billions."""
 
 import pytest
+from support import play
 
 import simulator
 from policies.eviction.patient import features, valuation
 from simulator.engine.processes.eviction_cache import EvictionCache
-from tests.support import play
 
 
 @pytest.mark.slow

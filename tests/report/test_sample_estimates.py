@@ -4,11 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 import simulator
 from simulator.traces.rows import sampling
-from tests.traces.test_sampling import chosen_by_pandas
+from simulator.traces.values.id_sample import in_sample
 
 COUNT = 6000
 
@@ -16,7 +17,7 @@ COUNT = 6000
 def scenario(**workload):
     """Half of the requests are for one content, which the sample lacks."""
     ids = np.where(np.arange(COUNT) % 2, np.arange(COUNT) // 2 % 1000, 0)
-    ids[ids == 0] = 1000 + chosen_by_pandas(range(1000, 1100), 0.5).argmin()
+    ids[ids == 0] = 1000 + in_sample(pa.array(range(1000, 1100)), 0.5).argmin()
     pd.DataFrame({"time": np.arange(COUNT) * 2, "id": ids, "bytes": 1000}).to_csv(
         "t.csv", index=False
     )
@@ -25,7 +26,7 @@ def scenario(**workload):
 
 
 def test_the_misses_are_scaled_and_divided_by_all_requests():
-    kept = int(chosen_by_pandas(range(1, 1000), 0.5).sum())
+    kept = int(in_sample(pa.array(range(1, 1000)), 0.5).sum())
     whole, sample = (
         simulator.run(scenario(), overrides={"sweep.workload.sample": [1, 0.5]})
         .query("policy == 'lru'")
@@ -69,6 +70,13 @@ def test_the_output_leads_with_the_estimate(cli):
     )
     status, out, _ = cli("s.toml", "--out", "out")
     headline = Path("out/report.html").read_text().partition("<h1>")[2].partition("</h1>")[0]
-    assert status == 0 and "stands for a cache of" in out
+    assert status == 0 and "stands for a cache of" in out and "may be far off" in out
     assert all(part in headline for part in ("Estimated", "50%", "lru", "hits 83", "2 MB"))
     assert Path("out/plots/estimated_hit_ratio_by_policy.png").exists()
+
+
+@pytest.mark.parametrize(("capacity", "doubted"), [(100, False), (9, True)])
+def test_a_cache_of_few_contents_is_doubted(capacity, doubted):
+    workload = {"data": pd.DataFrame({"id": range(5000)}), "sample": 0.5}
+    scenario = {"workload": workload, "cache": {"capacity": capacity}, "policies": ["lru"]}
+    assert ("may be far off" in simulator.run(scenario, whole=True)._repr_html_()) == doubted

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import short_columns
 
 import simulator
 from simulator.bounds import constant_rent
@@ -17,7 +18,6 @@ from simulator.study.running import Execution, run_study
 from simulator.support import blockwise, limits
 from simulator.traces.formats import parquet
 from simulator.traces.rows.reader import RowReader
-from tests.support import short_columns
 
 TRAITS = [
     "disorder",

@@ -9,6 +9,8 @@ from typing import Any
 
 from simulator.model.instance import Instance
 
+_FEWEST_CONTENTS, _LARGEST_SHARE = 2000, 0.1
+
 
 def whole_trace_estimates(instance: Instance, totals: dict[str, Any]) -> dict[str, float]:
     if (sample := instance._sample) is None or not totals["requests"]:
@@ -20,3 +22,9 @@ def whole_trace_estimates(instance: Instance, totals: dict[str, Any]) -> dict[st
         "estimated_hit_ratio": max(1 - misses / requests, 0.0),
         "estimated_backhaul_volume": round(totals["backhaul_volume"] / sample.share),
     }
+
+
+def is_too_small(instance: Instance) -> bool:
+    """Whether a few contents decide a sample's misses, or are large for its cache alone."""
+    sizes = instance.sizes
+    return len(sizes) < _FEWEST_CONTENTS or int(sizes.max()) > _LARGEST_SHARE * instance.capacity
