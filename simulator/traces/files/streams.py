@@ -26,6 +26,7 @@ Block = TypeVar("Block")
 Parsed = TypeVar("Parsed")
 
 BLOCK_BYTES = 3 * 2**20  # this holds a whole number of oracleGeneral records
+_STRETCH_BYTES, _TAIL_BYTES = 2**18, 2**10
 BLANK = ' \t,;|"'
 """A line that has only these characters is blank."""
 
@@ -119,7 +120,8 @@ class TextBlock:
 
     @cached_property
     def ends(self) -> np.ndarray:
-        return np.flatnonzero(_where(self.data, b"\n"))
+        found = (np.flatnonzero(marks) + start for start, marks in _where(self.data, b"\n"))
+        return np.concatenate([np.zeros(0, np.int64), *found])
 
     @property
     def line_numbers(self) -> np.ndarray:
@@ -143,7 +145,8 @@ def text_blocks(path: Path, decoder: Decoder, size: int = BLOCK_BYTES) -> Iterat
     for piece in _as_utf8(path, decoder, size):
         data = rest + piece
         # A carriage return at the very end may be the first half of a CRLF.
-        cut = max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
+        cut = data.rfind(b"\n") + 1
+        cut = max(cut, data.rfind(b"\r", cut, -1) + 1)
         cut = _outside_quotes(data, cut) if piece else len(data)
         data, rest = data[:cut], data[cut:]
         if b"\r" in data:
@@ -151,7 +154,7 @@ def text_blocks(path: Path, decoder: Decoder, size: int = BLOCK_BYTES) -> Iterat
             data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if data and not data.endswith(b"\n"):
             data += b"\n"
-        block = TextBlock(data, int(np.count_nonzero(_where(data, b"\n"))), line)
+        block = TextBlock(data, _count(data, b"\n"), line)
         _check_line_lengths(path, block, len(rest))
         if data:
             blank = _blank_lines_at_end(path, block, blank)
@@ -159,14 +162,24 @@ def text_blocks(path: Path, decoder: Decoder, size: int = BLOCK_BYTES) -> Iterat
         line += block.count
 
 
-def _where(data: bytes, byte: bytes, length: int = -1) -> np.ndarray:
-    return np.frombuffer(data, np.uint8, length) == ord(byte)
+def _where(data: bytes, byte: bytes, length: int = -1) -> Iterator[tuple[int, np.ndarray]]:
+    """Marks a byte in stretches that fit the processor's cache, and yields where each starts."""
+    values = np.frombuffer(data, np.uint8, length)
+    for start in range(0, len(values), _STRETCH_BYTES):
+        yield start, values[start : start + _STRETCH_BYTES] == ord(byte)
+
+
+def _count(data: bytes, byte: bytes, length: int = -1) -> int:
+    return sum(int(np.count_nonzero(marks)) for _, marks in _where(data, byte, length))
 
 
 def _blank_lines_at_end(path: Path, block: TextBlock, before: int) -> int:
     """Counts on from those `before` the block. A run within one block is below the limit."""
     data, blank = block.data, BLANK.encode() + b"\n"
-    start, end = len(data) - len(data.lstrip(blank)), len(data.rstrip(blank))
+    start = len(data) - len(data.lstrip(blank))
+    # Stripping copies what is left, so the last bytes are tried alone first.
+    tail = data[-_TAIL_BYTES:].rstrip(blank)
+    end = max(len(data) - _TAIL_BYTES, 0) + len(tail) if tail else len(data.rstrip(blank))
     leading = before + data.count(b"\n", 0, start)
     trailing = data.count(b"\n", end) - 1 if end else leading
     if max(leading, trailing) > limits.BLANK_LINES:
@@ -211,7 +224,7 @@ def parsed_ahead(parse: Callable[[Block], Parsed], blocks: Iterator[Block]) -> I
 
 def _outside_quotes(data: bytes, cut: int) -> int:
     """Move a cut back a few lines if it would split a quoted cell that spans lines."""
-    if b'"' not in data or np.count_nonzero(_where(data, b'"', cut)) % 2 == 0:
+    if b'"' not in data or _count(data, b'"', cut) % 2 == 0:
         return cut
     earlier = cut
     for _ in range(20):
