@@ -70,6 +70,7 @@ class NumberParser:
         if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
             return column.cast(pa.float64()).to_numpy(zero_copy_only=False)
         with suppress(pa.ArrowException):
+            column[:100].cast(pa.int64())  # A failure is slow for each value.
             return as_numpy(column.cast(pa.int64()))
         text = as_text(column)
         if self.decimal == ".":
