@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.support.errors import shorten
-from simulator.traces.values.numbers import BadValue
+from simulator.traces.values.numbers import BadValue, matches
 from simulator.traces.values.repeated_hour import LocalClock
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
@@ -31,6 +31,15 @@ _PARTS = (
     r"^(?:(?P<date>.*?)(?:[t:_]|,? +))??(?P<hour>\d{1,2}):(?P<minute>\d\d)"
     r"(?::(?P<second>\d\d(?:[.,]\d+)?))?[\s\x{202f}]*(?P<half>[ap]\.?m\.?)?\s*(?P<zone>.*)$"
 )
+_CLF = r"^\d\d/[a-z]{3}/\d{4}:\d\d:\d\d:\d\d [-+]\d{4}$"
+_CLF_PARTS = {
+    "date": (0, 11),
+    "hour": (12, 14),
+    "minute": (15, 17),
+    "second": (18, 20),
+    "half": (20, 20),
+    "zone": (21, 26),
+}
 
 
 class DateParser:
@@ -91,11 +100,7 @@ class DateParser:
         return seconds if "%z" in str(self.pattern).lower() else self._from_local(seconds)
 
     def _by_parts(self, original: pa.Array) -> np.ndarray:
-        text = pc.utf8_lower(original)
-        for pattern, replacement in _REWRITES:
-            text = pc.replace_substring_regex(text, pattern, replacement)
-        groups = pc.extract_regex(text, _PARTS)
-        parts = dict(zip((group.name for group in groups.type), groups.flatten(), strict=True))
+        parts = _parts(pc.utf8_lower(original))
 
         def each(name: str, read: Callable[[str], object]) -> np.ndarray:
             encoded = parts[name].fill_null("?").dictionary_encode()
@@ -132,6 +137,16 @@ class DateParser:
                     "first. Set workload.day_first to true or false.",
                 )
         return midnights[:, 0 if self.day_first is not False else 1]
+
+
+def _parts(text: pa.Array) -> dict[str, pa.Array]:
+    """The groups of `_PARTS`. Capturing is slow, so the dates of access logs are cut by place."""
+    if matches(text, _CLF).all():
+        return {name: pc.utf8_slice_codeunits(text, *span) for name, span in _CLF_PARTS.items()}
+    for pattern, replacement in _REWRITES:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    groups = pc.extract_regex(text, _PARTS)
+    return dict(zip((group.name for group in groups.type), groups.flatten(), strict=True))
 
 
 def _refuse_if_year_could_lead(dates: pa.Array, text: pa.Array) -> None:
