@@ -226,7 +226,7 @@ def test_fields_that_would_change_the_counts_are_not_dropped_in_silence(line, do
 @given(
     st.lists(st.tuples(st.integers(0, 90), st.sampled_from([*' "[]-\té', "", "  "])), max_size=9)
 )
-def test_cutting_at_spaces_reads_what_the_pattern_reads(edits):
+def test_the_template_reads_what_the_pattern_reads(edits):
     line = '{ip} - - [{local}] "{method} {uri} HTTP/1.1" {status} {size} "-" "-" {verdict}'
     lines = [line.format(**one) for one in REQUESTS]
     for row, (at, text) in enumerate(edits, 1):
@@ -239,7 +239,7 @@ def test_cutting_at_spaces_reads_what_the_pattern_reads(edits):
 
     quick = result()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(clf, "cut_usual_lines", None)
+        patch.setattr(clf, "_USUAL_LINE", None)
         assert result() == quick
 
 

@@ -7,9 +7,9 @@ import pyarrow.compute as pc
 
 from simulator.support.notes import Note, warning
 from simulator.traces.formats import web
-from simulator.traces.formats.clf_words import cut_usual_lines
 from simulator.traces.formats.further_fields import shows_further_fields, with_further_fields
 from simulator.traces.formats.line_pattern import REQUEST_LINE, matches_pattern, open_by_pattern
+from simulator.traces.formats.line_template import Step
 from simulator.traces.formats.shapes import ADDRESS, DOMAIN, follows_url
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.table import Table
@@ -36,6 +36,21 @@ _WITH_SITE = {
     rf"{ADDRESS}\s+{DOMAIN}\s+{_WORD}": rf"(?:(?P<site>{_SITE})\s)?",
     rf"{ADDRESS}\s+\S+\s+-\s+{DOMAIN}\s": rf"(?:{_WORD}{_WORD}(?P<site>{_SITE})\s)?",
 }
+_PLAIN = "[!-Z^-~]"
+# Most lines of a standard log fit these steps, which read them just as the pattern does.
+_USUAL_LINE = [
+    ("host", Step("", _PLAIN)),
+    ("", Step(" ", _PLAIN)),
+    ("", Step(" ", _PLAIN)),
+    ("time", Step(" [", _PLAIN)),
+    ("time", Step(" ", _PLAIN)),
+    ("method", Step('] "', "[A-Z]")),
+    ("url", Step(" ", "[!#-~]")),
+    ("", Step(" HTTP/", "[0-9.]")),
+    ("status", Step('" ', "[0-9]", shortest=3, longest=3)),
+    ("bytes", Step(" ", "[0-9]", alone="-")),
+    ("rest", Step(" ", ".", first="[!-~]", optional=True)),
+]
 
 
 def is_standard(file: TraceFile) -> bool:
@@ -47,9 +62,9 @@ def _open(file: TraceFile) -> Table:
     lines = [line[:2000] for line in file.lines]
     signs = {sign: sum(bool(re.match(_START + sign, x)) for x in lines) for sign in _WITH_SITE}
     front = _WITH_SITE[max(signs, key=signs.__getitem__)] if any(signs.values()) else ""
-    shortcut = None
+    template = None
     if not front and is_standard(file):  # A line with fewer words has then been cut.
-        front, shortcut = r"\S+\s+[^\[\s]", cut_usual_lines
+        front, template = r"\S+\s+[^\[\s]", _USUAL_LINE
     pattern = rf"{_START}{_HOST}{front}[^\[]*{_FROM_TIME}"
     found = [match for line in lines if (match := re.match(pattern, line))]
     examples = [match["rest"] or "" for match in found]
@@ -57,9 +72,9 @@ def _open(file: TraceFile) -> Table:
     notes = [] if any(signs.values()) else _about_other_names(unread)
     if shows_further_fields([match.string[: match.start("time")] for match in found]):
         pattern = f"^(?P<rest>{pattern[1:].replace('?P<rest>', '?:')})"
-        examples, shortcut = lines, None
+        examples, template = lines, None
     further = re.findall(r"\?P<(\w+)>", front)
-    table = open_by_pattern("clf", pattern, file, [*_COLUMNS, *further, "rest"], shortcut)
+    table = open_by_pattern("clf", pattern, file, [*_COLUMNS, *further, "rest"], template)
     table.notes.extend(notes + _about_sizes(found) * ("size" not in file.source.columns))
     if further == ["site"]:
         table = web.with_address(table, "site", "url", None)

@@ -4,7 +4,7 @@ Patterns are written so that Python and Arrow's RE2 read them alike.
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -12,13 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.traces.files.streams import TextBlock, parsed_ahead
+from simulator.traces.formats.line_template import Step, cut_lines, in_line_order
 from simulator.traces.formats.trace_file import TraceFile
 from simulator.traces.table import Batch, Table
 
 REQUEST_LINE = r'" *(?:(?P<method>[A-Za-z]+) +(?P<url>.*?)(?: +HTTP/[0-9.]+)?|.*?)\s*"'
 
-Shortcut = Callable[[TextBlock, list[str]], tuple[np.ndarray, list[pa.Array]]]
-"""Marks the lines that it can read faster than the pattern does, and returns their fields."""
+Template = list[tuple[str, Step]]
+"""A faster way to read the usual lines. Each step has the name of the group that it is part of."""
 
 
 def matches_pattern(pattern: str, file: TraceFile) -> bool:
@@ -31,7 +32,7 @@ def open_by_pattern(
     pattern: str,
     file: TraceFile,
     order: list[str] | None = None,
-    shortcut: Shortcut | None = None,
+    template: Template | None = None,
 ) -> Table:
     """Opens a log whose columns are the pattern's groups, in their own order or in `order`."""
     names = order or list(re.compile(pattern).groupindex)
@@ -40,24 +41,29 @@ def open_by_pattern(
         groups = {at: names[at] for at in wanted}
         # Each group that captures slows the matcher.
         lean = re.sub(r"\?P<(\w+)>", lambda m: m[0] if m[1] in groups.values() else "?:", pattern)
-        return parsed_ahead(partial(_fields, lean, groups, shortcut), file.blocks())
+        return parsed_ahead(partial(_fields, lean, groups, template), file.blocks())
 
     return Table(name, names, batches)
 
 
 def _fields(
-    pattern: str, groups: dict[int, str], shortcut: Shortcut | None, block: TextBlock
+    pattern: str, groups: dict[int, str], template: Template | None, block: TextBlock
 ) -> Batch:
-    if shortcut is None:
-        return _captured(pattern, groups, block.lines(), block.line_numbers)
-    done, columns = shortcut(block, list(groups.values()))
-    first = Batch(dict(zip(groups, columns, strict=True)), block.line_numbers[done])
-    if done.all():
-        return first
-    rest = _captured(pattern, groups, block.lines().filter(~done), block.line_numbers[~done])
-    order = np.argsort(lines := np.append(first.lines, rest.lines), kind="stable")
-    both = {at: pa.concat_arrays([first.columns[at], rest.columns[at]]) for at in groups}
-    return Batch({at: cells.take(order) for at, cells in both.items()}, lines[order], rest.broken)
+    lines, numbers = block.lines(), block.line_numbers
+    if template is None:
+        return _captured(pattern, groups, lines, numbers)
+    cut = cut_lines(lines, [step for _, step in template])
+    columns = {}
+    for at, group in groups.items():
+        steps = [step for step, (name, _) in enumerate(template) if name == group]
+        columns[at] = cut.field(steps[0], steps[-1])
+    if cut.fits.all():
+        return Batch(columns, numbers)
+    rest = _captured(pattern, groups, lines.filter(~cut.fits), numbers[~cut.fits])
+    is_row = cut.fits.copy()
+    is_row[rest.lines - block.first_line] = True
+    columns = {at: in_line_order(cut.fits[is_row], columns[at], rest.columns[at]) for at in groups}
+    return Batch(columns, numbers[is_row], rest.broken)
 
 
 def _captured(pattern: str, groups: dict[int, str], lines: pa.Array, numbers: np.ndarray) -> Batch:
