@@ -1,7 +1,8 @@
-"""Loading a CSV trace, from the file to a slotted instance, beside a bare pandas.read_csv."""
+"""Loading a trace, from the file to a slotted instance, beside a bare parser of its format."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from benchmarks import log_files
 from benchmarks.measure import table
-from benchmarks.processes import in_turns, python, released
+from benchmarks.processes import in_turns, python
 from simulator.traces.export import write_table
 
+_CSV = "pandas.read_csv(path)"
+_SPACED = 'pandas.read_csv(path, sep=" ", header=None)'
+_JSON = "pyarrow.json.read_json(path)"
 
-def _write(path: Path, rows: int, urls: bool) -> None:
-    rng = np.random.default_rng(1)
-    law = np.cumsum(np.arange(1, rows // 10 + 1) ** -0.9)
-    content = rng.permutation(len(law))[np.searchsorted(law, rng.random(rows) * law[-1])]
+
+def _write_csv(path: Path, rows: int, urls: bool) -> None:
+    content = log_files.zipf_contents(rows)
     ids = pa.array(content)
     if urls:
         ids = pc.binary_join_element_wise("/media/files/", ids.cast(pa.string()), ".jpg", "")
@@ -26,31 +30,36 @@ def _write(path: Path, rows: int, urls: bool) -> None:
         write_table(pa.table({"timestamp": time, "id": ids, "size": 1000 + content % 9973}), file)
 
 
-def _rows(path: Path, old: Path) -> Iterator[list[Any]]:
-    load = f"import simulator; simulator.load_instance({{'workload': {{'path': {str(path)!r}}}}})"
-    commands = (
-        python(load),
-        python(load, old),
-        python(f"import pandas; pandas.read_csv({str(path)!r})"),
-    )
-    for urls in (False, True):
-        for rows in (1_000_000, 10_000_000):
-            _write(path, rows, urls)
-            times = in_turns(*commands, repeats=4)  # the first may compile
-            figures = [f"{seconds:.2f} s" for seconds in times]
-            figures += [f"{times[0] / times[2]:.2f}×", f"{commands[0].peak_gigabytes():.2f} GB"]
-            yield [f"{rows:,}", "URLs" if urls else "integers", *figures]
+def _log(line: str) -> Callable[[Path, int], None]:
+    return partial(log_files.write_log, line=line)
+
+
+_FILES: list[tuple[str, Callable[[Path, int], None], list[int], str]] = [
+    ("CSV, integer ids", partial(_write_csv, urls=False), [1_000_000, 10_000_000], _CSV),
+    ("CSV, URLs", partial(_write_csv, urls=True), [1_000_000, 10_000_000], _CSV),
+    ("Common Log Format", _log(log_files.COMMON), [5_000_000], _SPACED),
+    ("Combined Log Format", _log(log_files.COMBINED), [5_000_000], _SPACED),
+    ("JSON lines: time, id, size", _log(log_files.PLAIN_JSON), [5_000_000], _JSON),
+    ("JSON lines: nginx, 15 fields", _log(log_files.NGINX_JSON), [3_000_000], _JSON),
+]
+
+
+def _rows(path: Path) -> Iterator[list[Any]]:
+    # Without a capacity, a log of hits and misses would be simulated to find the real cache's.
+    scenario = {"workload": {"path": str(path)}, "cache": {"fraction": 0.1}}
+    ours = python(f"import simulator; simulator.load_instance({scenario!r})")
+    for name, write, lengths, call in _FILES:
+        module = call.partition(".read_")[0]
+        peer = python(f"import {module}; path = {str(path)!r}; {call}")
+        for rows in lengths:
+            write(path, rows)
+            peak = ours.peak_gigabytes()  # This comes first, so that no timed run compiles.
+            own, its = in_turns(ours, peer, repeats=2)
+            figures = [f"{own:.2f} s", f"`{call}`", f"{its:.2f} s", f"{own / its:.2f}×"]
+            yield [name, f"{rows:,}", *figures, f"{peak:.2f} GB"]
 
 
 def main() -> None:
+    header = ["file", "rows", "duecache", "peer", "its time", "our time over its", "our peak"]
     with tempfile.TemporaryDirectory() as folder:
-        header = [
-            "rows",
-            "ids",
-            "duecache",
-            "1.0",
-            "`pandas.read_csv`",
-            "our time over its",
-            "our peak",
-        ]
-        table(header, _rows(Path(folder, "trace.csv"), released(Path(folder))))
+        table(header, _rows(Path(folder, "trace")))
