@@ -38,7 +38,7 @@ from simulator.scenario.named_classes import POLICIES, policy_kind
 from simulator.scenario.plugins import find_plugin
 from simulator.scenario.toml_file import parse_assignment
 from simulator.study.running import Execution, run_study
-from simulator.support import spool
+from simulator.support import limits, spool
 from simulator.support.compiling import thread_count
 from simulator.support.errors import InputError
 from simulator.support.file_faults import explain
@@ -318,6 +318,7 @@ def _describe(scenario: Scenario, arguments: argparse.Namespace) -> None:
     if arguments.export:
         from simulator.traces.export import export_workload
 
+        limits.check_held("requests", len(uncut(instance).requests), "--export")
         export_workload(uncut(instance), arguments.export)
         print(f"Wrote {arguments.export}")
     if arguments.draw:

@@ -97,3 +97,10 @@ def test_unmapping_keeps_the_values_and_returns_the_pages():
     spool._unmap()
     assert before - resident_kilobytes() > 0.5 * column.nbytes / 1024
     assert column.min() == column.max() == 7
+
+
+def test_a_missing_folder_is_named_and_not_replaced_by_another(monkeypatch, capsys):
+    monkeypatch.setenv("TMPDIR", "mistyped")
+    with short_columns(10, 4):
+        assert spool.zeros(11, int).flags.owndata
+    assert "mistyped: No such file" in capsys.readouterr().err

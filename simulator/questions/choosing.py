@@ -51,7 +51,7 @@ def choose_study(
     scenario = load_log_scenario(table | {"cache": {"fraction": 1}}, overrides)
     say(f"Reading {table['title']}")
     recipe, inputs = first_recipe(
-        scenario, "the five answers, which a log in place of a scenario asks for,"
+        scenario, "the five answers (which a scenario file would leave out)"
     )
     instance = recipe.instance(inputs.workloads)
     facts = log_facts(instance, inputs.size_unit.is_bytes(scenario), ", ".join(map(str, logs)))

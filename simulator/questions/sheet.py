@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from simulator.questions.answers import contents, headroom, policy, size, waiting
-from simulator.questions.answers.answer import Answer
+from simulator.questions.answers.answer import Answer, percent
 from simulator.questions.outcomes import Outcomes, Unanswerable
 from simulator.report.cautions import reading_warnings
 from simulator.report.common.formatting import amount
@@ -34,18 +34,26 @@ def answer_sheet(outcomes: Outcomes, savings: Sequence[float] = ()) -> dict[str,
             sheet[question] = answer(outcomes)
         except Unanswerable as reason:
             sheet[question] = Answer(str(reason))
+    for share in sample_shares(outcomes.tables)[:1]:
+        for question, caveat in zip(sheet, _caveats_of_a_sample(share), strict=False):
+            sheet[question] = replace(
+                sheet[question], verdict=f"{caveat} {sheet[question].verdict}"
+            )
     return sheet
+
+
+def _caveats_of_a_sample(share: float) -> list[str]:
+    """They open the first two answers."""
+    return [
+        f"All answers are those of a sample of {percent(share)} of the objects, and can be far "
+        "from the whole log's. Estimates for the whole log are in results.csv.",
+        f"For the whole log, multiply each size by {amount(1 / share)}.",
+    ]
 
 
 def sheet_warnings(tables: Tables) -> list[str]:
     """The answers themselves explain a negative saving, and no deadline is cut short."""
-    of_sample = [
-        f"These answers are those of a sample of the contents. A cache here stands for one "
-        f"{amount(1 / share)} times as large, and the shares saved and the rates can be far from "
-        "the whole log's. Estimates for the whole log are in results.csv."
-        for share in sample_shares(tables)[:1]
-    ]
-    return of_sample + reading_warnings(stored_notes(tables.manifest)) + idle_key_warnings(tables)
+    return reading_warnings(stored_notes(tables.manifest)) + idle_key_warnings(tables)
 
 
 def sheet_text(tables: Tables, savings: Sequence[float] = ()) -> str:

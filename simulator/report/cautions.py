@@ -50,12 +50,20 @@ def _negative_savings(tables: Tables) -> list[str]:
 
 
 def _small_samples(tables: Tables) -> list[str]:
-    points = {run["point"] for run in tables.runs if run["record"].get("small_sample")}
+    sampled = [run for run in tables.runs if "small_sample" in run["record"]]
+    points = {run["point"] for run in sampled if run["record"]["small_sample"]}
+    impossible = [
+        r["policy"] for r in sampled if r["requests"] and r["estimated_hit_ratio"] is None
+    ]
     where = f" at {len(points):,} of {len(tables.points):,} points" * (len(tables.points) > 1)
     return [
         f"The estimates may be far off{where}. A sample needs thousands of contents, and a cache "
         "ten times as large as the largest of them. Raise workload.sample."
-    ] * bool(points)
+    ] * bool(points) + [
+        f"Some hit ratios of {listed(impossible)} have no estimate, since the sample's misses, "
+        "scaled up, are more than all requests. Raise workload.sample."
+        for _ in impossible[:1]
+    ]
 
 
 def _rates_of_a_sample(tables: Tables) -> list[str]:

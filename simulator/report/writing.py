@@ -1,10 +1,12 @@
 """Writing the whole report into a results folder."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from simulator.report.common.curves import curves, focus_point
 from simulator.report.common.quantities import check_columns
+from simulator.report.common.samples import OF_THE_SAMPLE
 from simulator.report.outputs.latex import latex_table
 from simulator.report.outputs.page import page
 from simulator.report.plots.colours import policy_styles
@@ -44,7 +46,7 @@ def write_report(
         "Along the sweep": sweep_plots(tables, every_curve, styles, columns),
         f"In detail{f', at {place}' * bool(place)}": point_plots(tables, focus, styles, as_bars),
     }
-    plots = [plot for section in sections.values() for plot in section]
+    plots = [_labelled(tables, plot) for section in sections.values() for plot in section]
     files = dict(zip((plot.name for plot in plots), _rendered(plots, jobs), strict=True))
     store.files.remove(lambda name: name.startswith("plots/") and Path(name).stem not in files)
     for name, formats in files.items():
@@ -55,6 +57,16 @@ def write_report(
     html = page(tables, styles, images, savings)
     store.files.write("report.html", html.encode(errors="replace"))
     return store.folder / "report.html"
+
+
+def _labelled(tables: Tables, plot: Plot) -> Plot:
+    if (
+        not tables.has_estimates
+        or plot.name.startswith("estimated_")
+        or OF_THE_SAMPLE in plot.warning
+    ):
+        return plot
+    return replace(plot, warning=f"{plot.warning} {OF_THE_SAMPLE}".strip())
 
 
 def _rendered(plots: list[Plot], jobs: int) -> list[dict[str, bytes]]:

@@ -55,6 +55,8 @@ class Setting:
     def held_for(self) -> str:
         """What needs the whole trace in memory. It is empty if the trace can be streamed."""
         for spec in self.policies:
+            if spec.part.plugin.name == "none":
+                return f"the policy {spec.label} (the share saved already compares with no cache)"
             if spec.kind != "eviction" or spec.knowledge != "past requests":
                 return f"the policy {spec.label}"
         origin = self.workload.origin

@@ -6,10 +6,12 @@ as much of it in memory as it can spare, and removes the file when the array goe
 
 import mmap
 import os
+import sys
 import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import IO, Any
 from weakref import WeakSet
 
@@ -143,16 +145,22 @@ def _as_array(file: IO[bytes], length: int, dtype: np.dtype) -> np.ndarray:
 
 def _folder() -> str:
     """Many systems keep /tmp in memory, and have /var/tmp for large files."""
-    if "TMPDIR" not in os.environ and os.name == "posix" and os.access("/var/tmp", os.W_OK):
-        return "/var/tmp"
-    return tempfile.gettempdir()
+    has_var_tmp = os.name == "posix" and os.access("/var/tmp", os.W_OK)
+    return os.environ.get("TMPDIR") or ("/var/tmp" if has_var_tmp else tempfile.gettempdir())
 
 
 def _refuse_if_too_long(length: int, fault: OSError) -> None:
     """Without room on the disk, what fits in memory is kept there."""
+    cause = f"{_folder()}: {fault.strerror or fault}."
     if length > limits.REQUESTS:
         raise InputError(
-            f"{_folder()}: {fault.strerror or fault}. A trace of more than {limits.REQUESTS:,} "
-            "requests is kept in temporary files, at 25 bytes a request or more. Set TMPDIR to a "
+            f"{cause} A trace of more than {limits.REQUESTS:,} requests needs temporary files of "
+            "25 to 100 bytes a request, and more for each workload of a sweep. Set TMPDIR to a "
             "folder with that room, or keep a share of the contents with workload.sample."
         ) from None
+    _say_once(f"{cause} The trace stays in memory. Set TMPDIR to a folder with room for it.")
+
+
+@cache
+def _say_once(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)

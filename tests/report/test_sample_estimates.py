@@ -80,3 +80,34 @@ def test_a_cache_of_few_contents_is_doubted(capacity, doubted):
     workload = {"data": pd.DataFrame({"id": range(5000)}), "sample": 0.5}
     scenario = {"workload": workload, "cache": {"capacity": capacity}, "policies": ["lru"]}
     assert ("may be far off" in simulator.run(scenario, whole=True)._repr_html_()) == doubted
+
+
+def test_rows_grouped_by_content_are_counted_in_their_own_slots(monkeypatch):
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame({"time": np.arange(60_000) * 2, "id": rng.integers(0, 300, 60_000)})
+    monkeypatch.setattr(sampling, "UNSAMPLED_ROWS", 0)
+    workload = {"data": frame.sort_values(["id", "time"]), "sample": 0.1, "slot_length": 20_000}
+    counted = simulator.load_instance({"workload": workload})._sample.requests_by_slot
+    assert counted == pytest.approx([10_000] * 6, rel=0.01)
+
+
+def test_no_cache_is_estimated_to_hit_nothing():
+    keys = {"policies": [{"name": "none", "wait": False}]}
+    assert simulator.run(scenario(), overrides=keys).estimated_hit_ratio[0] == 0
+
+
+def test_more_misses_than_requests_give_no_estimate():
+    popular = int(in_sample(pa.array(range(100)), 0.1).argmax())
+    frame = pd.DataFrame({"time": np.arange(900) * 2, "id": [popular] * 800 + list(range(100))})
+    workload = {"data": frame, "sample": 0.1, "lifetime": 3}
+    run = simulator.run({"workload": workload, "policies": ["lru"]}, whole=True)
+    assert run.results.estimated_hit_ratio.isna().all() and "no estimate" in run._repr_html_()
+
+
+@pytest.mark.slow
+def test_the_five_answers_open_with_the_sample(cli):
+    scenario()
+    status, out, _ = cli("t.csv", "--set", "workload.sample=0.5", "--no-report")
+    first, second = (" ".join(out.partition(end)[2].split()) for end in ("this log?", "a cache?"))
+    assert status == 0 and first.startswith("All answers are those of a sample of 50.0%")
+    assert second.startswith("For the whole log, multiply each size by 2.")

@@ -20,7 +20,6 @@ class Heap(NamedTuple):
 
 
 def create(contents: int, own: Any = 0) -> Heap:
-    # Stamps stay below 2^32 within the limit on requests, and four entries share a cache line.
     entries = records(contents + 1, priority=np.float64, stamp=np.int64, content=np.int32)
     return Heap(np.zeros(contents, np.int32), entries, variables(count=0, clock=0), own)
 

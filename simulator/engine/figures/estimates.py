@@ -12,14 +12,16 @@ from simulator.model.instance import Instance
 _FEWEST_CONTENTS, _LARGEST_SHARE = 2000, 0.1
 
 
-def whole_trace_estimates(instance: Instance, totals: dict[str, Any]) -> dict[str, float]:
+def whole_trace_estimates(instance: Instance, totals: dict[str, Any]) -> dict[str, Any]:
     if (sample := instance._sample) is None or not totals["requests"]:
         return {}
     requests = int(sample.requests_by_slot[instance.warmup_slots :].sum())
     misses = (totals["requests"] - totals["hits"]) / sample.share
+    # The formula takes the requests that the sample lacks for hits, which is wrong with no cache.
+    hit_ratio = 1 - misses / requests if totals["hits"] else 0.0
     return {
         "equivalent_capacity": round(instance.capacity / sample.share),
-        "estimated_hit_ratio": max(1 - misses / requests, 0.0),
+        "estimated_hit_ratio": hit_ratio if hit_ratio >= 0 else None,
         "estimated_backhaul_volume": round(totals["backhaul_volume"] / sample.share),
     }
 

@@ -9,14 +9,20 @@ from simulator.report.common.quantities import SIZE_KEYS, WHOLE_CAPACITY, volume
 from simulator.results.statistics import Row
 from simulator.results.tables import Tables
 
+OF_THE_SAMPLE = "Of the sample, not of the whole trace."
+
 
 def is_estimate(tables: Tables, metric: str) -> bool:
     return tables.has_estimates and metric in ("estimated_hit_ratio", "estimated_backhaul_volume")
 
 
+def share_at(tables: Tables, point: int) -> float:
+    return tables.points[point]["scenario"]["workload"].get("sample", 1)
+
+
 def sample_shares(tables: Tables) -> list[float]:
     """The share of the contents that each sampled point keeps."""
-    shares = (point["scenario"]["workload"].get("sample", 1) for point in tables.points)
+    shares = (share_at(tables, point) for point in range(len(tables.points)))
     return [share for share in shares if share < 1]
 
 
@@ -36,4 +42,9 @@ def for_whole_trace(curve: Curve) -> Curve:
     if curve.key in SIZE_KEYS or not known:
         return curve
     held = {key: value for key, value in curve.held.items() if key not in SIZE_KEYS}
+    if known == sizes and len(set(sizes)) > 1:
+        labels = [
+            f"{own}: {style(size)}" for own, size in zip(curve.unit_labels, sizes, strict=True)
+        ]
+        curve = replace(curve, labels=labels)
     return replace(curve, held=held | {WHOLE_CAPACITY: (span(style, known), None)})

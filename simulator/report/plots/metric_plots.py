@@ -14,7 +14,12 @@ from simulator.report.common.formatting import capitalised, listed
 from simulator.report.common.groups import usable
 from simulator.report.common.pile_up import plot_warning
 from simulator.report.common.quantities import Quantity, check_columns, key_title, quantity
-from simulator.report.common.samples import for_whole_trace, is_estimate, whole_capacities
+from simulator.report.common.samples import (
+    OF_THE_SAMPLE,
+    for_whole_trace,
+    is_estimate,
+    whole_capacities,
+)
 from simulator.report.plots.bars import bars_height, draw_bars
 from simulator.report.plots.colours import Styles, policy_styles
 from simulator.report.plots.fonts import use_plain_text
@@ -80,7 +85,7 @@ def _warning(tables: Tables, rows: list[Row], shown: Quantity) -> str:
         warnings.append(f"No value for {truncated(listed(absent), 60)}.")
         warnings += ["The column overall_gap has one for all."] * (shown.metric == "gap")
     if tables.has_estimates and not is_estimate(tables, shown.metric):
-        warnings.append("Of the sample, not of the whole trace.")
+        warnings.append(OF_THE_SAMPLE)
     return " ".join(filter(None, warnings))
 
 

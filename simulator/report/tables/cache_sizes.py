@@ -8,6 +8,7 @@ from simulator.report.common.curves import MOST_CURVES, Curve, cost_curves
 from simulator.report.common.formatting import volume
 from simulator.report.common.groups import by_heading, usable
 from simulator.report.common.quantities import SIZE_KEYS
+from simulator.report.common.samples import OF_THE_SAMPLE
 from simulator.report.tables.overview import Overview
 from simulator.results.lower_bounds import common_kind
 from simulator.results.statistics import Row
@@ -57,6 +58,7 @@ def _overview(tables: Tables, curve: Curve, targets: list[float], omitted: int) 
         lines.append([f"({kind} bound)", *cells(curve.bound_rows, f"{kind}_saved")])
     saved = "server's " * tables.has_parent + "backhaul of no cache"
     title = f"The smallest {curve.key} tried that saves a share of the {saved}{curve.where}."
+    title += f" {OF_THE_SAMPLE}" * tables.has_estimates
     shown = {cell for line in lines for cell in line[1:]}
     title += " A dash: no size tried does." * ("-" in shown)
     if any(cell.endswith("?") for cell in shown):

@@ -2,7 +2,8 @@
 
 Slots must be those of the whole trace, whatever the sample. So a few other rows stay until the
 requests are slotted: in each batch, the first, the last and those with extreme values, on either
-side of `start` and `end`. Every row that stays has a weight: itself and those dropped after it.
+side of `start` and `end`. Every row that stays has a weight: itself and the dropped rows that come
+next in time. The weights also count the whole trace's requests in each slot, for the estimates.
 """
 
 from collections.abc import Iterator
@@ -21,6 +22,8 @@ from simulator.traces.values.times import TimeParser
 
 UNSAMPLED_ROWS = 100_000
 """This many rows at the start are never dropped, because `plausibility` checks them."""
+_MOST_WEIGHT = 256
+"""Rows out of time order may be grouped by content, so those in the sample do not spread evenly."""
 
 
 class NeedsAllRows(Exception):
@@ -62,6 +65,9 @@ class RowSampler:
             if len(rows := np.flatnonzero(group)):
                 own = columns if len(rows) == count else {r: c[rows] for r, c in columns.items()}
                 stays[rows[[0, -1, *_extremes(own)]]] = True
+                if descents(place[rows]):
+                    rows = rows[np.argsort(place[rows], kind="stable")]
+                    stays[rows[::_MOST_WEIGHT]] = True
                 at = np.flatnonzero(stays[rows])
                 weights[rows[at]] = np.diff(at, append=len(rows))
         if (time := columns.get("time")) is not None:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simulator.support import spool
+from simulator.support.blockwise import concatenated, mapped, positions, total_of
 from simulator.support.notes import Note, warning
 from simulator.traces.table import Columns
 
@@ -69,14 +71,16 @@ class LocalClock:
         moved = unsure = 0
         for repeat in self._repeats if files else []:
             ordered = _oldest_first(files, repeat)
-            time = np.concatenate([columns["time"] for columns in ordered])
+            time = concatenated(columns["time"] for columns in ordered)
             second, doubtful = _second_pass(time, repeat)
             moved, unsure = moved + int(second.sum()), unsure + doubtful
             ends = np.cumsum([len(columns["time"]) for columns in ordered])
-            for columns, later in zip(ordered, np.split(second, ends[:-1]), strict=True):
+            for columns, marked in zip(ordered, np.split(second, ends[:-1]), strict=True):
+                later = positions(np.asarray, marked)
                 columns["time"][later] += repeat.length
                 if "deadline" in columns and "slot" not in columns:
-                    columns["deadline"][later & repeat.holds(columns["deadline"])] += repeat.length
+                    later = later[repeat.holds(columns["deadline"][later])]
+                    columns["deadline"][later] += repeat.length
         note = Note(f"requests in the second pass of the hour that repeats in autumn: {moved:,}")
         doubt = warning(
             f"{unsure:,} requests lie in the hour that repeats in autumn, and their order "
@@ -89,10 +93,10 @@ def _oldest_first(files: list[Columns], repeat: RepeatedHour) -> list[Columns]:
     """Views of the columns in time order, since rows and files may both run from the newest."""
 
     def trend(time: np.ndarray) -> float:
-        return np.sign(np.diff(time)).sum()
+        return total_of(lambda before, after: np.sign(after - before), time[:-1], time[1:])
 
     def levelled(time: np.ndarray) -> np.ndarray:
-        return np.where(repeat.holds(time), repeat.start, time)
+        return mapped(lambda block: np.where(repeat.holds(block), repeat.start, block), time)
 
     views = []
     for columns in files:
@@ -105,8 +109,8 @@ def _oldest_first(files: list[Columns], repeat: RepeatedHour) -> list[Columns]:
 
 def _second_pass(time: np.ndarray, repeat: RepeatedHour) -> tuple[np.ndarray, int]:
     """Which rows belong to the second pass, and for how many the pass is in doubt."""
-    second, unsure = np.zeros(len(time), bool), 0
-    near = np.flatnonzero(repeat.holds(time, _MARGIN))
+    second, unsure = spool.zeros(len(time), bool), 0
+    near = positions(lambda block: repeat.holds(block, _MARGIN), time)
     # Logs of several servers, one after the other, each run through the hour.
     breaks = (np.diff(near) > 1) | (np.diff(time[near]) < -repeat.length - _MARGIN)
     nothing_earlier = time.min() >= repeat.start
