@@ -12,6 +12,7 @@ from support import short_columns
 
 import simulator
 from simulator.bounds import constant_rent
+from simulator.engine.figures import ledger
 from simulator.scenario.loading import load_scenario
 from simulator.study.job_list import design_study
 from simulator.study.running import Execution, run_study
@@ -167,3 +168,12 @@ def test_a_sweep_of_sizes_and_policies_parses_the_file_once(monkeypatch):
     with short_columns(100, 64):
         assert len(simulator.run(scenario, overrides={"sweep.cache.capacity": sizes})) == 64
     assert len(files) == 1
+
+
+@pytest.mark.slow
+def test_narrow_sizes_give_exact_sums(monkeypatch):
+    workload = trace(300, [])
+    workload["data"]["size"] = 2**31 - 1 - workload["data"]["id"]
+    wide = stored(workload, {})
+    monkeypatch.setattr(ledger, "_LARGE_TABLE", 0)
+    assert stored(workload, {}) == wide

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simulator.engine.figures.deliveries import Deliveries, Transfers
+from simulator.engine.figures.ledger import narrow_sizes
 from simulator.engine.figures.links import volume_sent_between
 from simulator.engine.record import Record, by_group, is_web
 from simulator.engine.terms import Links
@@ -40,7 +41,12 @@ def billing(record: Record, links: Links, deliveries: Deliveries | None) -> Bill
     edges = start + SAMPLE_SECONDS * np.arange(count + 1)
     if not (instance.network or links.backhaul_rate or is_web(instance)):
         volumes = _volumes_at_once(record.loads.time, record.loads.size, edges)
-        misses = instance.requests.content, instance.sizes, read_only(record.hit), read_only(time)
+        misses = (
+            instance.requests.content,
+            narrow_sizes(instance),
+            read_only(record.hit),
+            read_only(time),
+        )
         _add_misses(*misses, start, volumes)
         return Billing(start, volumes / SAMPLE_SECONDS, {})
 

@@ -6,9 +6,12 @@ import numpy as np
 
 from simulator.engine.figures.clients import Clients
 from simulator.engine.record import Fetches, Record, is_web
+from simulator.model.instance import Instance
 from simulator.model.requests import read_only
 from simulator.support.blockwise import in_blocks, mapped
 from simulator.support.compiling import compiled, prefetch
+
+_LARGE_TABLE = 2**18
 
 
 class _Served(NamedTuple):
@@ -28,6 +31,14 @@ def sums(group: np.ndarray, values: np.ndarray, count: int) -> np.ndarray:
     for block in in_blocks(group, values):
         np.add.at(totals, *block)
     return totals
+
+
+def narrow_sizes(instance: Instance) -> np.ndarray:
+    """Looking up each request's size takes half as long in a large table of half the width."""
+    sizes = instance.sizes
+    return (
+        read_only(sizes, np.int32) if len(sizes) > _LARGE_TABLE and sizes.max() < 2**31 else sizes
+    )
 
 
 def spared_volumes(record: Record) -> np.ndarray:
@@ -123,7 +134,9 @@ def _plain_sums(record: Record) -> tuple[_Served, np.ndarray]:
     instance, counted = record.instance, slice(record.first_counted, None)
     served = _Served(*np.zeros((len(_Served._fields), instance.slots), np.int64))
     requests, slot = instance.requests[counted], read_only(record.served_slot[counted], np.int32)
-    _add_up(requests.content, requests.slot, instance.sizes, record.hit[counted], slot, served)
+    _add_up(
+        requests.content, requests.slot, narrow_sizes(instance), record.hit[counted], slot, served
+    )
     return served, served.miss_volume
 
 
