@@ -14,8 +14,7 @@ from simulator.support.errors import InputError
 from simulator.support.notes import Note, warning
 from simulator.traces.files.streams import TextBlock, parsed_ahead
 from simulator.traces.formats.header_fields import RARE_KEYS, find_headers
-from simulator.traces.formats.json_template import read_objects, unlike_first
-from simulator.traces.formats.json_values import Keys, leaves, parse_object, text_of
+from simulator.traces.formats.json_values import Keys, leaves, parse_object, read_columns, text_of
 from simulator.traces.formats.trace_file import FileFormat, TraceFile
 from simulator.traces.formats.unread_fields import about_unread_fields
 from simulator.traces.formats.web_fields import as_web_log, find_parts, key_pattern, part_of
@@ -155,9 +154,7 @@ def _learn_late_fields(fields: dict[str, _JsonField], file: TraceFile) -> None:
     """Searches the whole file for the fields that matter and that the first lines lack."""
     source = file.source
     asked = [*source.filter, *source.changes, *(c for cs in source.columns.values() for c in cs)]
-    # Reading ahead may reach the file's end, whose notes count only if the search gets there too.
-    searched = replace(file, notes=[])
-    for lines, unusual in parsed_ahead(_with_unusual_lines, searched.blocks()):
+    for block in file.blocks():
         useful = [name for name, known in fields.items() if known.beside_url] or list(fields)
         seen = {found[0] for name in useful if (found := part_of(name))}
         if "line" in seen:
@@ -180,17 +177,10 @@ def _learn_late_fields(fields: dict[str, _JsonField], file: TraceFile) -> None:
         ]
         if not patterns:
             return
-        # The usual lines have the keys of the first, so that one speaks for them.
-        lines = lines if len(_with_key(lines[:1], "|".join(patterns))) else unusual
         # Lines that hold one such key must not hide the rarer ones that hold another.
-        lines = _with_key(lines, "|".join(patterns))
-        for pattern in patterns if len(lines) else ():
+        lines = _with_key(block.lines(), "|".join(patterns))
+        for pattern in patterns:
             _learn(fields, _with_key(lines, pattern)[:_LINES_TRIED_PER_BLOCK].to_pylist())
-    file.notes.extend(searched.notes)
-
-
-def _with_unusual_lines(block: TextBlock) -> tuple[pa.Array, pa.Array]:
-    return block.lines(), unlike_first(block.lines())
 
 
 def _with_key(lines: pa.Array, pattern: str) -> pa.Array:
@@ -209,7 +199,7 @@ def _parse(
     message = matches(rest, _MESSAGE)
     broken = numbers[~is_object][~message & matches(rest, r"\S")]
 
-    columns, valid = read_objects(lines if is_object.all() else lines.filter(is_object), kinds)
+    columns, valid = read_columns(lines if is_object.all() else lines.filter(is_object), kinds)
     broken, numbers = np.append(broken, numbers[is_object][~valid]), numbers[is_object][valid]
     is_request = np.any(
         [columns[k].is_valid().to_numpy(zero_copy_only=False) for k in request_keys], 0

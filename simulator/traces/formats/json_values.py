@@ -59,10 +59,10 @@ def read_columns(
 
     `kinds` has the types to expect. Values of other types are read too, as text.
     """
-    columns = by_arrow(lines, kinds)
+    columns = _by_arrow(lines, kinds)
     if columns is None:
         as_text = kinds | {keys: str for keys, kind in kinds.items() if kind not in (list, tuple)}
-        columns = by_arrow(_with_quoted_numbers(lines, list(kinds)), as_text)
+        columns = _by_arrow(_with_quoted_numbers(lines, list(kinds)), as_text)
     if columns is not None:
         return columns, np.ones(len(lines), bool)
     records = [parse_object(line) for line in lines.to_pylist()]
@@ -91,8 +91,7 @@ def _with_quoted_numbers(lines: pa.Array, wanted: list[Keys]) -> pa.Array:
     return pc.replace_substring_regex(lines, pattern, r'\1"\2"\3')
 
 
-def by_arrow(lines: pa.Array, kinds: dict[Keys, type]) -> dict[Keys, pa.Array] | None:
-    """Returns None unless every line is valid JSON with values of the expected types."""
+def _by_arrow(lines: pa.Array, kinds: dict[Keys, type]) -> dict[Keys, pa.Array] | None:
     if not len(lines):
         return None
     offsets = np.frombuffer(lines.buffers()[1], np.int32)[lines.offset :]
