@@ -17,6 +17,7 @@ from simulator.support.blockwise import (
     joined,
     mapped,
     picked,
+    sorting,
     stable_order,
 )
 from simulator.support.errors import InputError
@@ -76,6 +77,12 @@ class KeptRequests:
         for (weight,) in in_blocks(self.weights()):
             yield count + np.cumsum(weight, dtype=np.int64) - weight
             count += int(weight.sum(dtype=np.int64))
+
+    def sort_by_time(self) -> None:
+        order, slot = sorting(self.columns["time"]), self.columns["slot"]
+        in_order = picked(slot, order)
+        for role, column in self.columns.items():
+            self.columns[role] = in_order if column is slot else picked(column, order)
 
     def keep(self, wanted: np.ndarray, dropped_as: str, unweighted: bool = False) -> None:
         """Notes how many are dropped. If `unweighted`, each row then counts only for itself."""

@@ -8,13 +8,10 @@ import numpy as np
 from simulator.support.blockwise import (
     any_of,
     in_blocks,
-    inverse,
     joined_table,
     largest_by_group,
     latest_known,
     mapped,
-    picked,
-    stable_order,
     table_in_blocks,
 )
 from simulator.support.notes import Note, warning
@@ -160,7 +157,10 @@ def logged_facts(columns: Columns) -> Columns:
 def keeping_facts(
     rows: KeptRequests, content: np.ndarray, contents: int
 ) -> tuple[Columns, np.ndarray | None]:
-    """The facts on how replies may be kept, and each content's longest lifetime."""
+    """The facts on how replies may be kept, and each content's longest lifetime.
+
+    The rows must be in order of time.
+    """
     columns, facts, given = rows.columns, {}, 0
     uncacheable = reply_column(columns, "uncacheable")
     if "uncacheable" in columns and uncacheable.any():
@@ -181,9 +181,7 @@ def keeping_facts(
             )
     if "validator" in columns:
         # A reply that lacks its validator is no sign of a change.
-        order = stable_order(columns["time"])
-        in_order = latest_known(picked(content, order), picked(columns["validator"], order))
-        validator = picked(in_order, inverse(order))
+        validator = latest_known(content, columns["validator"])
         highest = largest_by_group(content, validator, contents)
         if any_of(lambda own, content: own != highest[content], validator, content):
             facts["validator"] = validator

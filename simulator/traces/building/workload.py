@@ -11,7 +11,7 @@ from simulator.model.labels import Labels
 from simulator.model.requests import Requests, facts_of, read_only
 from simulator.model.workload import HOUR, Sample, Workload, slot_of
 from simulator.support import limits
-from simulator.support.blockwise import count_of, counts, in_blocks, mapped, picked, sorting
+from simulator.support.blockwise import count_of, counts, in_blocks, mapped, picked
 from simulator.support.errors import InputError
 from simulator.support.notes import Note, warning
 from simulator.traces.building.content_sizes import content_sizes
@@ -114,6 +114,14 @@ def _build(
         if whole:
             whole = whole_sizes(content, len(ids), rows.columns, trace).or_at_least(sizes)
             sizes = whole.size
+    given = {"content": content, "deadline": deadline} | ({} if due is None else {"due": due})
+    rows.columns |= given
+    rows.sort_by_time()
+    content, deadline, due = (
+        rows.columns["content"],
+        rows.columns["deadline"],
+        rows.columns.get("due"),
+    )
     facts = byte_facts(rows, content, whole, trace.further_ranges) if whole else {}
     keeping, lifetimes = keeping_facts(rows, content, len(ids))
     if lifetimes is not None and by_count:
@@ -170,9 +178,6 @@ def _with_further_columns(
     labels = {role: one for role in CELL_ROLES if (one := _labels(rows, trace, role))}
     if not (labels or facts):
         return requests
-    order = sorting(rows.columns["time"])  # Workload.build has sorted the requests.
-    labels = {role: one[order] for role, one in labels.items()}
-    facts = {name: picked(column, order) for name, column in facts.items()}
     return replace(
         requests,
         _labels={**(requests._labels or {}), **labels} or None,

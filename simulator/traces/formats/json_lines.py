@@ -179,7 +179,7 @@ def _learn_late_fields(fields: dict[str, _JsonField], file: TraceFile) -> None:
             return
         # Lines that hold one such key must not hide the rarer ones that hold another.
         lines = _with_key(block.lines(), "|".join(patterns))
-        for pattern in patterns:
+        for pattern in patterns if len(lines) else ():
             _learn(fields, _with_key(lines, pattern)[:_LINES_TRIED_PER_BLOCK].to_pylist())
 
 
