@@ -4,10 +4,13 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import cache
+from itertools import chain, repeat
 from typing import Any, TypeVar
+
+from simulator.support.periodic import periodically
 
 Item = TypeVar("Item")
 _MANY = 5000
@@ -38,25 +41,14 @@ def announced(items: Iterable[Item], count: int, doing: str) -> Iterable[Item]:
     return bar(iterable=items, total=count)
 
 
-@contextmanager
-def reported(status: Callable[[], str]) -> Iterator[None]:
+def reported(status: Callable[[], str]) -> AbstractContextManager[None]:
     """Print the `status` of a long step now and then. Unlike a bar, this reaches a log file."""
-    began, ended = time.monotonic(), threading.Event()
+    began = time.monotonic()
 
     def report() -> None:
-        wait = _QUIET_SECONDS
-        while not ended.wait(wait):
-            line = f"{status()} after {time.monotonic() - began:.0f} s"
-            _bar_class().write(line, file=sys.stderr)
-            wait = min(2 * wait, 6 * _QUIET_SECONDS)
+        _bar_class().write(f"{status()} after {time.monotonic() - began:.0f} s", file=sys.stderr)
 
-    thread = threading.Thread(target=report, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        ended.set()
-        thread.join()  # A thread that lingered would keep workers from being forked.
+    return periodically(report, (times * _QUIET_SECONDS for times in chain([1, 2, 4], repeat(6))))
 
 
 def bar(**options: Any) -> Any:

@@ -10,8 +10,9 @@ import sys
 import tempfile
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
+from itertools import repeat
 from typing import IO, Any
 from weakref import WeakSet
 
@@ -19,6 +20,7 @@ import numpy as np
 
 from simulator.support import limits
 from simulator.support.errors import InputError
+from simulator.support.periodic import periodically
 
 IN_MEMORY = 2**22
 """A column of up to so many entries stays in memory."""
@@ -109,22 +111,9 @@ def unmapping(is_needed: bool = True) -> Iterator[None]:
 
     The system could reclaim them anyway, but `top` and batch schedulers would count them as ours.
     """
-    if not (is_needed and hasattr(mmap, "MADV_DONTNEED")):
+    can_unmap = is_needed and hasattr(mmap, "MADV_DONTNEED")
+    with periodically(_unmap, repeat(_UNMAP_SECONDS)) if can_unmap else nullcontext():
         yield
-        return
-    ended = threading.Event()
-
-    def keep_unmapping() -> None:
-        while not ended.wait(_UNMAP_SECONDS):
-            _unmap()
-
-    thread = threading.Thread(target=keep_unmapping, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        ended.set()
-        thread.join()  # A thread that lingered would keep workers from being forked.
 
 
 def is_in_use() -> bool:
