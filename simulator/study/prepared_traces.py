@@ -21,6 +21,7 @@ from simulator.support.errors import InputError
 from simulator.support.files import digest
 from simulator.support.memory import release_free_memory
 from simulator.support.notes import Note
+from simulator.support.progress import reported
 from simulator.traces.options import Source
 
 if TYPE_CHECKING:
@@ -125,7 +126,10 @@ class Inputs:
                 timed, sampling = options.requests_per_slot is None, options if sampled else None
                 self._parsed[key] = read_trace(source, own, timed, cell_roles, sampling, held_for)
             trace = self._parsed.pop(key) if once else self._parsed[key]
-            workload, notes = to_workload(trace, options, slot_length, drain, source.versions, once)
+            with reported(lambda: f"Still putting the requests of {source.name} into slots"):
+                workload, notes = to_workload(
+                    trace, options, slot_length, drain, source.versions, once
+                )
             if trace.is_corrected:
                 self._corrected.add(name)
             self.size_unit.add(trace.format, trace.size_header, len(workload.ids))

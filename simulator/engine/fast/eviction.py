@@ -31,6 +31,9 @@ from simulator.support.blockwise import (
     sorting,
 )
 from simulator.support.errors import Place
+from simulator.support.progress import show_progress
+
+_STATUS_EVERY = 10**7
 
 
 def arrivals_of(control: EvictionControl) -> Arrivals:
@@ -55,6 +58,8 @@ def run_by_slot(instance: Instance, serve: Callable[..., Any], tiers: list[Tier]
                 raise false_victim(sum(int(tier.state.notes[VICTIM]) for tier in tiers)) from None
             for tier in tiers:
                 tier.end_slot(slot)
+            if made_by[slot] // _STATUS_EVERY > made_by[slot - 1] // _STATUS_EVERY:
+                show_progress(f"{made_by[slot] / made_by[-1]:.0%} of the requests")
     return progress
 
 
