@@ -396,3 +396,34 @@ def test_stored_runs_are_stale_where_a_field_or_a_prefix_was_not_understood():
     assert read(['{"time":1,"uri":"/a","server":{"address":"a.org"}}']).is_corrected
     assert read(['web1 @cee: {"time":1,"uri":"/a"}']).is_corrected
     assert not read(['{"time":1,"uri":"/a"}']).is_corrected
+
+
+PLAIN = '{ip} - - [{local}] "{method} {uri} HTTP/1.1" {status} {size}'
+PLAIN_FORMAT = '$remote_addr - - [$time_local] "$request" $status $body_bytes_sent'
+
+
+def warns(trace, words):
+    return any(words in note.text for note in trace.notes if note.is_warning)
+
+
+@pytest.mark.parametrize("name", ["{site}.access.log:", "logs/{site}:", "{site}-access_log.1:7:"])
+def test_the_file_names_that_grep_adds_are_warned_of_and_the_remedy_keeps_sites_apart(name):
+    lines = [(name + PLAIN).format(**one) for one in REQUESTS]
+    assert warns(read(lines), "as grep writes it")
+    apart = read(lines, log_format=f"$host:{PLAIN_FORMAT}")
+    assert len(set(apart.content)) == len({(one["site"], one["uri"]) for one in SERVED})
+
+
+@pytest.mark.parametrize("front", ["", "my.log.org:443 ", "catalog.org "])
+def test_a_site_is_not_taken_for_a_file_name(front):
+    assert not warns(read([(front + PLAIN).format(**one) for one in REQUESTS]), "grep")
+
+
+def test_a_format_without_the_status_is_warned_of_until_a_filter_drops_the_errors():
+    lines = [PLAIN.format(**one) for one in REQUESTS]
+    upstream = PLAIN_FORMAT.replace("$status", "$upstream_status")
+    assert not warns(read(lines, log_format=PLAIN_FORMAT), "errors and redirects count")
+    assert warns(read(lines, log_format=upstream), "errors and redirects count")
+    filtered = read(lines, log_format=upstream, filter={"upstream_status": [200]})
+    assert not warns(filtered, "errors and redirects count")
+    assert len(filtered.content) == len(SERVED)

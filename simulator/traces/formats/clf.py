@@ -36,6 +36,8 @@ _WITH_SITE = {
     rf"{ADDRESS}\s+{DOMAIN}\s+{_WORD}": rf"(?:(?P<site>{_SITE})\s)?",
     rf"{ADDRESS}\s+\S+\s+-\s+{DOMAIN}\s": rf"(?:{_WORD}{_WORD}(?P<site>{_SITE})\s)?",
 }
+# A name followed by only a port is a site's.
+_FILE_NAME = r"[^\s:]*(?:/|[._-]log)[^\s:]*:(?!\d+\s)"
 _PLAIN = "[!-Z^-~]"
 # Most lines of a standard log fit these steps, which read them just as the pattern does.
 _USUAL_LINE = [
@@ -70,6 +72,7 @@ def _open(file: TraceFile) -> Table:
     examples = [match["rest"] or "" for match in found]
     unread = [m.string[m.end("host") : m.start("time")] + f" {m['rest'] or ''}" for m in found]
     notes = [] if any(signs.values()) else _about_other_names(unread)
+    notes += _about_file_names(lines)
     if shows_further_fields([match.string[: match.start("time")] for match in found]):
         pattern = f"^(?P<rest>{pattern[1:].replace('?P<rest>', '?:')})"
         examples, template = lines, None
@@ -100,6 +103,19 @@ def _about_other_names(rests: list[str]) -> list[Note]:
         warning(
             f"names such as {names[0]} and {names[1]} are not read. If they are sites, equal "
             "paths on them count as one content; set workload.log_format to keep them apart."
+        )
+    ]
+
+
+def _about_file_names(lines: list[str]) -> list[Note]:
+    """grep lists its files one after the other, so the first lines may show only one name."""
+    if not (lines and all(re.match(_FILE_NAME, line) for line in lines)):
+        return []
+    return [
+        warning(
+            "each line starts with a file's name, as grep writes it. If the files are of "
+            "different sites, equal paths on them count as one content; set workload.log_format, "
+            "with '$host:' in front, to keep them apart."
         )
     ]
 

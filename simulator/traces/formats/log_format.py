@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from simulator.support.errors import InputError, shorten
+from simulator.support.notes import warning
 from simulator.traces.formats import web
 from simulator.traces.formats.format_strings import (
     Field,
@@ -39,6 +40,10 @@ _TIMES = [
     *("end_time_us", "end_time_ms", "end_time_s", "end_time"),
 ]
 _DURATIONS = ["duration_us", "duration_ms", "request_time", "duration_s"]
+_NO_STATUS = (
+    "workload.log_format has no $status or %>s, so errors and redirects count as requests. Log "
+    "the status, or keep the served replies with workload.filter."
+)
 
 
 def open_by_log_format(file: TraceFile) -> Table:
@@ -63,6 +68,8 @@ def open_by_log_format(file: TraceFile) -> Table:
         written = fields[names.index(times[0])].written
         if order := re.search(r"%([de])\W%m|%m\W%[de]\W%[Yy]|%D", written):
             table = replace(table, day_first=bool(order[1]))
+    if "status" not in parts and not file.source.filter:
+        table.notes.append(warning(_NO_STATUS))
     table = as_web_log(table, parts)
     durations = [name for name in _DURATIONS if name in names]
     at_end = is_nginx(text) or any(name.startswith("end_") for name in times[:1])
