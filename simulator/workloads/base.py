@@ -14,7 +14,6 @@ from simulator.support import limits
 from simulator.support.units import Duration, Size
 
 NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False)]
-Positive = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Slots = Annotated[int, Field(ge=1, le=limits.SLOTS)]
 
